@@ -1,0 +1,1 @@
+"""The uwb-imu-fusion command, one module per subcommand."""

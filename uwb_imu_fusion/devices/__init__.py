@@ -1,0 +1,1 @@
+"""Bytes in, samples out: protocol decoders, the serial link and device clocks."""

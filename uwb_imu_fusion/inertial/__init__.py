@@ -1,0 +1,1 @@
+"""What an IMU gives by itself: attitude, motion increments, stillness, calibration."""

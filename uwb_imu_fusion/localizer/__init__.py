@@ -1,0 +1,1 @@
+"""What surrounds any filter: start-up, ordering, health and recovery."""

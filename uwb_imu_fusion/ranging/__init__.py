@@ -1,0 +1,1 @@
+"""What ranges give by themselves: positions, dilution of precision, calibration."""

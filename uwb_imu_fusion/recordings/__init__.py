@@ -1,0 +1,1 @@
+"""Bags, CSV folders and tracks on disk."""

@@ -1,0 +1,59 @@
+"""Sensor samples: SI units, stamps in seconds, frames as in REP 103.
+
+They are not frozen, because that triples the cost of making one. Treat them as read-only.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]  # x, y, z, w
+
+STANDARD_GRAVITY = 9.80665
+
+
+@dataclass(slots=True)
+class ImuSample:
+    """One reading in the IMU's own frame. At rest, `accel` points up."""
+
+    t: float
+    accel: Vector
+    gyro: Vector
+    mag: Vector | None = None
+
+
+@dataclass(slots=True)
+class Range:
+    """The distance to one anchor. None means "not measured"."""
+
+    anchor: str
+    range: float
+    stddev: float | None = None
+    bearing: float | None = None  # of the tag, counter-clockwise from the anchor's x axis
+    bearing_stddev: float | None = None
+    bearing_at_tag: bool = False  # instead of the anchor, from the x axis of base_link
+    rx_power: float | None = None  # dBm
+    first_path_power: float | None = None  # dBm
+
+
+@dataclass(slots=True)
+class RangeRound:
+    """The ranges that one tag measured at one time."""
+
+    t: float
+    ranges: tuple[Range, ...]
+    tag: str = ""
+
+
+@dataclass(slots=True)
+class WheelOdometry:
+    """The motion of base_link in its own frame, as the wheels report it."""
+
+    t: float
+    forward_speed: float
+    yaw_rate: float
+    lateral_speed: float = 0.0
+
+
+Sample = ImuSample | RangeRound | WheelOdometry

@@ -1,0 +1,1 @@
+"""One definition of each setting, and the parameter files that hold them."""

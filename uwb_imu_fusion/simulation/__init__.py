@@ -1,0 +1,1 @@
+"""Trajectories, sensor and fault models, and emulated devices."""
