@@ -1,0 +1,113 @@
+"""The uwb-imu-fusion command: finds the subcommand and reports what goes wrong."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
+
+from uwb_imu_fusion.errors import InputError
+
+PROGRAM = "uwb-imu-fusion"
+BAD_INPUT = 2  # 1 is left for a command's own verdict, such as a limit that was passed
+
+# Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
+COMMANDS = {
+    "replay": "Run the localizer on a bag or a folder of CSV files, and write the track.",
+    "evaluate": "Score a track against the truth or an earlier track.",
+    "convert": "Turn a recording into CSV files or a ROS 2 bag.",
+    "simulate": "Make a recording of a simulated robot.",
+    "decode": "Turn a capture of a device's serial output into CSV.",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: {message} (see {self.prog} --help).\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return the exit status."""
+    args = _parse(list(sys.argv[1:] if argv is None else argv))
+    try:
+        with _warnings_on_stderr(), _clean_exit_on_sigterm():
+            status: int = args.run_command(args)
+            sys.stdout.flush()
+            return status
+    except InputError as error:
+        print(f"{PROGRAM}: {error}", file=sys.stderr)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        subject = f"{error.filename}: " if error.filename else ""
+        print(f"{PROGRAM}: {subject}{error.strerror or error}.", file=sys.stderr)
+    except ModuleNotFoundError as error:
+        library = (error.name or "").split(".")[0]
+        if library in ("", "uwb_imu_fusion"):
+            raise
+        package = {"yaml": "PyYAML", "serial": "pyserial"}.get(library, library)
+        print(f"{PROGRAM}: This needs {package}: run pip install {package}.", file=sys.stderr)
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    return BAD_INPUT
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = _Parser(prog=PROGRAM, description="Indoor localization from UWB ranges and an IMU.")
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    if argv == ["--version"]:
+        parser.exit(_print_version())
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if argv[:1] == [name]:  # only the chosen command pays for its imports
+            module = importlib.import_module(f"uwb_imu_fusion.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run_command=module.run)
+    if not argv:
+        parser.exit(BAD_INPUT, parser.format_help())
+    return parser.parse_args(argv)
+
+
+def _print_version() -> int:
+    from importlib import metadata
+
+    try:
+        print(PROGRAM, metadata.version("uwb_imu_fusion"))
+    except metadata.PackageNotFoundError:
+        print(PROGRAM, "(not installed)")
+    return 0
+
+
+@contextmanager
+def _warnings_on_stderr() -> Iterator[None]:
+    handler = logging.StreamHandler()
+    clear_line = "\r\033[K" if sys.stderr.isatty() else ""  # a progress bar may be there
+    handler.setFormatter(logging.Formatter(clear_line + "Warning: %(message)s"))
+    logger = logging.getLogger("uwb_imu_fusion")
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def _clean_exit_on_sigterm() -> Iterator[None]:
+    """Unwind, so that no partial output stays behind."""
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,106 @@
+"""Recordings as folders of CSV files."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from operator import attrgetter
+from pathlib import Path
+
+from uwb_imu_fusion.anchors import Anchor
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings import sample_files
+from uwb_imu_fusion.recordings.output import output_folder
+from uwb_imu_fusion.recordings.series import Series
+from uwb_imu_fusion.recordings.site_files import read_anchors, read_tags, write_anchors, write_tags
+from uwb_imu_fusion.recordings.track import Track, read_track, write_track
+from uwb_imu_fusion.samples import Sample, Vector
+
+# In the order that samples with equal stamps take, so that an estimate has seen all up to its time.
+_SENSORS = (
+    ("ranges.csv", sample_files.RANGE_COLUMNS, sample_files.range_rounds),
+    ("odom.csv", sample_files.WHEEL_COLUMNS, sample_files.wheel_samples),
+    ("imu.csv", sample_files.IMU_COLUMNS, sample_files.imu_samples),
+)
+_NAMES = ("ranges.csv", "odom.csv", "imu.csv", "anchors.csv", "tags.csv", "truth.csv")
+
+
+def find_file(folder: Path, name: str) -> Path | None:
+    """A file in a folder, in any letter case."""
+    if (folder / name).exists():
+        return folder / name
+    children = sorted(folder.iterdir()) if folder.is_dir() else []
+    return next((child for child in children if child.name.lower() == name), None)
+
+
+class Folder:
+    """A `Recording` in CSV files. Each is opened only when it is needed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._span = (0.0, 0.0)
+        self._now = 0.0
+
+    @cached_property
+    def anchors(self) -> dict[str, Anchor]:
+        file = find_file(self.path, "anchors.csv")
+        return read_anchors(file) if file else {}
+
+    @cached_property
+    def tags(self) -> dict[str, Vector]:
+        file = find_file(self.path, "tags.csv")
+        return read_tags(file) if file else {}
+
+    @property
+    def progress(self) -> float:
+        start, end = self._span
+        return max(0.0, (self._now - start) / (end - start)) if end > start else 0.0
+
+    def samples(self) -> Iterator[Sample]:
+        sensors = [
+            (Series(file, columns), convert)
+            for name, columns, convert in _SENSORS
+            if (file := find_file(self.path, name))
+        ]
+        if not sensors:
+            raise InputError(
+                f"{self.path} has no ranges.csv, imu.csv or bag: give the recording's own folder."
+            )
+        self._span = (min(s.start for s, _ in sensors), max(s.end for s, _ in sensors))
+        streams: list[Iterator[Sample]] = [convert(series) for series, convert in sensors]
+        for sample in heapq.merge(*streams, key=attrgetter("t")):
+            self._now = sample.t
+            yield sample
+
+    def truth(self) -> Track | None:
+        file = find_file(self.path, "truth.csv")
+        return read_track(file) if file else None
+
+    def files(self) -> list[Path]:
+        return [file for name in _NAMES if (file := find_file(self.path, name))]
+
+
+def write_folder(
+    path: str | Path,
+    samples: Iterable[Sample],
+    anchors: Mapping[str, Anchor] | None = None,
+    tags: Mapping[str, Vector] | None = None,
+    truth: Track | None = None,
+) -> None:
+    """Write a recording into a new or empty folder, whole or not at all."""
+    with output_folder(path) as folder:
+        sample_files.write_samples(folder, samples)
+        write_site(folder, anchors, tags)
+        if truth is not None:
+            write_track(folder / "truth.csv", truth)
+
+
+def write_site(
+    folder: Path, anchors: Mapping[str, Anchor] | None, tags: Mapping[str, Vector] | None
+) -> None:
+    """Write anchors.csv and tags.csv, where there is something to say."""
+    if anchors:
+        write_anchors(folder / "anchors.csv", anchors)
+    if tags:
+        write_tags(folder / "tags.csv", tags)
