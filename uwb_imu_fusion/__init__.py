@@ -1,0 +1,24 @@
+"""UWB and IMU localization. The names here are the public interface; all else is internal."""
+
+from uwb_imu_fusion.anchors import Anchor
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.localizer.localizer import Localizer
+from uwb_imu_fusion.samples import ImuSample, Range, RangeRound, WheelOdometry
+from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.status import AnchorStatus, State, Status
+
+__all__ = [
+    "Anchor",
+    "AnchorStatus",
+    "Estimate",
+    "ImuSample",
+    "InputError",
+    "Localizer",
+    "Range",
+    "RangeRound",
+    "Settings",
+    "State",
+    "Status",
+    "WheelOdometry",
+]
