@@ -72,6 +72,14 @@ def from_rpy(roll: float, pitch: float, yaw: float) -> Quaternion:
     return multiply(from_rotation_vector(0.0, 0.0, yaw), tilt)
 
 
+def to_rpy(q: Quaternion) -> Vector:
+    """The inverse of `from_rpy`, which holds at a pitch of a quarter turn too."""
+    x, y, z, w = q
+    half_sum, half_difference = math.atan2(z + x, w - y), math.atan2(z - x, w + y)
+    pitch = 2.0 * math.atan2(math.hypot(z - x, w + y), math.hypot(z + x, w - y)) - 0.5 * math.pi
+    return (wrap(half_sum - half_difference), pitch, wrap(half_sum + half_difference))
+
+
 def from_gravity(accel: Sequence[float]) -> Quaternion:
     """The attitude with zero yaw at which a still accelerometer reads `accel`."""
     x, y, z = accel

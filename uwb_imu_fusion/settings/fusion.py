@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from uwb_imu_fusion.estimators.registry import NAMES
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.definition import SettingsBase, setting
 
@@ -14,13 +15,101 @@ ORIGIN: Vector = (0.0, 0.0, 0.0)
 class Settings(SettingsBase):
     """Everything that changes an estimate."""
 
-    estimator: str = setting("arckf", "The filter.", choices=("arckf", "ekf", "ukf"))
+    estimator: str = setting("arckf", "The filter.", choices=NAMES)
+    update_period: float = setting(
+        0.05,
+        "Time between filter updates. Each range is still fused at its own stamp, and the output "
+        "stays at the IMU rate.",
+        "s",
+        (0.001, 0.2),
+    )
+
+    # The robot and its site
     imu_position: Vector = setting(ORIGIN, "The IMU's position in base_link.", "m", (-100, 100))
     imu_rpy: Vector = setting(ORIGIN, "The IMU's roll, pitch and yaw in base_link.", "rad", (-7, 7))
     tag_position: Vector = setting(
         ORIGIN, "The antenna's position in base_link, without a tags file.", "m", (-100, 100)
     )
-    accel_noise_density: float = setting(0.03, "Accelerometer noise.", "m/s²/√Hz", (1e-6, 10))
-    gyro_noise_density: float = setting(0.002, "Gyroscope noise.", "rad/s/√Hz", (1e-7, 1))
+    planar: bool = setting(
+        False, "Hold base_link at base_height: for ground robots, and for three anchors."
+    )
+    base_height: float = setting(
+        0.0, "The z of base_link in the map, wherever height is not estimated.", "m", (-1e4, 1e4)
+    )
+    tag_side: str = setting(
+        "auto",
+        "Where the tag is when the anchors lie in one plane. auto assumes below, and says so, "
+        "until vertical motion shows the side.",
+        choices=("auto", "below", "above"),
+    )
+    initial_yaw: float = setting(
+        0.0, "The heading at the start, if initial_yaw_stddev is set.", "rad", (-7, 7)
+    )
+    initial_yaw_stddev: float = setting(
+        0.0, "The doubt in initial_yaw. 0 means that the heading is unknown.", "rad", (0, 4)
+    )
+
+    # The IMU
+    accel_noise_density: float = setting(
+        0.02, "Accelerometer noise, vibration included.", "m/s²/√Hz", (1e-6, 10)
+    )
+    gyro_noise_density: float = setting(
+        0.002, "Gyroscope noise, vibration included.", "rad/s/√Hz", (1e-7, 1)
+    )
+    accel_bias_stddev: float = setting(0.3, "Accelerometer bias at the start.", "m/s²", (1e-6, 10))
+    gyro_bias_stddev: float = setting(0.01, "Gyroscope bias at the start.", "rad/s", (1e-7, 1))
     accel_bias_walk: float = setting(0.002, "Accelerometer bias drift.", "m/s²/√s", (0, 1))
     gyro_bias_walk: float = setting(0.0001, "Gyroscope bias drift.", "rad/s/√s", (0, 1))
+    zero_velocity_updates: bool = setting(
+        True, "Hold the pose and learn the gyroscope bias while IMU and ranges both show rest."
+    )
+    motion_noise_density: float = setting(
+        0.5, "Unknown acceleration, while there is no IMU.", "m/s²/√Hz", (1e-3, 100)
+    )
+
+    # The ranges
+    range_stddev: float = setting(
+        0.05, "White noise of a range. A radio that reports more is believed.", "m", (1e-3, 10)
+    )
+    tag_offset_stddev: float = setting(
+        0.1, "Constant error shared by all ranges of a tag. 0 leaves it out.", "m", (0, 10)
+    )
+    anchor_offset_stddev: float = setting(
+        0.05, "Constant error of each anchor's ranges. 0 leaves it out.", "m", (0, 10)
+    )
+    multipath_stddev: float = setting(
+        0.06, "Slowly varying error of each radio path. 0 leaves it out.", "m", (0, 10)
+    )
+    multipath_time: float = setting(
+        10.0, "Correlation time of that error at rest.", "s", (0.01, 1e6)
+    )
+    multipath_distance: float = setting(
+        1.0, "Correlation length of that error in motion.", "m", (0.01, 1e6)
+    )
+    power_weighting: bool = setting(
+        True, "Trust a range less when its first path is much weaker than its total power."
+    )
+    bearing_stddev: float = setting(
+        0.09, "Noise of a bearing, unless the radio reports it.", "rad", (1e-4, 3)
+    )
+    innovation_threshold: float = setting(
+        16.0, "Squared Mahalanobis distance above which a measurement is an outlier.", "", (1, 1e12)
+    )
+    arckf_as_published: bool = setting(
+        False, "Give arckf the paper's robustness factor and covariance inflation instead of ours."
+    )
+    range_latency: float = setting(
+        0.0, "How long before its stamp a range was measured.", "s", (-1, 1)
+    )
+    max_delay: float = setting(
+        0.25, "How late ranges and wheel odometry may arrive, beyond range_latency.", "s", (0, 5)
+    )
+
+    # The wheels
+    wheel_speed_stddev: float = setting(0.03, "Noise of the wheels' speed.", "m/s", (1e-4, 10))
+    wheel_yaw_rate_stddev: float = setting(
+        0.05, "Noise of the wheels' yaw rate.", "rad/s", (1e-4, 10)
+    )
+    no_side_slip: bool = setting(
+        True, "The base cannot move sideways. Turn it off for an omnidirectional base."
+    )

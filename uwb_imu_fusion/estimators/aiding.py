@@ -1,0 +1,77 @@
+"""What an epoch tells a filter besides ranges: rest, height, wheels, bearings and fixes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from uwb_imu_fusion.estimators.interface import Epoch
+from uwb_imu_fusion.estimators.kalman import Belief
+from uwb_imu_fusion.estimators.measurements import (
+    BearingError,
+    BodyTwist,
+    Measurement,
+    PointPosition,
+    Ranges,
+    Velocity,
+)
+from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.settings.fusion import Settings
+
+_ZERO = (0.0, 0.0, 0.0)
+_REST_SPEED_STDDEV = 0.01  # m/s
+_HEIGHT_STDDEV = 0.02  # m: floors are not flat
+_SKID_SHARE = 0.2  # of the yaw rate: the track width is never quite what the driver assumes
+_TYPICAL_SPEED = 2.0  # m/s
+
+
+class Aid(NamedTuple):
+    measurement: Measurement
+    value: Sequence[float]
+    noise: Array  # over the rows in use
+    rows: slice | list[int] = slice(None)
+    gated: bool = True
+    from_wheels: bool = False
+
+
+def aids(settings: Settings, epoch: Epoch, gyro: Vector, belief: Belief) -> Iterator[Aid]:
+    x, y, z = settings.imu_position
+    base = (-x, -y, -z)
+    if epoch.fix is not None:
+        yield Aid(
+            PointPosition(_ZERO), epoch.fix.position.tolist(), epoch.fix.covariance, gated=False
+        )
+    if settings.planar:
+        height = (0.0, 0.0, settings.base_height)
+        yield Aid(PointPosition(base), height, np.array([[_HEIGHT_STDDEV**2]]), [2], gated=False)
+    if epoch.still:
+        rate_variance = settings.gyro_noise_density**2 / epoch.dt
+        noise = np.diag([_REST_SPEED_STDDEV**2] * 3 + [rate_variance] * 3)
+        yield Aid(BodyTwist(_ZERO, gyro), _ZERO * 2, noise)
+    elif epoch.wheels and epoch.motion is not None:
+        yield _wheels(settings, epoch, BodyTwist(base, gyro))
+    for observation in epoch.ranges:
+        if observation.bearing is not None:
+            error = BearingError(Ranges([observation], epoch.t, gyro))
+            yield Aid(error, [0.0], np.array([[observation.bearing.variance]]))
+    if epoch.dt and belief.P[6, 6] + belief.P[7, 7] + belief.P[8, 8] > 2.0 * _TYPICAL_SPEED**2:
+        # With next to no ranges, integration would reach speeds that no indoor robot has.
+        yield Aid(Velocity(), _ZERO, np.eye(3) * _TYPICAL_SPEED**2 / epoch.dt, gated=False)
+
+
+def _wheels(settings: Settings, epoch: Epoch, twist: BodyTwist) -> Aid:
+    wheels = epoch.wheels
+    forward = fmean([sample.forward_speed for sample in wheels])
+    lateral = 0.0 if settings.no_side_slip else fmean([sample.lateral_speed for sample in wheels])
+    yaw_rate = fmean([sample.yaw_rate for sample in wheels])
+    speed_variance = settings.wheel_speed_stddev**2
+    rate_stddev = math.hypot(settings.wheel_yaw_rate_stddev, _SKID_SHARE * yaw_rate)
+    # Averaging earns no smaller variance, since the errors of wheels are not white.
+    noise = np.diag([speed_variance, speed_variance, 4.0 * speed_variance, rate_stddev**2])
+    value = (forward, lateral, 0.0, 0.0, 0.0, yaw_rate)
+    return Aid(twist, value, noise, [0, 1, 2, 5], from_wheels=True)

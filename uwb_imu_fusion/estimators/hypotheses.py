@@ -1,0 +1,169 @@
+"""Several inertial filters side by side, until motion shows the heading and the mirror side."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.estimators import smoother, startup
+from uwb_imu_fusion.estimators.inertial_filter import (
+    InertialFilter,
+    extrapolate,
+    output_covariance,
+    yaw_between,
+)
+from uwb_imu_fusion.estimators.inertial_model import YAW
+from uwb_imu_fusion.estimators.interface import (
+    UNKNOWN_ANGLE_VARIANCE,
+    Epoch,
+    Estimator,
+    Extrapolator,
+    Start,
+)
+from uwb_imu_fusion.inertial.preintegration import Increment
+from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.settings.fusion import Settings
+
+_HEADINGS = 6
+_TEMPERING = 0.5  # real residuals are correlated, which makes the evidence look stronger than it is
+_MEMORY = 20.0  # s: chance must not add up to a decision over a long wait
+_HOPELESS = 10.0  # log-odds behind the leader
+_MIRROR_HANDICAP = 4.0  # log-odds against the side that is not assumed
+_SAME_YAW = 0.2  # rad
+_SAME_PLACE = 0.3  # m
+
+
+class Hypothesis(NamedTuple):
+    filter: InertialFilter
+    score: float  # the tempered log-likelihood, relative to the best
+    mirrored: bool
+
+    @property
+    def log_weight(self) -> float:
+        return self.score - _MIRROR_HANDICAP * self.mirrored
+
+
+class Bank(Estimator):
+    """A Gaussian sum. It reports its leader, with a covariance that spans the others."""
+
+    def __init__(self, kind: type[InertialFilter], settings: Settings, start: Start) -> None:
+        self._settings, self._pivot = settings, start.arm
+        self._members = [
+            Hypothesis(kind(settings, start, fix), 0.0, side > 0)
+            for side, fix in enumerate(start.fixes)
+        ]
+        self._publish()
+
+    def _advance(self, epoch: Epoch) -> None:
+        members = self._members
+        if _shows_heading(epoch):
+            members = [part for member in members for part in self._split(member)]
+        if len(members) == 1:
+            self._members = [Hypothesis(members[0].filter.step(epoch), 0.0, False)]
+            self._members[0].filter.competing = False
+        else:
+            self._members = _survivors([_compete(member, epoch) for member in members])
+        self._publish()
+
+    def estimate(self, t: float, ahead: Increment, gyro: Vector) -> Estimate:
+        return extrapolate(self._state, self._covariance, t, ahead, gyro)
+
+    def smoothed(self) -> list[tuple[float, Extrapolator]] | None:
+        leader = self._members[0].filter
+        belief = leader.belief
+        if belief.trail is None:
+            return None
+        # What the rivals still dispute at the end was in doubt all along.
+        doubt = self._covariance - output_covariance(self._settings, belief.P)
+        return [
+            (t, partial(extrapolate, state, output_covariance(self._settings, P) + doubt))
+            for t, state, P in smoother.smooth(belief.trail, belief.state, belief.errors, belief.P)
+        ][::-1]
+
+    def _split(self, member: Hypothesis) -> list[Hypothesis]:
+        """Spread a heading that one Gaussian cannot hold over the circle."""
+        parent = member.filter
+        variance = parent.heading_doubt + parent.belief.P[YAW, YAW]
+        if not parent.heading_doubt and variance < 2.0 * startup.WIDEST_YAW_VARIANCE:
+            return [member]
+        wide = variance > startup.WIDEST_YAW_VARIANCE and len(self._members) <= 2
+        parts = []
+        for k in range(_HEADINGS if wide else 1):
+            child, angle = parent.clone(), rotations.wrap(k * math.tau / _HEADINGS)
+            child.belief, child.heading_doubt, child.competing = parent.belief.copy(), 0.0, True
+            startup.turn(
+                child.belief, angle, self._pivot, min(variance, startup.WIDEST_YAW_VARIANCE)
+            )
+            prior = -0.5 * angle**2 / variance if variance < 0.5 * UNKNOWN_ANGLE_VARIANCE else 0.0
+            parts.append(Hypothesis(child, member.score + prior, member.mirrored))
+        return parts
+
+    def _publish(self) -> None:
+        leader = self._members[0].filter
+        self._state, self._covariance = leader.belief.state, leader.covariance()
+        self.verdicts, self.wheels_slipped = leader.verdicts, leader.wheels_slipped
+        self.side_unknown = False
+        if len(self._members) > 1:
+            self._covariance += self._spread()
+            self.side_unknown = len({member.mirrored for member in self._members}) > 1
+        if leader.heading_doubt:  # the ranges locate the antenna, and the IMU is anywhere around it
+            x, y, _ = rotations.rotate(self._state.orientation, self._pivot)
+            self._covariance[[0, 1], [0, 1]] += (x * x + y * y) * min(leader.heading_doubt, 1.0)
+
+    def _spread(self) -> Array:
+        """The weighted scatter of the hypotheses about the leader."""
+        offsets = np.zeros((len(self._members), 12))
+        for offset, member in zip(offsets, self._members, strict=True):
+            state = member.filter.belief.state
+            offset[:3] = np.subtract(state.position, self._state.position)
+            offset[YAW] = yaw_between(state, self._state)
+            offset[6:9] = np.subtract(state.velocity, self._state.velocity)
+        weights = np.exp([member.log_weight for member in self._members])
+        return np.asarray((offsets.T * (weights / weights.sum())) @ offsets)
+
+
+def _shows_heading(epoch: Epoch) -> bool:
+    """Until then, every heading would do equally well, and one filter serves for all."""
+    if epoch.motion is None:
+        return False
+    return (
+        not epoch.quiet
+        or (
+            not epoch.still
+            and any(sample.forward_speed or sample.lateral_speed for sample in epoch.wheels)
+        )
+        or len({seen.arm for seen in epoch.ranges}) > 1
+        or any(seen.bearing and seen.bearing.at_tag for seen in epoch.ranges)
+    )
+
+
+def _compete(member: Hypothesis, epoch: Epoch) -> Hypothesis:
+    successor = member.filter.step(epoch)
+    score = member.score * math.exp(-epoch.dt / _MEMORY) + _TEMPERING * successor.evidence
+    return Hypothesis(successor, score, member.mirrored)
+
+
+def _survivors(members: list[Hypothesis]) -> list[Hypothesis]:
+    """The hypotheses that are neither hopeless nor twins of a better one, the leader first."""
+    members.sort(key=lambda member: -member.log_weight)
+    best = max(member.score for member in members)
+    kept: list[Hypothesis] = []
+    for member in members:
+        if member.score > best - _HOPELESS and not any(_alike(member, other) for other in kept):
+            kept.append(member._replace(score=member.score - best))
+    return kept
+
+
+def _alike(a: Hypothesis, b: Hypothesis) -> bool:
+    first, second = a.filter.belief.state, b.filter.belief.state
+    return (
+        math.dist(first.position, second.position) < _SAME_PLACE
+        and math.dist(first.velocity, second.velocity) < _SAME_PLACE
+        and abs(yaw_between(first, second)) < _SAME_YAW
+    )

@@ -1,0 +1,68 @@
+"""The unscented Kalman filter: sigma points through propagation and measurement, no Jacobians.
+
+The sigma points span the inertial states. The sensor errors enter linearly, so more points for
+them would change nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from uwb_imu_fusion.estimators import inertial_model as model
+from uwb_imu_fusion.estimators.hypotheses import Bank
+from uwb_imu_fusion.estimators.inertial_filter import InertialFilter
+from uwb_imu_fusion.estimators.inertial_model import SIZE, NavState
+from uwb_imu_fusion.estimators.interface import Estimator, Start
+from uwb_imu_fusion.estimators.measurements import Measurement
+from uwb_imu_fusion.inertial.preintegration import Increment
+from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.settings.fusion import Settings
+
+_REACH = math.sqrt(3.0)  # standard deviations: matches a Gaussian's fourth moment
+_BETA = 2.0
+
+
+class SigmaPoints:
+    """The scaled unscented transform, with alpha² = 3 / n, beta = 2 and kappa = 0."""
+
+    def __init__(self, P: Array) -> None:
+        self._root = np.linalg.cholesky(P + 1e-15 * np.eye(len(P)))
+        spokes = _REACH * self._root
+        self.offsets = np.hstack([np.zeros((len(P), 1)), spokes, -spokes])
+
+    def moments(self, values: Array) -> tuple[Array, Array, Array]:
+        """From a column of values per point: the mean, the slope A, and the covariance less APAᵀ."""
+        size = len(self._root)
+        centre, plus, minus = values[:, :1], values[:, 1 : size + 1], values[:, size + 1 :]
+        bend = 0.5 * (plus + minus) - centre
+        shift = bend.sum(axis=1) / _REACH**2
+        slope = np.linalg.solve(self._root.T, (plus - minus).T / (2.0 * _REACH)).T
+        rest = bend @ bend.T / _REACH**2 + (_BETA - _REACH**2 / size) * np.outer(shift, shift)
+        return centre[:, 0] + shift, slope, rest
+
+
+class UnscentedFilter(InertialFilter):
+    def _sigma_states(self) -> tuple[SigmaPoints, NavState]:
+        points = SigmaPoints(self.belief.P[:SIZE, :SIZE])
+        rows: Any = points.offsets
+        return points, model.corrected(self.belief.state, rows)
+
+    def _propagate(self, motion: Increment) -> tuple[NavState, Array, Array]:
+        points, states = self._sigma_states()
+        centre = model.propagate(self.belief.state, motion)
+        mean, slope, rest = points.moments(
+            model.difference(model.propagate(states, motion), centre)
+        )
+        noise = model.process_noise(self.settings, self._accel_noise(motion), motion.dt)
+        return model.corrected(centre, mean.tolist()), slope, noise + rest
+
+    def _linearize(self, measurement: Measurement) -> tuple[Array, Array, Array | None]:
+        points, states = self._sigma_states()
+        return points.moments(measurement.predict(states))
+
+
+def create(settings: Settings, start: Start) -> Estimator:
+    return Bank(UnscentedFilter, settings, start)

@@ -1,0 +1,88 @@
+"""A position on which several anchors agree, for the first fix and for recovery."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.estimators.interface import Epoch, Observation
+from uwb_imu_fusion.ranging.multilateration import Fix, multilaterate
+from uwb_imu_fusion.samples import Quaternion, Vector
+from uwb_imu_fusion.settings.fusion import Settings
+
+WINDOW = 0.35  # s of ranges that count as simultaneous
+MOST_ANCHORS = 24  # the nearest of those in view are used
+_TOLERANCE = 0.4  # m: uncalibrated offsets and motion within the window
+_DRIFT_SPEED = 0.3  # m/s, assumed while slower ranges are gathered
+
+
+@dataclass(frozen=True)
+class Consensus:
+    fixes: list[Fix]  # of the antenna; two are mirror images
+    arm: Vector
+    observations: list[Observation]
+
+
+def latest_ranges(epochs: Sequence[Epoch], since: float) -> list[Observation]:
+    """One range an anchor: the median of its last three, so that a lone wild one drops out."""
+    by_anchor: dict[str, list[Observation]] = {}
+    for epoch in reversed(epochs):
+        if epoch.t < since:
+            break
+        for observation in reversed(epoch.ranges):
+            by_anchor.setdefault(observation.link[1], []).append(observation)
+    medians = []
+    for seen in by_anchor.values():
+        last = sorted(seen[:3], key=lambda observation: observation.range)
+        medians.append(last[1] if len(last) == 3 else seen[0])
+    return sorted(medians, key=lambda observation: observation.range)[:MOST_ANCHORS]
+
+
+def agree(
+    settings: Settings, observations: list[Observation], attitude: Quaternion, t: float
+) -> Consensus | None:
+    """The position that most of the ranges fit, if there is one."""
+    if not observations:
+        return None
+    x, y, z = np.mean([seen.arm for seen in observations], axis=0).tolist()
+    arm = (x, y, z)
+    rise = rotations.rotate(attitude, np.add(arm, settings.imu_position).tolist())[2]
+    height = settings.base_height + rise
+    if len(observations) < 3:
+        fixes = _by_bearing(observations, height)
+    else:
+        age = t - min(seen.t for seen in observations)
+        noise = 2.0 * math.sqrt(min(seen.variance for seen in observations))
+        tolerance = max(_TOLERANCE, noise, _DRIFT_SPEED * age)
+        anchors = np.array([seen.anchor for seen in observations])
+        ranges = np.array([seen.range for seen in observations])
+        fixes = multilaterate(anchors, ranges, tolerance, height if settings.planar else None)
+        needed = max(min(len(ranges), 3 if settings.planar else 4), math.ceil(0.6 * len(ranges)))
+        fixes = [fix for fix in fixes if fix.agreeing >= needed]
+        if len(fixes) == 2 and settings.tag_side != "auto" and not settings.planar:
+            fixes = [fixes[settings.tag_side == "above"]]
+    return Consensus(fixes, arm, observations) if fixes else None
+
+
+def _by_bearing(observations: list[Observation], height: float) -> list[Fix]:
+    """One anchor is enough if it measures the direction too, and the height is taken as known."""
+    for seen in observations:
+        if seen.bearing is not None and not seen.bearing.at_tag:
+            x, y, z = seen.anchor
+            reach = math.sqrt(max(seen.range**2 - (height - z) ** 2, 0.0))
+            x, y = (
+                x + reach * math.cos(seen.bearing.angle),
+                y + reach * math.sin(seen.bearing.angle),
+            )
+            variance = (0.5 * _TOLERANCE) ** 2
+            across = variance + reach**2 * seen.bearing.variance
+            return [Fix(np.array([x, y, height]), np.diag([across, across, variance]), 1)]
+    return []
+
+
+def at_imu(fix: Fix, arm: Vector, attitude: Quaternion) -> Fix:
+    return replace(fix, position=fix.position - rotations.rotate(attitude, arm))

@@ -1,0 +1,134 @@
+"""The one path from samples to estimates, for the node and for replay alike."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.localizer.base_link import BaseLink
+from uwb_imu_fusion.localizer.health import Health
+from uwb_imu_fusion.localizer.intake import Intake
+from uwb_imu_fusion.localizer.smoothing import Smoothing
+from uwb_imu_fusion.localizer.timeline import Timeline, TimeWentBackError
+from uwb_imu_fusion.localizer.tracker import Tracker
+from uwb_imu_fusion.ranging.multilateration import Fix
+from uwb_imu_fusion.samples import ImuSample, Quaternion, RangeRound, Sample, Vector
+from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.status import Status
+
+
+class Localizer:
+    """Fuses samples into estimates of base_link.
+
+    It advances on stamps only, so the same samples always give the same estimates. Bad samples
+    are skipped and counted in `status`. `tags` gives each antenna's position in base_link.
+    """
+
+    def __init__(
+        self,
+        anchors: Mapping[str, Anchor],
+        settings: Settings | None = None,
+        tags: Mapping[str, Vector] | None = None,
+    ) -> None:
+        self._settings = settings or Settings()
+        self._counters: Counter[str] = Counter()
+        self._intake = Intake(anchors, tags or {}, self._settings, self._counters)
+        self._smoothing: Smoothing | None = None
+        self.reset()
+
+    def add(self, sample: Sample) -> Estimate | None:
+        """Take in a sample.
+
+        From the first fix on, each IMU sample gives an estimate at its stamp. While there is no
+        IMU, each round of ranges does.
+        """
+        try:
+            return self._add(sample)
+        except TimeWentBackError:
+            self._counters["time_jumps"] += 1
+            self.reset()
+            return self._add(sample)
+
+    def status(self, now: float | None = None) -> Status:
+        """The present health. `now`, on the stamps' clock, reveals inputs that have gone silent."""
+        tracker = self._timeline.history.tracker()
+        return self._health.status(tracker, self._timeline.now, now)
+
+    def reset(self) -> None:
+        """Forget the track, and start again from the ranges."""
+        self._health = Health(self._settings, self._intake, self._counters)
+        tracker = Tracker(self._settings, for_smoothing=self._smoothing is not None)
+        self._timeline = Timeline(self._settings, tracker, self._counters, self._health.add_epoch)
+        self._to_base_link = BaseLink(self._settings.imu_position)
+
+    def set_pose(
+        self, x: float, y: float, yaw: float, position_stddev: float = 0.5, yaw_stddev: float = 0.25
+    ) -> None:
+        """Start again from this pose of base_link, at the present height."""
+        if not math.hypot(x, y, yaw, position_stddev, yaw_stddev) < 1e8:
+            raise InputError("The pose is not a finite number: give x and y in m, and yaw in rad.")
+        history = self._timeline.history
+        tracker = history.tracker()
+        present = tracker.present()
+        z = self._to_base_link(present).position[2] if present else self._settings.base_height
+        stddev = min(max(position_stddev, 0.01), 100.0)
+        fix = Fix(np.array([x, y, z]), np.diag([stddev, stddev, 0.5]) ** 2, 0)
+        history.restart_from(tracker.placed(fix, yaw, max(yaw_stddev, 0.001) ** 2))
+
+    def set_imu_mounting(self, position: Vector, orientation: Quaternion) -> None:
+        """Give the IMU's pose in base_link. A change starts the track again."""
+        if not 0.5 < math.hypot(*orientation) < 2.0:
+            raise InputError("The IMU's orientation is no rotation: give a unit quaternion.")
+        orientation = rotations.normalized(orientation)
+        old = self._settings
+        turn = rotations.multiply(rotations.inverse(rotations.from_rpy(*old.imu_rpy)), orientation)
+        if not math.hypot(*turn[:3], math.dist(position, old.imu_position)) < 1e-6:
+            rpy = rotations.to_rpy(orientation)
+            self._settings = replace(old, imu_position=position, imu_rpy=rpy)
+            self._intake.configure(self._settings)
+            self.reset()
+
+    def set_tag_position(self, tag: str, position: Vector) -> None:
+        """Give an antenna's position in base_link."""
+        if not math.hypot(*position) < 1e3:
+            raise InputError(f"Tag '{tag}' is not at a usable position: give it in metres.")
+        self._intake.tags[canonical_id(tag)] = position
+        self._intake.configure(self._settings)
+
+    def _add(self, sample: Sample) -> Estimate | None:
+        timeline = self._timeline
+        gyro: Vector | None = None
+        if isinstance(sample, ImuSample):
+            imu = self._intake.imu(sample)
+            if imu is None:
+                return None
+            self._health.add_imu(imu)
+            if not timeline.add_imu(imu):
+                return None
+            gyro = imu.gyro
+        elif isinstance(sample, RangeRound):
+            observations = self._intake.ranges(sample)
+            self._health.add_ranges(sample)
+            if not observations or not timeline.add_ranges(observations):
+                return None
+        else:
+            if self._intake.wheels(sample):
+                self._health.add_wheels(sample)
+                timeline.add_reading(sample, "wheels")
+            return None
+
+        tracker = timeline.history.tracker()
+        if tracker.estimator is None:
+            return None
+        estimate = tracker.estimator.estimate(timeline.now, timeline.ahead, gyro or (0.0, 0.0, 0.0))
+        if self._smoothing is not None:
+            self._smoothing.note(tracker, timeline.now, timeline.ahead, gyro, self._to_base_link)
+        return self._to_base_link(estimate)

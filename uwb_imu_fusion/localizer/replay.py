@@ -1,0 +1,50 @@
+"""A recording through a localizer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.localizer.localizer import Localizer
+from uwb_imu_fusion.localizer.smoothing import Smoothing
+from uwb_imu_fusion.samples import Sample
+
+_STATUS_PERIOD = 2.0  # s
+_STATUS_SPACING = 100  # samples at least, since stamps on two clocks leap at every sample
+
+
+def replay(
+    localizer: Localizer,
+    samples: Iterable[Sample],
+    smooth: bool = False,
+    on_warning: Callable[[str], None] | None = None,
+) -> Iterator[Estimate]:
+    """The estimates that the node would publish, and each kind of warning once.
+
+    With `smooth`, each estimate uses the later samples too, and none comes before the last sample.
+    """
+    smoothing = Smoothing() if smooth else None
+    if smoothing is not None:
+        localizer._smoothing = smoothing
+        localizer.reset()
+    reported: set[str] = set()
+
+    def report() -> None:
+        if on_warning is not None:
+            for code, text in localizer.status().warnings.items():
+                if code not in reported:
+                    reported.add(code)
+                    on_warning(text)
+
+    checked = math.inf
+    for count, sample in enumerate(samples):
+        estimate = localizer.add(sample)
+        if estimate is not None and smoothing is None:
+            yield estimate
+        if count % _STATUS_SPACING == 0 and not abs(sample.t - checked) < _STATUS_PERIOD:
+            checked = sample.t
+            report()
+    report()
+    if smoothing is not None:
+        yield from smoothing.estimates()

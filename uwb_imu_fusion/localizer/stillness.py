@@ -1,0 +1,96 @@
+"""Whether the robot is at rest.
+
+An IMU cannot tell rest from steady driving, so the ranges or the wheels must agree.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from statistics import fmean, median
+from typing import NamedTuple
+
+from uwb_imu_fusion.estimators.interface import Epoch, Link
+from uwb_imu_fusion.samples import Vector
+
+_SMOOTHING_TIME = 0.5  # s
+_ACCEL_TOLERANCE = 0.12  # m/s², from the running mean
+_GYRO_TOLERANCE = 0.015  # rad/s, from the running mean
+_LARGEST_GYRO_BIAS = 0.1  # rad/s
+_CHECK_PERIOD = 0.25  # s
+_SHORTEST_WATCH = 1.5  # s of quiet, before the ranges are asked
+_WHEEL_WATCH = 0.5  # s
+_LONGEST_WATCH = 4.0  # s
+_RANGE_RATE = 0.01  # m/s, on average over the links
+
+
+class Stillness(NamedTuple):
+    accel: Vector | None = None  # running means
+    gyro: Vector = (0.0, 0.0, 0.0)
+    quiet_since: float = math.inf
+    checked: float = -math.inf
+    still: bool = False
+
+    @property
+    def quiet(self) -> bool:
+        return self.quiet_since < math.inf
+
+    def step(self, recent: Sequence[Epoch]) -> Stillness:
+        """Take in the last of the recent epochs."""
+        epoch = recent[-1]
+        if epoch.motion is None:
+            return Stillness()
+        accel, gyro = epoch.motion.mean_accel, epoch.motion.mean_gyro
+        if self.accel is None:
+            return Stillness(accel, gyro)
+        share = min(epoch.dt / _SMOOTHING_TIME, 1.0)
+        means = _blend(self.accel, accel, share), _blend(self.gyro, gyro, share)
+        if (
+            math.dist(accel, self.accel) > _ACCEL_TOLERANCE
+            or math.dist(gyro, self.gyro) > _GYRO_TOLERANCE
+            or math.hypot(*gyro) > _LARGEST_GYRO_BIAS
+        ):
+            return Stillness(*means)
+        since = min(self.quiet_since, epoch.t)
+        if _wheels_turn(epoch):
+            return Stillness(*means, since, epoch.t)
+        if epoch.t - self.checked < _CHECK_PERIOD:
+            return Stillness(*means, since, self.checked, self.still)
+        watched = [past for past in recent if past.t > max(since, epoch.t - _LONGEST_WATCH)]
+        return Stillness(*means, since, epoch.t, _at_rest(watched, epoch.t - since, self.still))
+
+
+def _blend(mean: Vector, value: Vector, share: float) -> Vector:
+    (x, y, z), (a, b, c) = mean, value
+    return (x + share * (a - x), y + share * (b - y), z + share * (c - z))
+
+
+def _wheels_turn(epoch: Epoch) -> bool:
+    return any(
+        math.hypot(sample.forward_speed, sample.lateral_speed, sample.yaw_rate) > 1e-3
+        for sample in epoch.wheels
+    )
+
+
+def _at_rest(epochs: Sequence[Epoch], duration: float, was_still: bool) -> bool:
+    lately = [epoch for epoch in epochs if epoch.t > epochs[-1].t - _WHEEL_WATCH]
+    if any(epoch.wheels for epoch in lately):
+        return duration >= _WHEEL_WATCH and not any(map(_wheels_turn, lately))
+    if duration < _SHORTEST_WATCH:
+        return False
+    series: dict[Link, list[tuple[float, float]]] = {}
+    for epoch in epochs:
+        for seen in epoch.ranges:
+            series.setdefault(seen.link, []).append((seen.t, seen.range))
+    rates = [_rate(points) for points in series.values() if len(points) >= 6]
+    if len(rates) < 3:
+        return was_still  # the IMU would have felt a start
+    return fmean(rates) < _RANGE_RATE * (1.5 if was_still else 1.0)
+
+
+def _rate(points: list[tuple[float, float]]) -> float:
+    """How fast a range changes, from the medians of its two halves."""
+    times, ranges = zip(*points, strict=True)
+    half = len(points) // 2
+    change = median(ranges[half:]) - median(ranges[:half])
+    return abs(change) / (median(times[half:]) - median(times[:half]))

@@ -1,0 +1,225 @@
+"""An estimator from birth: the first fix, rest, and finding the anchors again after losing them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.estimators import registry
+from uwb_imu_fusion.estimators.interface import (
+    UNKNOWN_ANGLE_VARIANCE,
+    Epoch,
+    Estimator,
+    Observation,
+    Start,
+)
+from uwb_imu_fusion.inertial.preintegration import NO_MOTION
+from uwb_imu_fusion.localizer import acquisition
+from uwb_imu_fusion.localizer.stillness import Stillness
+from uwb_imu_fusion.ranging.multilateration import Fix
+from uwb_imu_fusion.samples import STANDARD_GRAVITY, Vector
+from uwb_imu_fusion.settings.fusion import Settings
+
+_MEMORY = 4.0  # s of epochs while tracking
+_STARTUP_MEMORY = 10.0  # s, for radios that range seldom
+_RETRY_PERIOD = 0.1  # s between searches for a consensus
+_PATIENCE = 1.0  # s to wait for more anchors, or for a consensus after a blackout
+_VAGUE = 0.5  # m of horizontal doubt, at which a single range is no longer checked by the gate
+_BLACKOUT = 1.0  # s
+_DISSENT = 0.3  # share of rejected ranges that starts a search
+_MISFIT = 0.5  # m
+_RELAPSE = 5.0  # s: a second recovery this soon means that more than the position is wrong
+
+
+class Tracker:
+    """Like an estimator, it never changes: `step` returns its successor."""
+
+    def __init__(self, settings: Settings, for_smoothing: bool = False) -> None:
+        self.settings, self._for_smoothing = settings, for_smoothing
+        self.t = -math.inf
+        self.estimator: Estimator | None = None
+        self.recent: tuple[Epoch, ...] = ()
+        self.stillness = Stillness()
+        self.last_heard = self.last_accepted = -math.inf  # when a range last came, and was fused
+        self.dissent = 0.0  # the share of ranges rejected lately
+        self.recoveries = 0
+        self.started = math.inf  # when the estimator was made
+        self._first_range = math.inf
+        self._searched = self._recovered = -math.inf
+        self._holding_since = math.inf
+        self._given: tuple[Fix, float, float] | None = None  # a pose from the user
+        self._relapses = 0
+
+    def _clone(self) -> Tracker:
+        twin = object.__new__(Tracker)
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def step(self, epoch: Epoch) -> Tracker:
+        successor = self._clone()
+        successor._advance(epoch)
+        return successor
+
+    def placed(self, fix: Fix, yaw: float, yaw_variance: float) -> Tracker:
+        """A successor that starts again from this pose of base_link."""
+        successor = self._clone()
+        successor._given = (fix, yaw, yaw_variance)
+        if self.recent:
+            successor._start()
+        return successor
+
+    def present(self) -> Estimate | None:
+        if self.estimator is None:
+            return None
+        return self.estimator.estimate(self.t, NO_MOTION, (0.0, 0.0, 0.0))
+
+    def _advance(self, epoch: Epoch) -> None:
+        self.t = epoch.t
+        if epoch.ranges:
+            self.last_heard = epoch.t
+        if len(epoch.ranges) > acquisition.MOST_ANCHORS:
+            epoch.ranges = _nearest(epoch)
+        recent, memory = self.recent, _MEMORY if self.estimator else _STARTUP_MEMORY
+        while recent and recent[0].t < epoch.t - memory:
+            recent = recent[1:]
+        self.recent = (*recent, epoch)
+        self.stillness = self.stillness.step(self.recent)
+        epoch.quiet = self.stillness.quiet
+        epoch.still = self.stillness.still and self.settings.zero_velocity_updates
+        if self.estimator is None:
+            if epoch.ranges:
+                self._first_range = min(self._first_range, epoch.ranges[0].t)
+            self._start()
+            return
+
+        if epoch.ranges and (self.dissent > _DISSENT or epoch.t - self.last_accepted > _BLACKOUT):
+            epoch = self._recover(epoch)
+        try:
+            self.estimator = self.estimator.step(epoch)
+            sound = self._is_sound()
+        except (np.linalg.LinAlgError, ArithmeticError, ValueError):
+            sound = False  # only absurd input gets here, and a restart is the remedy
+        if not sound or self._relapses >= 2:
+            self.estimator, self._relapses, self.dissent = None, 0, 0.0
+            self._start()
+        elif self.estimator.verdicts:
+            verdicts = self.estimator.verdicts
+            accepted = sum([verdict.accepted for verdict in verdicts])
+            share = 1.0 - 0.95 ** len(verdicts)
+            self.dissent += share * (1.0 - accepted / len(verdicts) - self.dissent)
+            if accepted:
+                self.last_accepted, self._holding_since = epoch.t, math.inf
+
+    def _is_sound(self) -> bool:
+        estimate = self.present()
+        assert estimate is not None
+        size = math.hypot(*estimate.position, *estimate.velocity, *estimate.orientation)
+        return size < 1e9 and 0.0 <= estimate.covariance.trace() < 1e12
+
+    def _mean_accel(self) -> Vector | None:
+        """Gravity as the IMU has read it lately."""
+        readings = [
+            epoch.motion.mean_accel
+            for epoch in self.recent
+            if epoch.motion is not None and epoch.t > self.t - acquisition.WINDOW
+        ]
+        if not readings:
+            return None
+        x, y, z = np.median(readings, axis=0).tolist()
+        return (x, y, z) if x or y or z else (0.0, 0.0, STANDARD_GRAVITY)
+
+    def _start(self) -> None:
+        settings, accel = self.settings, self._mean_accel()
+        if self._given is not None:
+            fix, yaw, yaw_variance = self._given
+            x, y, z = settings.imu_position
+            fixes, arm, self._given = [fix], (-x, -y, -z), None
+        else:
+            consensus = self._first_consensus(accel)
+            if consensus is None:
+                return
+            fixes, arm = consensus.fixes, consensus.arm
+            known = settings.initial_yaw_stddev > 0.0 and self.started == math.inf
+            yaw = settings.initial_yaw if known else 0.0
+            yaw_variance = settings.initial_yaw_stddev**2 if known else UNKNOWN_ANGLE_VARIANCE
+        yaw_variance = min(yaw_variance, UNKNOWN_ANGLE_VARIANCE)
+        start = Start(self.t, fixes, arm, accel, yaw, yaw_variance, self._for_smoothing)
+        self.estimator = registry.create(settings, start)
+        self.started = self.last_accepted = self.t
+
+    def _first_consensus(self, accel: Vector | None) -> acquisition.Consensus | None:
+        waited = self.t - self._first_range
+        if waited < acquisition.WINDOW or not self._may_search(self.recent[-1]):
+            return None
+        observations = acquisition.latest_ranges(self.recent, self.t - acquisition.WINDOW)
+        if len(observations) < 4:
+            if waited < _PATIENCE:
+                return None
+            observations = self._slow_ranges()
+        level = rotations.from_gravity(accel) if accel else rotations.IDENTITY
+        return acquisition.agree(self.settings, observations, level, self.t)
+
+    def _slow_ranges(self) -> list[Observation]:
+        """The ranges of the shortest recent stretch that has all the anchors heard, or four."""
+        everything = acquisition.latest_ranges(self.recent, -math.inf)
+        span = _PATIENCE
+        while True:
+            observations = acquisition.latest_ranges(self.recent, self.t - span)
+            if len(observations) >= min(len(everything), 4):
+                return observations
+            span *= 2.0
+
+    def _may_search(self, epoch: Epoch) -> bool:
+        if not epoch.ranges or self.t - self._searched < _RETRY_PERIOD:
+            return False
+        self._searched = self.t
+        return True
+
+    def _recover(self, epoch: Epoch) -> Epoch:
+        """The epoch with a fix if the anchors agree on one, or with its ranges held back."""
+        assert self.estimator is not None
+        estimate = self.estimator.estimate(epoch.t, epoch.motion or NO_MOTION, (0.0, 0.0, 0.0))
+        vague = estimate.covariance[0, 0] + estimate.covariance[1, 1] > _VAGUE**2
+        returning = vague and epoch.t - self.last_accepted > _BLACKOUT and self._ranges_are_dense()
+        if (returning or self.dissent > _DISSENT) and self._may_search(epoch):
+            fix = self._better_fix(estimate, returning)
+            if fix is not None:
+                soon = epoch.t - self._recovered < _RELAPSE
+                self._relapses = self._relapses + 1 if soon else 0
+                self._recovered = self.last_accepted = epoch.t
+                self.recoveries, self.dissent = self.recoveries + 1, 0.0
+                return replace(epoch, fix=fix)
+        if returning:
+            self._holding_since = min(self._holding_since, epoch.t)
+            if epoch.t - self._holding_since < _PATIENCE:
+                return replace(epoch, ranges=())
+        return epoch
+
+    def _ranges_are_dense(self) -> bool:
+        return self._recovered > -math.inf or self.started - self._first_range < 2.0 * _PATIENCE
+
+    def _better_fix(self, estimate: Estimate, returning: bool) -> Fix | None:
+        observations = acquisition.latest_ranges(self.recent, self.t - acquisition.WINDOW)
+        if len(observations) < 4 and self.t - self._holding_since < acquisition.WINDOW:
+            return None
+        consensus = acquisition.agree(self.settings, observations, estimate.orientation, self.t)
+        if consensus is None:
+            return None
+        fixes = [
+            acquisition.at_imu(f, consensus.arm, estimate.orientation) for f in consensus.fixes
+        ]
+        fix = min(fixes, key=lambda fix: math.dist(fix.position, estimate.position))
+        antenna = np.add(estimate.position, rotations.rotate(estimate.orientation, consensus.arm))
+        fitting = sum(
+            abs(seen.range - math.dist(antenna, seen.anchor)) < _MISFIT for seen in observations
+        )
+        return fix if returning or fitting + min(2, len(observations)) <= fix.agreeing else None
+
+
+def _nearest(epoch: Epoch) -> list[Observation]:
+    nearest = {seen.link[1] for seen in acquisition.latest_ranges([epoch], -math.inf)}
+    return [seen for seen in epoch.ranges if seen.link[1] in nearest]
