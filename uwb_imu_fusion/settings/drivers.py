@@ -1,0 +1,140 @@
+"""The settings of the two driver nodes, which the `decode` command takes too."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.anchors import canonical_id
+from uwb_imu_fusion.devices import protocols
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.ranging import two_way
+from uwb_imu_fusion.settings.definition import SettingsBase, setting
+
+_PORT = "A serial port, or a pyserial URL such as socket://HOST:PORT."
+_PROTOCOL = "The wire format, or auto to recognise it by listening."
+_MOTION_COLUMNS = {"ax", "ay", "az", "gx", "gy", "gz"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriverSettings(SettingsBase):
+    """What both drivers have."""
+
+    port: str = setting("", _PORT)
+    protocol: str = setting(protocols.AUTO, _PROTOCOL)
+    baud: int = setting(0, "The baud rate, or 0 to try the usual ones.", "Bd", (0, 12_000_000))
+    frame_id: str = setting("", "The frame of the messages.")
+    frame_prefix: str = setting("", "Put in front of frame_id, such as robot1/.")
+    latency: float = setting(
+        0.0, "The constant delay from measurement to arrival, taken off stamps.", "s", (0, 1)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class UwbDriverSettings(DriverSettings):
+    """The `uwb_driver` section of a parameter file."""
+
+    port: str = setting("/dev/ttyACM0", _PORT)
+    protocol: str = setting(protocols.AUTO, _PROTOCOL, choices=(protocols.AUTO, *protocols.UWB))
+    frame_id: str = setting("uwb_link", "The frame of the tag's antenna.")
+    tag_id: str = setting(
+        "", "The only tag to publish, or empty for all. It also names a tag that sends no id."
+    )
+    anchor_id: str = setting("0", "pdoa: the node's name in the anchors file.")
+    mirror_bearing: bool = setting(False, "Set it if the device's angles grow clockwise.")
+    bearing_offset: float = setting(
+        0.0, "Added to bearings: the yaw of the antenna array on its mount.", "rad", (-7, 7)
+    )
+    twr_method: str = setting(
+        "asymmetric", "twr: how six timestamps are solved.", choices=two_way.METHODS
+    )
+    antenna_delay: float = setting(
+        0.0,
+        "twr: the delay of each antenna, each way, that the firmware has not taken off.",
+        "ticks",
+        (-65535, 65535),
+    )
+
+    def wants_tag(self, tag: str) -> bool:
+        return not (self.tag_id and tag) or canonical_id(tag) == canonical_id(self.tag_id)
+
+    def bearing(self, angle: float) -> float:
+        """The bearing for an angle as the device gives it, in radians."""
+        return rotations.wrap((-angle if self.mirror_bearing else angle) + self.bearing_offset)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImuDriverSettings(DriverSettings):
+    """The `imu_driver` section of a parameter file."""
+
+    port: str = setting("/dev/ttyUSB0", f"{_PORT} For mpu6050_i2c, a bus such as /dev/i2c-1.")
+    protocol: str = setting(
+        protocols.AUTO,
+        f"{_PROTOCOL} With topic, attitude is added to another driver's imu/data_raw.",
+        choices=(protocols.AUTO, *protocols.IMU, protocols.I2C, protocols.TOPIC),
+    )
+    frame_id: str = setting("imu_link", "The frame of the sensor.")
+    accel_range: int = setting(
+        2, "MPU6050 and counts: the full scale, 2, 4, 8 or 16.", "g", (2, 16)
+    )
+    gyro_range: int = setting(
+        250, "MPU6050 and counts: the full scale, 250, 500, 1000 or 2000.", "deg/s", (250, 2000)
+    )
+    i2c_address: str = setting("0x68", "mpu6050_i2c: 0x68, or 0x69 with AD0 high.")
+    sample_rate: float = setting(
+        100.0, "mpu6050_i2c: rounded to a whole fraction of 1 kHz.", "Hz", (10, 1000)
+    )
+    columns: str = setting(
+        "ax,ay,az,gx,gy,gz", "csv: the columns in order, optionally with t, mx,my,mz and _ to skip."
+    )
+    accel_unit: str = setting(
+        "m/s^2", "csv: the unit of ax, ay, az.", choices=("m/s^2", "g", "mg", "counts")
+    )
+    gyro_unit: str = setting(
+        "rad/s", "csv: the unit of gx, gy, gz.", choices=("rad/s", "deg/s", "counts")
+    )
+    time_unit: str = setting("s", "csv: the unit of t.", choices=("s", "ms", "us"))
+    linear_acceleration_stddev: float = setting(
+        0.0, "For the messages' covariance; 0 is unknown.", "m/s²", (0, 100)
+    )
+    angular_velocity_stddev: float = setting(
+        0.0, "For the messages' covariance; 0 is unknown.", "rad/s", (0, 100)
+    )
+    orientation_stddev: float = setting(
+        0.0, "For the covariance of imu/data; 0 is unknown.", "rad", (0, 100)
+    )
+    madgwick_gain: float = setting(
+        0.033, "More corrects drift faster, and lets in more acceleration.", "rad/s", (0, 10)
+    )
+    use_magnetometer: bool = setting(False, "Take the yaw of imu/data from the magnetic field.")
+    magnetometer_bias: tuple[float, float, float] = setting(
+        (0.0, 0.0, 0.0), "The hard-iron offset, in the unit in which the field comes."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.accel_range not in (2, 4, 8, 16):
+            raise InputError(f"Setting 'accel_range' is {self.accel_range}: give 2, 4, 8 or 16.")
+        if self.gyro_range not in (250, 500, 1000, 2000):
+            raise InputError(
+                f"Setting 'gyro_range' is {self.gyro_range}: give 250, 500, 1000 or 2000."
+            )
+        if self.i2c_address.strip().lower() not in ("0x68", "0x69", "104", "105"):
+            raise InputError(f"Setting 'i2c_address' is '{self.i2c_address}': give 0x68 or 0x69.")
+        named = [name for name in self.column_names() if name != "_"]
+        optional = set(named) - _MOTION_COLUMNS - {"t"}
+        complete = set(named) >= _MOTION_COLUMNS and optional in (set(), {"mx", "my", "mz"})
+        if not complete or len(set(named)) < len(named):
+            raise InputError(
+                f"Setting 'columns' is '{self.columns}': name ax,ay,az,gx,gy,gz once each, "
+                "optionally t and all of mx,my,mz, and put _ for any other column."
+            )
+
+    def column_names(self) -> list[str]:
+        return re.findall(r"[^,;\s]+", self.columns.lower())
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnyDriverSettings(UwbDriverSettings, ImuDriverSettings):
+    """For listening to a device that may be of either kind."""
