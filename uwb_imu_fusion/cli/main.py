@@ -32,6 +32,17 @@ class _Parser(argparse.ArgumentParser):
         self.exit(BAD_INPUT, f"{self.prog}: {message} (see {self.prog} --help).\n")
 
 
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return _line(("Warning: " if record.levelno > logging.INFO else "") + record.getMessage())
+
+
+def _line(text: str) -> str:
+    """One line for standard error, where names from files cannot steer the terminal."""
+    text = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+    return "\r\033[K" + text if sys.stderr.isatty() else text  # progress may be showing there
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return the exit status."""
     args = _parse(list(sys.argv[1:] if argv is None else argv))
@@ -41,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return status
     except InputError as error:
-        print(f"{PROGRAM}: {error}", file=sys.stderr)
+        print(_line(f"{PROGRAM}: {error}"), file=sys.stderr)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
@@ -89,10 +100,10 @@ def _print_version() -> int:
 @contextmanager
 def _warnings_on_stderr() -> Iterator[None]:
     handler = logging.StreamHandler()
-    clear_line = "\r\033[K" if sys.stderr.isatty() else ""  # a progress bar may be there
-    handler.setFormatter(logging.Formatter(clear_line + "Warning: %(message)s"))
+    handler.setFormatter(_Formatter())
     logger = logging.getLogger("uwb_imu_fusion")
     logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
     try:
         yield
     finally:

@@ -88,11 +88,13 @@ def compare(
     first_range: float | None = None,
     settle: float = SETTLE_TIME,
     max_truth_gap: float = MAX_TRUTH_GAP,
+    last_sample: float = math.inf,
 ) -> Comparison:
     """Compare from `settle` seconds after the first range, outside the truth's gaps.
 
     Where the first range is unknown the track's first row stands in for it, but a track that
-    begins late cannot move the start by more than `settle`.
+    begins late cannot move the start by more than `settle`. It need not cover the time after
+    the recording's `last_sample`.
     """
     track, truth = usable_rows(track), usable_rows(truth)
     if not len(track) or len(truth) < 2:
@@ -115,7 +117,7 @@ def compare(
         raise InputError(
             f"The truth's rows are more than {max_truth_gap:g} s apart: raise --max-truth-gap."
         )
-    coverage = _coverage(track.t, truth.t, start, max_truth_gap)
+    coverage = _coverage(track.t, truth.t, (start, max(start, last_sample)), max_truth_gap)
     return Comparison(scored, interpolate(truth, scored.t), start, end, coverage)
 
 
@@ -179,14 +181,14 @@ def _rms(values: Array) -> float:
     return math.sqrt(np.mean(values**2))
 
 
-def _coverage(t: Array, truth_t: Array, start: float, max_truth_gap: float) -> float:
+def _coverage(t: Array, truth_t: Array, span: tuple[float, float], max_truth_gap: float) -> float:
     """The share of the time with truth during which the track has no hole."""
     steps = np.diff(t)
     usual = float(np.median(steps[steps > 0])) if steps.any() else 0.0
     longest = min(max(3 * usual, _HOLE_LIMITS[0]), _HOLE_LIMITS[1])
     truth_steps = np.diff(truth_t)
     with_truth = np.cumsum(np.append(0.0, np.where(truth_steps <= max_truth_gap, truth_steps, 0)))
-    edges = np.concatenate([[min(start, t[0])], t, [max(truth_t[-1], t[-1])]])
-    due = np.diff(np.interp(np.maximum(edges, start), truth_t, with_truth))
+    edges = np.concatenate([[min(span[0], t[0])], t, [max(truth_t[-1], t[-1])]])
+    due = np.diff(np.interp(np.clip(edges, *span), truth_t, with_truth))
     missed = due[np.diff(edges) > longest].sum()
     return float(1 - missed / due.sum()) if due.sum() > 0 else 1.0

@@ -11,9 +11,11 @@ from pathlib import Path
 from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings import sample_files
+from uwb_imu_fusion.recordings.messages import FrameListener
 from uwb_imu_fusion.recordings.output import output_folder
 from uwb_imu_fusion.recordings.series import Series
 from uwb_imu_fusion.recordings.site_files import read_anchors, read_tags, write_anchors, write_tags
+from uwb_imu_fusion.recordings.topics import NONE, Topics
 from uwb_imu_fusion.recordings.track import Track, read_track, write_track
 from uwb_imu_fusion.samples import Sample, Vector
 
@@ -37,8 +39,21 @@ def find_file(folder: Path, name: str) -> Path | None:
 class Folder:
     """A `Recording` in CSV files. Each is opened only when it is needed."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(
+        self,
+        path: Path,
+        anchors: dict[str, Anchor] | None = None,
+        tags: dict[str, Vector] | None = None,
+        topics: Topics | None = None,
+    ) -> None:
         self.path = path
+        if anchors is not None:
+            self.anchors = anchors
+        if tags is not None:
+            self.tags = tags
+        topics = topics or Topics()
+        choices = {"imu.csv": topics.imu, "odom.csv": topics.wheels, "truth.csv": topics.truth}
+        self._left_out = {name for name, choice in choices.items() if choice == NONE}
         self._span = (0.0, 0.0)
         self._now = 0.0
 
@@ -57,11 +72,11 @@ class Folder:
         start, end = self._span
         return max(0.0, (self._now - start) / (end - start)) if end > start else 0.0
 
-    def samples(self) -> Iterator[Sample]:
+    def samples(self, frames: FrameListener | None = None) -> Iterator[Sample]:
         sensors = [
             (Series(file, columns), convert)
             for name, columns, convert in _SENSORS
-            if (file := find_file(self.path, name))
+            if name not in self._left_out and (file := find_file(self.path, name))
         ]
         if not sensors:
             raise InputError(
@@ -75,7 +90,13 @@ class Folder:
 
     def truth(self) -> Track | None:
         file = find_file(self.path, "truth.csv")
-        return read_track(file) if file else None
+        return read_track(file) if file and "truth.csv" not in self._left_out else None
+
+    def track(self, topic: str = "") -> Track | None:
+        return None
+
+    def has_ranges(self) -> bool:
+        return find_file(self.path, "ranges.csv") is not None
 
     def files(self) -> list[Path]:
         return [file for name in _NAMES if (file := find_file(self.path, name))]

@@ -5,8 +5,8 @@ Values stay text until a setting's definition converts them, so an id such as 01
 
 from __future__ import annotations
 
-import dataclasses
 import difflib
+import re
 from collections.abc import Collection, Iterator
 from itertools import chain
 from pathlib import Path
@@ -23,71 +23,105 @@ S = TypeVar("S", bound=SettingsBase)
 MAX_FILE_SIZE = 256 * 1024
 MAX_DEPTH = 20
 _PARAMETERS = "ros__parameters"
-_NODE_NAMES = ("fusion", "uwb_driver", "imu_driver")
+# launch_ros writes lists as tuples.
+_PLAIN_TAGS = ("str", "int", "float", "bool", "seq", "map", "python/tuple")
 # ROS gives these to every node.
-_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_OF_ROS = ("start_type_description_service", "qos_overrides")
 
 
 def read_section(path: str | Path, node_name: str) -> dict[str, Any]:
     """What a file gives a node in any namespace: text, and lists of text, by dotted name."""
-    shared, own = _sections(Path(path), node_name)
+    shared, own = _sections(Path(path), node_name, None)
     return shared | own
+
+
+def read_values(
+    path: str | Path,
+    node_name: str,
+    group: type[SettingsBase],
+    foreign: Collection[str] = (),
+    namespace: str | None = None,
+) -> dict[str, Any]:
+    """The settings that a file gives a node, checked and converted, and `use_sim_time` as text.
+
+    Sections such as `/**` serve other nodes too, so an unknown name there counts as a mistake
+    only if it is nearly a known one, and not among the `foreign` names of those nodes. Without a
+    `namespace`, a section in any one namespace applies.
+    """
+    path = Path(path)
+    shared, own = _sections(path, node_name, namespace)
+    known = definitions(group)
+    values = {}
+    try:
+        for name, value in (shared | own).items():
+            if name in known:
+                value = known[name].convert(name, value)
+                values[name] = _located(path, value) if known[name].is_path else value
+            elif name == "use_sim_time":
+                values[name] = value
+            elif name.split(".")[0] not in _OF_ROS:
+                near = name not in foreign and difflib.get_close_matches(name, known, cutoff=0.8)
+                if near or name in own:
+                    from_values(group, {name: value})  # raises, naming the nearest setting
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return values
 
 
 def read_settings(
     path: str | Path, node_name: str, group: type[S], foreign: Collection[str] = ()
 ) -> S:
-    """A node's settings, with relative paths taken from the file's folder.
-
-    Sections such as `/**` serve other nodes too, so an unknown name there counts as a mistake
-    only if it is nearly a known one, and not among the `foreign` names of those nodes.
-    """
-    shared, own = _sections(Path(path), node_name)
-    known = definitions(group)
-    values = {
-        name: value
-        for name, value in shared.items()
-        if name in known
-        or (name not in foreign and difflib.get_close_matches(name, known, cutoff=0.8))
-    } | {name: value for name, value in own.items() if name.split(".")[0] not in _OF_ROS}
-    try:
-        settings = from_values(group, values)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    paths: dict[str, Any] = {
-        name: str(Path(path).parent / Path(getattr(settings, name)).expanduser())
-        for name, definition in known.items()
-        if definition.is_path and name in values and getattr(settings, name)
-    }
-    return dataclasses.replace(settings, **paths)
+    """A node's settings from a file that has a section for it."""
+    values = read_values(path, node_name, group, foreign)
+    values.pop("use_sim_time", None)
+    return group(**values)
 
 
-def _sections(path: Path, node_name: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The values for all nodes, and those for this node alone."""
-    shared: dict[str, Any] = {}
-    own: dict[str, dict[str, Any]] = {}
+def _located(path: Path, name: str) -> str:
+    """A relative path is from the file's folder, unless it exists only from the working one."""
+    if not name:
+        return name
+    given = Path(name).expanduser() if name.startswith("~/") else Path(name)
+    beside = path.parent / given
+    return str(given.absolute() if given.exists() and not beside.exists() else beside.absolute())
+
+
+def _sections(
+    path: Path, node_name: str, namespace: str | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The values for several nodes, and those for this node alone."""
     sections = list(_node_sections(path, _compose(path), ""))
-    for name, section in sections:
-        last = name.rsplit("/", 1)[-1]
-        if last in ("*", "**"):
-            shared.update(_values(path, section, ""))
-        elif last == node_name:
-            namespace = name.removesuffix(last).strip("/*")
-            own.setdefault(namespace, {}).update(_values(path, section, ""))
-        elif last not in _NODE_NAMES and difflib.get_close_matches(last, [node_name], cutoff=0.8):
-            raise InputError(f"{path} has a section {quoted(name)}: did you mean '{node_name}'?")
-    if not sections:
+    if namespace is None:
+        namespace = _only_namespace(path, node_name, [name for name, _ in sections])
+    full_name = f"{namespace}/{node_name}".strip("/")
+    shared: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    # The more exactly a section names the node, the later it applies.
+    for name, section in sorted(sections, key=lambda s: ("*" not in s[0], s[0].count("/"))):
+        pattern = re.escape(name + "/").replace(r"\*\*/", "(.*/)?").replace(r"\*", "[^/]+")
+        if name == node_name or re.fullmatch(pattern, full_name + "/"):
+            (shared if name.endswith("*") else own).update(_values(path, section, ""))
+    return shared, own
+
+
+def _only_namespace(path: Path, node_name: str, sections: list[str]) -> str:
+    """The namespace in which the file expects the node to run."""
+    parts = [name.rpartition("/")[::2] for name in sections]
+    found = sorted({space for space, last in parts if last in (node_name, "*", "**")})
+    if not found:
+        others = [last for _, last in parts]
+        has = f"only for {quoted(', '.join(others))}" if others else "nor for any other node"
         raise InputError(
-            f"{path} is not a ROS parameter file: put the settings under '{node_name}:' "
+            f"{path} has no settings for '{node_name}', {has}: put them under '{node_name}:' "
             f"and then '{_PARAMETERS}:'."
         )
-    namespaces = sorted(set(own) - {""})
-    if len(namespaces) > 1:
+    named = [space for space in found if space.strip("*/")]
+    if len(named) > 1:
         raise InputError(
-            f"{path} sets '{node_name}' in the namespaces {', '.join(namespaces)}: "
+            f"{path} has settings for the namespaces {quoted(', '.join(named))}: "
             "give each robot a file of its own."
         )
-    return shared, own.get("", {}) | (own[namespaces[0]] if namespaces else {})
+    return (named or found)[-1].replace("**", "").replace("*", "any")
 
 
 def _compose(path: Path) -> yaml.Node | None:
@@ -118,7 +152,7 @@ def _refuse_exotic(path: Path, text: str) -> None:
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         tag = getattr(event, "tag", None) or "str"
-        plain = tag.rsplit(":", 1)[-1] in ("str", "int", "float", "bool", "seq", "map")
+        plain = tag.rsplit(":", 1)[-1] in _PLAIN_TAGS
         if isinstance(event, yaml.AliasEvent) or not plain or depth > MAX_DEPTH:
             raise InputError(
                 f"{_where(path, event)} uses a YAML alias, a tag or deep nesting: "

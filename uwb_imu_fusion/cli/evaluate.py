@@ -1,0 +1,153 @@
+"""uwb-imu-fusion evaluate: a track's errors, as text, JSON, a report and a regression gate."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import json
+import math
+import sys
+from pathlib import Path
+
+from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.evaluation import gate, scores
+from uwb_imu_fusion.evaluation.summary import summary_rows
+from uwb_imu_fusion.recordings.folder import find_file
+from uwb_imu_fusion.recordings.output import refuse_overwriting
+from uwb_imu_fusion.recordings.recording import Recording, bag_files
+from uwb_imu_fusion.recordings.site_files import read_anchors
+from uwb_imu_fusion.recordings.track import Track, read_track
+from uwb_imu_fusion.samples import RangeRound
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("track", metavar="TRACK", help="a CSV or TUM file, or a bag with odometry")
+    parser.add_argument(
+        "truth", metavar="TRUTH", help="a CSV or TUM file, a recording, or an earlier track"
+    )
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+    parser.add_argument("--report", metavar="FILE.html", help="write a page with plots")
+    parser.add_argument(
+        "--recording", help="where the ranges and anchors are, if not in or beside TRUTH"
+    )
+    parser.add_argument(
+        "--settle",
+        type=_not_negative,
+        default=scores.SETTLE_TIME,
+        metavar="S",
+        help="time left out after the first range (default: %(default)g)",
+    )
+    parser.add_argument(
+        "--max-truth-gap",
+        type=_not_negative,
+        default=scores.MAX_TRUTH_GAP,
+        metavar="S",
+        help="longest gap in the truth to interpolate across (default: %(default)g)",
+    )
+    limits = parser.add_argument_group("limits", "The exit status is 1 when one is passed.")
+    for name, limit in gate.LIMITS.items():
+        share = name == gate.COVERAGE
+        limits.add_argument(
+            gate.option(name),
+            type=_share if share else _not_negative,
+            metavar="SHARE" if share else "M",
+            help=limit.label
+            + (f" (default with any other limit: {gate.DEFAULT_COVERAGE})" if share else ""),
+        )
+    add_recording_options(parser)
+    parser.add_argument("--track-topic", metavar="TOPIC", default="", help="where TRACK is a bag")
+
+
+def run(args: argparse.Namespace) -> int:
+    track = _track(Path(args.track), args)
+    truth, recording = _truth(Path(args.truth), args)
+    if args.recording:
+        recording = recording_from(args.recording, args)
+    first_range, last_sample = _span(recording)
+    comparison = scores.compare(
+        track, truth, first_range, args.settle, args.max_truth_gap, last_sample
+    )
+    figures = scores.summarize(comparison)
+    limits = {name: value for name in gate.LIMITS if (value := getattr(args, name)) is not None}
+    failures = gate.failures(figures, limits)
+    if args.report:
+        _report(args, track, truth, comparison, recording, failures if limits else None)
+    if args.json:
+        verdicts = {"passed": not failures, "failures": failures} if limits else {}
+        print(json.dumps(dataclasses.asdict(figures) | verdicts, indent=2))
+    else:
+        print("\n".join(f"{label:<28}{value}" for label, value in summary_rows(figures)))
+        print("Within all limits.\n" if limits and not failures else "", end="")
+    for failure in failures:
+        print(f"Failed: {failure}", file=sys.stderr)
+    return 1 if failures else 0
+
+
+def _report(
+    args: argparse.Namespace,
+    track: Track,
+    truth: Track,
+    comparison: scores.Comparison,
+    recording: Recording | None,
+    failures: list[str] | None,
+) -> None:
+    from uwb_imu_fusion.evaluation.report import write_report  # matplotlib is slow to import
+    from uwb_imu_fusion.evaluation.residuals import range_residuals
+
+    inputs = [args.track, args.truth, args.anchors, args.tags]
+    refuse_overwriting(args.report, inputs + (recording.files() if recording else []))
+    anchors = read_anchors(args.anchors) if args.anchors else recording.anchors if recording else {}
+    residuals = {}
+    if recording and recording.has_ranges():
+        residuals = range_residuals(recording, truth, track, args.max_truth_gap)
+    title = f"{Path(args.track).name} against {'/'.join(Path(args.truth).parts[-2:])}"
+    write_report(args.report, title, track, truth, comparison, anchors, residuals, failures)
+
+
+def _track(path: Path, args: argparse.Namespace) -> Track:
+    if not (path.exists() and bag_files(path)):
+        return read_track(path)
+    track = recording_from(path, args).track(args.track_topic)
+    if track is None:
+        raise InputError(f"{path} has no odometry/filtered: name its track with --track-topic.")
+    return track
+
+
+def _truth(path: Path, args: argparse.Namespace) -> tuple[Track, Recording | None]:
+    """The reference, and the recording that it is part of."""
+    if not (path.is_dir() or bag_files(path)):
+        is_part = path.name.lower() == "truth.csv" and find_file(path.parent, "ranges.csv")
+        return read_track(path), recording_from(path.parent, args) if is_part else None
+    recording = recording_from(path, args)
+    truth = recording.truth()
+    if truth is None:
+        raise InputError(
+            f"{path} has no truth: add truth.csv to its folder, or name a bag's --truth-topic."
+        )
+    return truth, recording
+
+
+def _span(recording: Recording | None) -> tuple[float | None, float]:
+    """The stamps of the first range and of the last sample, as far as they are known."""
+    first, last = None, -math.inf
+    for sample in recording.samples() if recording and recording.has_ranges() else ():
+        if first is None and isinstance(sample, RangeRound) and sample.ranges:
+            first = sample.t
+        last = max(last, sample.t)
+    return (None, math.inf) if first is None else (first, last)
+
+
+def _not_negative(text: str) -> float:
+    try:
+        if 0 <= (value := float(text)) < math.inf:
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"give a number of 0 or more, not '{text}'")
+
+
+def _share(text: str) -> float:
+    if (value := _not_negative(text)) > 1:
+        raise argparse.ArgumentTypeError(f"give a share from 0 to 1, not '{text}'")
+    return value

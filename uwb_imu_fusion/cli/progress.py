@@ -1,0 +1,34 @@
+"""Progress on standard error, for runs that take a while."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterator
+
+from uwb_imu_fusion.recordings.recording import Recording
+from uwb_imu_fusion.samples import Sample
+
+QUIET_TIME = 2.0  # s; a shorter run shows nothing
+_SPACING = 256  # samples between looks at the clock
+
+
+def with_progress(samples: Iterator[Sample], recording: Recording, label: str) -> Iterator[Sample]:
+    """Pass a recording's samples on. A terminal gets one moving line, and a log one each tenth."""
+    terminal = sys.stderr.isatty()
+    started, shown = time.monotonic(), -1
+    try:
+        for count, sample in enumerate(samples):
+            yield sample
+            if count % _SPACING:
+                continue
+            elapsed, share = time.monotonic() - started, min(recording.progress, 1.0)
+            step = int(share * (100 if terminal else 10))
+            if elapsed >= QUIET_TIME and step > shown and share > 0:
+                shown = step
+                line = f"{label}: {share:.0%}, {elapsed * (1 - share) / share:.0f} s left"
+                sys.stderr.write(f"\r\033[K{line}" if terminal else f"{line}\n")
+                sys.stderr.flush()
+    finally:
+        if terminal and shown >= 0:
+            sys.stderr.write("\r\033[K")

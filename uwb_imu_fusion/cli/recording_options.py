@@ -1,0 +1,50 @@
+"""The options of the commands that read a recording."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.recording import Recording, open_recording
+from uwb_imu_fusion.recordings.site_files import read_anchors, read_tags
+from uwb_imu_fusion.recordings.topics import Topics
+
+RECORDING_HELP = "a folder of CSV files, a ROS 2 bag or a ROS 1 bag"
+
+
+def add_recording_options(parser: argparse.ArgumentParser, truth: bool = True) -> None:
+    """Add the options that `recording_from` reads."""
+    for name, columns in (("anchors", "anchor,x,y,z"), ("tags", "tag,x,y,z in base_link")):
+        meaning = f"CSV with {columns}, instead of the recording's own"
+        parser.add_argument(f"--{name}", metavar="FILE", help=meaning)
+    group = parser.add_argument_group(
+        "topics", "Needed only where a bag has several candidates. 'none' leaves an input out."
+    )
+    group.add_argument("--imu-topic", metavar="TOPIC", default="", help="sensor_msgs/Imu")
+    group.add_argument(
+        "--range-topic",
+        metavar="TOPIC",
+        action="append",
+        default=[],
+        help="ranges, in our message or a vendor's; may be repeated, and may hold *",
+    )
+    group.add_argument("--wheel-topic", metavar="TOPIC", default="", help="nav_msgs/Odometry")
+    parser.set_defaults(truth_topic="")
+    if truth:
+        group.add_argument(
+            "--truth-topic", metavar="TOPIC", help="a pose, odometry or transform, or /tf:FRAME"
+        )
+
+
+def recording_from(path: str | Path, args: argparse.Namespace) -> Recording:
+    """Open a recording as the options say."""
+    topics = Topics(args.imu_topic, tuple(args.range_topic), args.wheel_topic, args.truth_topic)
+    anchors = read_anchors(args.anchors) if args.anchors else None
+    tags = read_tags(args.tags) if args.tags else None
+    return open_recording(path, topics, anchors, tags)
+
+
+def refuse_ros1_output(path: str) -> None:
+    if Path(path).suffix.lower() == ".bag":
+        raise InputError(f"{path} would pass for a ROS 1 bag: name a folder, or a .mcap file.")

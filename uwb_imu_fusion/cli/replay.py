@@ -1,0 +1,124 @@
+"""uwb-imu-fusion replay: a recording through the localizer, into a track."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from uwb_imu_fusion.cli.progress import with_progress
+from uwb_imu_fusion.cli.recording_options import (
+    RECORDING_HELP,
+    add_recording_options,
+    recording_from,
+    refuse_ros1_output,
+)
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.frames.mounting import Mounting
+from uwb_imu_fusion.localizer.localizer import Localizer
+from uwb_imu_fusion.localizer.replay import replay
+from uwb_imu_fusion.recordings.output import refuse_overwriting
+from uwb_imu_fusion.recordings.recording import Recording, bag_files
+from uwb_imu_fusion.recordings.topics import IMU_TOPIC, NONE, RANGE_TOPIC
+from uwb_imu_fusion.recordings.track import write_estimates
+from uwb_imu_fusion.settings.definition import definitions
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    estimators = ", ".join(definitions(FusionNodeSettings)["estimator"].choices)
+    parser.add_argument("recording", metavar="RECORDING", help=RECORDING_HELP)
+    parser.add_argument(
+        "--out",
+        required=True,
+        metavar="TRACK",
+        help="a .csv or .tum file, or a bag for RViz: a .mcap or .db3 file, or a new folder",
+    )
+    parser.add_argument("--config", metavar="PARAMS.yaml", help="the fusion node's parameter file")
+    parser.add_argument("--estimator", metavar="NAME", help=f"one of {estimators}")
+    parser.add_argument(
+        "--smooth", action="store_true", help="let each estimate use the later samples too"
+    )
+    add_recording_options(parser, truth=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    refuse_ros1_output(args.out)
+    settings = _settings(args)
+    if args.config:
+        _fill_in(args, settings)
+    recording = recording_from(args.recording, args)
+    refuse_overwriting(args.out, [args.config, args.anchors, args.tags, *recording.files()])
+    estimates = _estimates(recording, settings, bool(args.tags), args.smooth)
+    if _is_bag(Path(args.out)):
+        from uwb_imu_fusion.recordings.bags.track_bag import write_track_bag
+
+        frames = (settings.map_frame, settings.prefixed_base_frame)
+        write_track_bag(args.out, estimates, recording.anchors, *frames)
+    else:
+        write_estimates(args.out, estimates)
+    _log.info("Wrote %s.", args.out)
+    return 0
+
+
+def _settings(args: argparse.Namespace) -> FusionNodeSettings:
+    settings = FusionNodeSettings()
+    if args.config:
+        from uwb_imu_fusion.settings.parameter_file import read_settings
+
+        settings = read_settings(args.config, "fusion", FusionNodeSettings)
+    if args.estimator is None:
+        return settings
+    return dataclasses.replace(settings, estimator=args.estimator)
+
+
+def _fill_in(args: argparse.Namespace, settings: FusionNodeSettings) -> None:
+    """Take the files and topics that the command line leaves open as the node would."""
+    args.anchors = args.anchors or settings.anchors_file
+    args.tags = args.tags or settings.tags_file
+    if bag_files(Path(args.recording)):
+        args.wheel_topic = args.wheel_topic or settings.wheel_topic or NONE
+        if settings.imu_topic != IMU_TOPIC:
+            args.imu_topic = args.imu_topic or settings.imu_topic or NONE
+        if settings.ranges_topic != RANGE_TOPIC:
+            args.range_topic = args.range_topic or [settings.ranges_topic]
+
+
+def _estimates(
+    recording: Recording, settings: FusionNodeSettings, tags_given: bool, smooth: bool
+) -> Iterator[Estimate]:
+    """The estimates. Having none is an error, so that no empty track is written."""
+    if not recording.anchors:
+        raise InputError(
+            f"{recording.path} does not say where the anchors are: give --anchors FILE, "
+            "with the columns anchor,x,y,z."
+        )
+    tags = {} if any(settings.tag_position) and not tags_given else recording.tags
+    localizer = Localizer(recording.anchors, settings, tags)
+    mounting = Mounting(localizer, settings, tags)
+    samples = with_progress(recording.samples(mounting), recording, "Replaying")
+    count = 0
+    for estimate in replay(localizer, samples, smooth, lambda text: _log.warning("%s", text)):
+        count += 1
+        yield estimate
+    if not count:
+        raise InputError(
+            f"The ranges in {recording.path} gave no position: check that it has ranges, in "
+            "metres, to enough of the anchors and under the ids that the anchors file gives."
+        )
+    for sensor, frame in mounting.found.items():
+        _log.info("/tf_static placed the %s, as frame %s.", sensor, frame)
+    counters = Counter(localizer.status().counters).most_common()
+    events = ", ".join(f"{name.replace('_', ' ')} {n}" for name, n in counters if n)
+    _log.info("Made %d estimates%s.", count, f" ({events})" if events else "")
+
+
+def _is_bag(out: Path) -> bool:
+    is_stream = out.parts[:2] == ("/", "dev") and not out.is_dir() and "shm" not in out.parts
+    return out.suffix.lower() in ("", ".mcap", ".db3") and not is_stream

@@ -1,0 +1,34 @@
+"""Where a recording's /tf_static puts the sensors, for commands that run no localizer."""
+
+from __future__ import annotations
+
+from collections import deque
+from itertools import islice
+from typing import cast
+
+from uwb_imu_fusion.anchors import canonical_id
+from uwb_imu_fusion.frames.mounting import Mounting
+from uwb_imu_fusion.localizer.localizer import Localizer
+from uwb_imu_fusion.recordings.recording import Recording
+from uwb_imu_fusion.samples import Quaternion, Vector
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+_SAMPLES = 3000  # enough to have heard every sensor
+
+
+class Placement:
+    """Stands in for the localizer, and keeps what `Mounting` would have told it."""
+
+    def __init__(self, recording: Recording, base_frame: str = "base_link") -> None:
+        self.imu: tuple[Vector, Quaternion] | None = None
+        self.tags = dict(recording.tags)
+        settings = FusionNodeSettings(base_frame=base_frame)
+        self.mounting = Mounting(cast(Localizer, self), settings, recording.tags)
+        deque(islice(recording.samples(self.mounting), _SAMPLES), maxlen=0)
+
+    def set_imu_mounting(self, position: Vector, orientation: Quaternion) -> None:
+        self.imu = (position, orientation)
+
+    def set_tag_position(self, tag: str, position: Vector) -> None:
+        self.tags = {n: at for n, at in self.tags.items() if canonical_id(n) != canonical_id(tag)}
+        self.tags[tag] = position

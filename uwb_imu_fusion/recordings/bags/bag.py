@@ -1,0 +1,159 @@
+"""A bag as a recording."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.bags.embedded_site import embedded_anchors, embedded_tags
+from uwb_imu_fusion.recordings.bags.ordering import in_stamp_order
+from uwb_imu_fusion.recordings.bags.poses import read_poses
+from uwb_imu_fusion.recordings.bags.reader import Reader
+from uwb_imu_fusion.recordings.folder import Folder
+from uwb_imu_fusion.recordings.messages import FrameListener, imu_sample, wheel_odometry
+from uwb_imu_fusion.recordings.range_messages import SINGLE_RANGE, AnchorNames, RangeConverter
+from uwb_imu_fusion.recordings.topics import TRANSFORMS, TopicFinder, Topics, listing
+from uwb_imu_fusion.recordings.track import Track
+from uwb_imu_fusion.samples import Sample, Vector
+
+_log = logging.getLogger(__name__)
+
+
+class Bag:
+    """A `Recording` in a bag. anchors.csv, tags.csv and truth.csv in a bag's folder count too."""
+
+    def __init__(
+        self,
+        path: Path,
+        files: list[Path],
+        topics: Topics,
+        anchors: dict[str, Anchor] | None,
+        tags: dict[str, Vector] | None,
+    ) -> None:
+        self.path = path
+        self._files = files
+        self._topics = topics
+        self._beside = Folder(path, anchors, tags)
+        self._reader = Reader(path, files)
+        self._finder = TopicFinder(str(path), self._reader.types)
+        self.progress = 0.0
+
+    @cached_property
+    def anchors(self) -> dict[str, Anchor]:
+        if self._beside.anchors:
+            return self._beside.anchors
+        anchors = embedded_anchors(self._reader, self._range_topics)
+        if anchors:
+            _log.warning(
+                "The anchors' positions come from the messages in %s: if z is not up in their "
+                "frame, give an anchors file instead.",
+                self.path,
+            )
+        return anchors
+
+    @cached_property
+    def tags(self) -> dict[str, Vector]:
+        return self._beside.tags or embedded_tags(self._reader, self._range_topics)
+
+    def samples(self, frames: FrameListener | None = None) -> Iterator[Sample]:
+        return in_stamp_order(self._as_received(frames))
+
+    def truth(self) -> Track | None:
+        named = self._topics.truth
+        if not named and (truth := self._beside.truth()) is not None:
+            return truth
+        topic = self._finder.truth(named)
+        if topic and not named:
+            _log.info("Truth from %s.", topic)
+        return read_poses(self._reader, topic, named.partition(":")[2]) if topic else None
+
+    def track(self, topic: str = "") -> Track | None:
+        found = self._finder.track(topic)
+        return read_poses(self._reader, found, topic.partition(":")[2]) if found else None
+
+    def has_ranges(self) -> bool:
+        return bool(self._range_topics)
+
+    def files(self) -> list[Path]:
+        return [*self._files, *self._beside.files(), self.path / "metadata.yaml"]
+
+    def _as_received(self, frames: FrameListener | None) -> Iterator[Sample]:
+        imu, wheels = self._imu_topic, self._wheel_topic
+        topics = [*self._range_converters, *filter(None, (imu, wheels))]
+        if not topics:
+            raise InputError(
+                f"{self.path} has no ranges or IMU of a known type, among "
+                f"{listing(sorted(set(self._reader.types.values())))}: export them to CSV."
+            )
+        types = self._reader.types
+        static = [t for t in types if types[t] in TRANSFORMS and t.endswith("tf_static")]
+        if frames:  # these are latched, so a node has them all from its start
+            for _, _, message in self._reader.messages(static):
+                frames.add_transforms(message.transforms)
+        total = self._reader.count(topics)
+        for done, (topic, received, message) in enumerate(self._reader.messages(topics)):
+            self.progress = done / total
+            try:
+                yield from self._converted(topic, received, message, frames if static else None)
+            except (AttributeError, TypeError):  # another message under a known name
+                raise self._reader.unreadable(topic) from None
+
+    def _converted(
+        self, topic: str, received: float, message: Any, frames: FrameListener | None
+    ) -> Iterable[Sample]:
+        if topic == self._imu_topic:
+            if frames:
+                frames.note_imu(message.header.frame_id)
+            return [imu_sample(message)]
+        if topic == self._wheel_topic:
+            sample = wheel_odometry(message)
+            return [frames.wheels_in_base(sample, message.child_frame_id) if frames else sample]
+        rounds = self._range_converters[topic](message, received)
+        # The frame of a sensor_msgs/Range often names the anchor.
+        if frames and hasattr(message, "header") and self._reader.types[topic] != SINGLE_RANGE:
+            for one in rounds:
+                frames.note_tag(one.tag, message.header.frame_id)
+        return rounds
+
+    @cached_property
+    def _imu_topic(self) -> str | None:
+        return self._finder.imu(self._topics.imu)
+
+    @cached_property
+    def _wheel_topic(self) -> str | None:
+        topic = self._finder.wheels(self._topics.wheels)
+        if topic and not self._topics.wheels:
+            _log.info("Wheel odometry from %s (--wheel-topic none leaves it out).", topic)
+        return topic
+
+    @cached_property
+    def _range_topics(self) -> list[str]:
+        return self._finder.ranges(self._topics.ranges)
+
+    @cached_property
+    def _range_converters(self) -> dict[str, RangeConverter]:
+        types, topics = self._reader.types, self._range_topics
+        names = AnchorNames(self._beside.anchors)
+        if names.first_slot and any(types[t].endswith("/LinktrackTagframe0") for t in topics):
+            _log.info("The anchors file counts from 1, so LinkTrack's slot 0 is anchor 1.")
+        if self._beside.anchors and not self._topics.ranges:
+            topics = self._of_one_robot(topics, names)
+        return {t: RangeConverter(types[t], t, self._beside.anchors) for t in topics}
+
+    def _of_one_robot(self, topics: list[str], names: AnchorNames) -> list[str]:
+        """Of the topics for pairs of radios, those from one of this robot's tags to an anchor."""
+        ids = {t: names.of_topic(t) for t in topics if self._reader.types[t] == SINGLE_RANGE}
+        pairs = {t: tag for t, (tag, to) in ids.items() if tag and to in names and tag not in names}
+        listed = set(map(canonical_id, self._beside.tags))
+        ours = [t for t, tag in pairs.items() if {tag.lower(), tag.rsplit("_", 1)[-1]} & listed]
+        if not ours and len(set(pairs.values())) > 1:
+            raise InputError(
+                f"{self.path} has ranges of the tags {listing(sorted(set(pairs.values())))}: "
+                "list this robot's in a tags file, or choose with --range-topic, which takes *."
+            )
+        return ours or list(pairs) or topics
