@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from operator import itemgetter
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.subscription import Subscription
+
+_LARGEST_BATCH = 1000  # per topic, so that a flood cannot keep timers and signals waiting
 
 
 class LeanExecutor(SingleThreadedExecutor):
@@ -23,7 +27,7 @@ class LeanExecutor(SingleThreadedExecutor):
         self._wait_set: Any = None
 
     def spin_once(self, timeout_sec: float | None = None) -> None:
-        """Wait for work, then serve each entity that is ready once."""
+        """Wait for work, then do all that is ready."""
         nodes = self.get_nodes()
         subscriptions = [item for node in nodes for item in node.subscriptions]
         timers = [item for node in nodes for item in node.timers]
@@ -46,14 +50,27 @@ class LeanExecutor(SingleThreadedExecutor):
             wait_set.add_service(service.handle)
         wait_set.wait(-1 if timeout_sec is None else round(timeout_sec * 1e9))
 
-        for index, subscription in enumerate(subscriptions):
-            if wait_set.is_ready("subscription", index):
-                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-                if taken is not None:
-                    subscription.callback(taken[0])
+        if ready := wait_set.get_ready_entities("subscription"):
+            _deliver([item for item in subscriptions if item.handle.pointer in ready])
         for timer in timers:
             if timer.handle.is_timer_ready():
                 timer.handle.call_timer()
                 timer.callback()
         if wait_set.get_ready_entities("service") or wait_set.get_ready_entities("client"):
             super().spin_once(timeout_sec=0.0)
+
+
+def _deliver(subscriptions: list[Subscription]) -> None:
+    """In order of arrival. Taking turns would let a slow topic run ahead after a stall."""
+    arrivals = []
+    for subscription in subscriptions:
+        take, kind, raw = subscription.handle.take_message, subscription.msg_type, subscription.raw
+        for _ in range(_LARGEST_BATCH):
+            if (taken := take(kind, raw)) is None:
+                break
+            message, info = taken
+            arrived = info["received_timestamp"] or info["source_timestamp"]
+            arrivals.append((arrived, subscription.callback, message))
+    arrivals.sort(key=itemgetter(0))
+    for _, callback, message in arrivals:
+        callback(message)

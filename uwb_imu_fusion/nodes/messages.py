@@ -17,7 +17,13 @@ from uwb_imu_fusion.samples import ImuSample, Quaternion, Range, RangeRound, Whe
 def set_stamp(stamp: Time, t: float) -> None:
     whole = math.floor(t)
     carry, stamp.nanosec = divmod(round((t - whole) * 1e9), 1_000_000_000)
-    stamp.sec = whole + carry
+    stamp.sec = min(max(whole + carry, -(2**31)), 2**31 - 1)
+
+
+def stamp_at(t: float) -> Time:
+    stamp = Time()
+    set_stamp(stamp, t)
+    return stamp
 
 
 def set_xyz(target: Any, vector: Sequence[float]) -> None:

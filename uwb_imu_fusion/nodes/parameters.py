@@ -6,6 +6,7 @@ for an octal number and ignores a misspelt name, and a file must mean the same l
 
 from __future__ import annotations
 
+import dataclasses
 import sys
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -16,8 +17,9 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.settings.definition import Definition, SettingsBase, definitions, from_values
-from uwb_imu_fusion.settings.parameter_file import read_section
+from uwb_imu_fusion.settings.definition import Definition, SettingsBase, from_values
+from uwb_imu_fusion.settings.parameter_file import read_values
+from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES
 
 S = TypeVar("S", bound=SettingsBase)
 
@@ -37,7 +39,8 @@ def declare_settings(node: Node, group: type[S]) -> S:
     if _SIM_TIME.convert("use_sim_time", values.pop("use_sim_time", False)):
         node.set_parameters([Parameter("use_sim_time", value=True)])
     settings = from_values(group, values)
-    for name, definition in definitions(type(settings)).items():
+    for field in dataclasses.fields(settings):
+        name, definition = field.name, field.metadata["definition"]
         value = getattr(settings, name)
         node.declare_parameter(
             name,
@@ -65,7 +68,7 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[tuple[str
 
 
 def _file_values(node: Node, group: type[S], path: str) -> dict[str, Any]:
-    return read_section(path, node.get_name())
+    return read_values(path, node.get_name(), group, NAMES_OF_ALL_NODES, node.get_namespace())
 
 
 def _rule_values(node: Node, rule: str) -> dict[str, Any]:

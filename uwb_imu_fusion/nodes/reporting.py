@@ -58,13 +58,17 @@ class ThrottledLog:
         self._period = period
         self._last_logged: dict[str, float] = {}
 
-    def info(self, kind: str, text: str) -> None:
-        if self._is_due(kind):
+    def info(self, kind: str, text: str) -> bool:
+        """Whether it was logged."""
+        if due := self._is_due(kind):
             self._logger.info(text)
+        return due
 
-    def warning(self, kind: str, text: str) -> None:
-        if self._is_due(kind):
+    def warning(self, kind: str, text: str) -> bool:
+        """Whether it was logged."""
+        if due := self._is_due(kind):
             self._logger.warning(text)
+        return due
 
     def _is_due(self, kind: str) -> bool:
         now = time.monotonic()

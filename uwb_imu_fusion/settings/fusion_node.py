@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.definition import setting
 from uwb_imu_fusion.settings.fusion import Settings
 
@@ -16,3 +17,55 @@ class FusionNodeSettings(Settings):
     tags_file: str = setting(
         "", "CSV file with the columns tag,x,y,z: each antenna in base_link.", is_path=True
     )
+
+    imu_topic: str = setting("imu/data_raw", "A sensor_msgs/Imu topic. Empty for no IMU.")
+    ranges_topic: str = setting(
+        "uwb/ranges",
+        "A topic of our ranges or of a vendor's. With one sensor_msgs/Range topic per anchor, "
+        "write * where their names differ.",
+    )
+    wheel_topic: str = setting("", "A nav_msgs/Odometry topic from the wheels. Empty for none.")
+
+    map_frame: str = setting("map", "The frame of the anchors.")
+    odom_frame: str = setting("odom", "The frame of the robot's own odometry.")
+    base_frame: str = setting("base_link", "The frame whose pose is estimated.")
+    frame_prefix: str = setting(
+        "", "Put before odom_frame and base_frame, such as robot1/. Robots share map_frame."
+    )
+    tf_mode: str = setting(
+        "auto",
+        "The transform to publish. With auto, it is map to odom if the robot has odometry, on "
+        "wheel_topic or on /tf, and else map to base.",
+        choices=("auto", "map_to_odom", "map_to_base", "none"),
+    )
+    transform_tolerance: float = setting(
+        0.0, "How far ahead map to odom is dated, so that Nav2 need not wait for it.", "s", (0, 10)
+    )
+
+    display_rate: float = setting(
+        5.0, "How often the path and the markers are published. 0 for never.", "Hz", (0, 50)
+    )
+    path_length: int = setting(
+        500, "The most poses in the path. They lie at least 5 cm apart.", "", (2, 10_000)
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        frames = (self.map_frame, self.prefixed_odom_frame, self.prefixed_base_frame)
+        if len(set(frames)) < 3 or not (self.map_frame and self.odom_frame and self.base_frame):
+            raise InputError(
+                f"map_frame, odom_frame and base_frame are {frames}: give three different names."
+            )
+        for frame in frames:
+            if frame.startswith("/"):
+                raise InputError(f"The frame '{frame}' starts with a slash: tf2 wants none.")
+        if not self.ranges_topic:
+            raise InputError("Setting 'ranges_topic' is empty: name the topic of the ranges.")
+
+    @property
+    def prefixed_odom_frame(self) -> str:
+        return self.frame_prefix + self.odom_frame
+
+    @property
+    def prefixed_base_frame(self) -> str:
+        return self.frame_prefix + self.base_frame

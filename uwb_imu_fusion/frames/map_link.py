@@ -1,0 +1,126 @@
+"""The one transform that joins the robot's tree to the map, with never two parents to a frame."""
+
+from __future__ import annotations
+
+import math
+
+from uwb_imu_fusion.frames.pose import Pose, PoseHistory
+from uwb_imu_fusion.frames.tree import StaticTree
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+_TF_MEMORY = 10.0  # s for which tf2 keeps a transform
+_ODOMETRY_TIMEOUT = 2.0  # s
+
+
+class MapLink:
+    """Chooses the map's child from what others publish, and gives its pose for each estimate."""
+
+    def __init__(self, settings: FusionNodeSettings, tree: StaticTree) -> None:
+        self._tree = tree
+        self._mode = settings.tf_mode
+        self._map = settings.map_frame
+        self._odom, self._base = settings.prefixed_odom_frame, settings.prefixed_base_frame
+        self._tolerance = settings.transform_tolerance
+        self._has_odometry = bool(settings.wheel_topic)
+        self._odometry_on_tf = False
+        self._parents: dict[str, tuple[str, float]] = {}  # from /tf, and when heard
+        self._running_time = 0.0  # of the estimates, which neither pauses nor jumps upset
+        self._estimates, self._odometry = PoseHistory(), PoseHistory()
+        self._correction: Pose | None = None
+        self._matched_stamp, self._matched_at = math.nan, 0.0
+        self.note_tree()
+
+    def note_tree(self) -> None:
+        """Call this when the static tree has changed."""
+        ancestry = self._tree.ancestry(self._base)
+        # Usually base_link or base_footprint: the frame that carries the whole robot.
+        self.root = self._odom if self._odom in ancestry else ancestry[-1]
+        self._root_to_base = self._tree.pose(self._base, self.root) or Pose()
+        self._base_to_root = None if self.root == self._base else self._root_to_base.inverse()
+        self._fixed_to_map = self._tree.pose(self._base, self._map) is not None
+
+    def note_transform(self, t: float, parent: str, child: str, pose: Pose) -> None:
+        """Take in what another node has published on /tf."""
+        if child in (self.root, self._odom):
+            self._parents[child] = (parent, self._running_time)
+        if (parent, child) == (self._odom, self.root):
+            self._has_odometry = self._odometry_on_tf = True
+            self._odometry.add(t, pose @ self._root_to_base)
+
+    def note_wheels(self, t: float, odom_to_base: Pose) -> None:
+        """The pose in the wheels' message. /tf goes first: a local filter may be its source."""
+        if not self._odometry_on_tf:
+            self._odometry.add(t, odom_to_base)
+
+    @property
+    def child(self) -> str:
+        if self._mode == "map_to_odom" or (self._mode == "auto" and self._has_odometry):
+            return self._odom
+        return self.root
+
+    def update(self, t: float, map_to_base: Pose) -> tuple[float, Pose] | None:
+        """The pose of `child` in the map and how far ahead to date it, or None to keep silent."""
+        if t < self._estimates.newest:
+            self._correction = None
+        elif self._estimates.newest > -math.inf:
+            self._running_time += min(t - self._estimates.newest, 1.0)
+        self._estimates.add(t, map_to_base)
+
+        child = self.child
+        if self._fixed_to_map or self._parent_of(child) not in (None, self._map):
+            return None
+        if child == self.root:
+            pose = map_to_base @ self._base_to_root if self._base_to_root else map_to_base
+            return (self._tolerance if child == self._odom else 0.0), pose
+        self._match(min(t, self._odometry.newest))
+        if self._correction is None or self._tree.parent(child):
+            return None
+        return self._tolerance, self._correction
+
+    def warnings(self) -> dict[str, str]:
+        child, parent = self.child, self._parent_of(self.child)
+        if self._fixed_to_map or self._tree.parent(child) == self._map:
+            return {
+                "tf_conflict": f"/tf_static already fixes {child} to {self._map}, so no transform "
+                "is published: remove that static transform."
+            }
+        if parent == self._map:
+            return {
+                "tf_conflict": f"Another node also publishes {parent} to {child}: turn that off, "
+                "or set tf_mode to none."
+            }
+        if parent is not None:
+            cure = (
+                "turn that transform off, or set tf_mode to none"
+                if child == self._odom
+                else f"set odom_frame to {parent} and tf_mode to auto"
+            )
+            return {
+                "tf_conflict": f"{child} already has the parent {parent}, so no transform is "
+                f"published: {cure}."
+            }
+        if child != self.root and self._parent_of(self.root) not in (None, self._odom):
+            parent = self._parent_of(self.root)
+            return {
+                "tf_conflict": f"{self.root} has the parent {parent}, not {self._odom}: "
+                "set odom_frame to the frame of the robot's odometry."
+            }
+        if child != self.root and self._running_time - self._matched_at > _ODOMETRY_TIMEOUT:
+            return {
+                "no_odometry": f"No odometry from {self._odom} to {self.root} matches the IMU's "
+                f"stamps, so {self._map} to {self._odom} is not updated: check its source and "
+                "its clock, or set tf_mode to map_to_base."
+            }
+        return {}
+
+    def _parent_of(self, frame: str) -> str | None:
+        parent, heard = self._parents.get(frame, ("", -math.inf))
+        return parent if self._running_time - heard < _TF_MEMORY else self._tree.parent(frame)
+
+    def _match(self, t: float) -> None:
+        """Compare both poses at one instant, or the robot's motion between them would leak in."""
+        if t != self._matched_stamp:
+            map_to_base, odom_to_base = self._estimates.at(t), self._odometry.at(t)
+            if map_to_base and odom_to_base:
+                self._correction = map_to_base @ odom_to_base.inverse()
+                self._matched_stamp, self._matched_at = t, self._running_time

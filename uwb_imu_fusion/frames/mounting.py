@@ -1,0 +1,93 @@
+"""Where the sensors sit on the robot: as /tf_static says, or else as the settings do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.anchors import canonical_id
+from uwb_imu_fusion.frames.pose import Pose
+from uwb_imu_fusion.frames.tree import StaticTree, frame_name
+from uwb_imu_fusion.localizer.localizer import Localizer
+from uwb_imu_fusion.samples import Vector, WheelOdometry
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+_MOST_TAGS = 64
+_LONGEST_ARM = 100.0  # m, as in the settings
+
+
+class Mounting:
+    """Looks up the frames that messages name, and tells the localizer what it finds.
+
+    The settings stay in force for a message stamped in the base frame itself, which is what
+    drivers do that know nothing of their place, and for tags that share one frame.
+    """
+
+    def __init__(
+        self, localizer: Localizer, settings: FusionNodeSettings, tags: Mapping[str, Vector]
+    ) -> None:
+        self.tree = StaticTree()
+        self.found: dict[str, str] = {}  # each sensor placed by the tree: its frame
+        self._localizer, self._settings = localizer, settings
+        self._base = settings.prefixed_base_frame
+        self._listed = {canonical_id(tag): position for tag, position in tags.items()}
+        self._imu_frame = ""
+        self._tag_frames: dict[str, str] = {}
+        self._wheel_frame = ""
+        self.wheels: Pose | None = None  # the odometry's child frame, in the base frame
+
+    def add_transforms(self, transforms: Iterable[Any]) -> None:
+        for transform in transforms:
+            self.tree.add(transform)
+        self._place_imu()
+        self._place_tags()
+        self.wheels = self._look_up(self._wheel_frame)
+
+    def note_imu(self, frame: str) -> None:
+        """Call this before the localizer gets the sample."""
+        if frame != self._imu_frame:
+            self._imu_frame = frame
+            self._place_imu()
+
+    def note_tag(self, tag: str, frame: str) -> None:
+        """Call this before the localizer gets the round."""
+        known = self._tag_frames.get(tag)
+        if known != frame and (known is not None or len(self._tag_frames) < _MOST_TAGS):
+            self._tag_frames[tag] = frame
+            self._place_tags()
+
+    def wheels_in_base(self, sample: WheelOdometry, frame: str) -> WheelOdometry:
+        """The motion of the base frame, from odometry whose child is `frame`."""
+        if frame != self._wheel_frame:
+            self._wheel_frame, self.wheels = frame, self._look_up(frame)
+        if self.wheels is None:
+            return sample
+        position, orientation = self.wheels
+        x, y, _ = rotations.rotate(orientation, (sample.forward_speed, sample.lateral_speed, 0.0))
+        rate = rotations.rotate(orientation, (0.0, 0.0, sample.yaw_rate))
+        swing_x, swing_y, _ = rotations.cross(rate, position)
+        return WheelOdometry(sample.t, x - swing_x, rate[2], y - swing_y)
+
+    def _look_up(self, frame: str) -> Pose | None:
+        pose = None if frame_name(frame) == self._base else self.tree.pose(frame, self._base)
+        return pose if pose and max(map(abs, pose.position)) <= _LONGEST_ARM else None
+
+    def _place_imu(self) -> None:
+        if pose := self._look_up(self._imu_frame):
+            self.found["imu"] = self._imu_frame
+            self._localizer.set_imu_mounting(*pose)
+        elif self.found.pop("imu", None):
+            orientation = rotations.from_rpy(*self._settings.imu_rpy)
+            self._localizer.set_imu_mounting(self._settings.imu_position, orientation)
+
+    def _place_tags(self) -> None:
+        frames = list(self._tag_frames.values())
+        for tag, frame in self._tag_frames.items():
+            sensor = f"tag {tag}".strip()
+            if frames.count(frame) == 1 and (pose := self._look_up(frame)):
+                self.found[sensor] = frame
+                self._localizer.set_tag_position(tag, pose.position)
+            elif self.found.pop(sensor, None):
+                position = self._listed.get(canonical_id(tag), self._settings.tag_position)
+                self._localizer.set_tag_position(tag, position)

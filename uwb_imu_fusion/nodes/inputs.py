@@ -1,0 +1,180 @@
+"""The fusion node's subscriptions, which can say why they are silent."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable, Iterable
+from fnmatch import fnmatchcase
+from typing import Any
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.validate_topic_name import validate_topic_name
+from std_msgs.msg import Header
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.msg import RangeArray
+from uwb_imu_fusion.recordings.range_messages import RANGE_ARRAY, RangeConverter, is_range_type
+from uwb_imu_fusion.samples import RangeRound
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+# A best-effort subscription matches reliable publishers too. Its depth rides out a stall.
+ANY_PUBLISHER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+_MOST_SUGGESTIONS = 4
+
+
+class Input:
+    """A topic of one type. `setting` is the name of what chose the topic."""
+
+    def __init__(
+        self, node: Node, setting: str, name: str, kind: Any, callback: Callable[[Any], None]
+    ) -> None:
+        self._node, self._setting, self._name = node, setting, name
+        self._type_name = f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
+        self._callback = callback
+        self._heard = True  # so that the first check leaves discovery its time
+        _check_name(setting, name)
+        self._subscription = node.create_subscription(kind, name, self._on_message, ANY_PUBLISHER)
+        self.topic: str = self._subscription.topic_name
+
+    def check(self) -> dict[str, str]:
+        """Warnings by code, if nothing has come since the last check and the graph shows why."""
+        heard, self._heard = self._heard, False
+        problem = "" if heard else self._why_silent()
+        return {self._setting: problem} if problem else {}
+
+    def _on_message(self, message: Any) -> None:
+        self._heard = True
+        self._callback(message)
+
+    def _reads(self, type_name: str) -> bool:
+        return type_name == self._type_name
+
+    def _published_types(self, name: str) -> list[str]:
+        return sorted({info.topic_type for info in self._node.get_publishers_info_by_topic(name)})
+
+    def _why_silent(self) -> str:
+        types = self._published_types(self._name)
+        if any(map(self._reads, types)):
+            return ""
+        if types:
+            return f"{self.topic} carries {types[0]}, which cannot serve here: {self._cure()}."
+        return f"Nothing publishes {self.topic}: start its driver, or {self._cure()}."
+
+    def _cure(self) -> str:
+        node = self._node
+        own = dict(
+            node.get_publisher_names_and_types_by_node(node.get_name(), node.get_namespace())
+        )
+        others = [
+            topic
+            for topic, types in sorted(node.get_topic_names_and_types())
+            if topic != self.topic
+            and topic not in own
+            and any(map(self._reads, types))
+            and node.count_publishers(topic)
+        ]
+        choices = " or ".join(others[:_MOST_SUGGESTIONS])
+        return f"set {self._setting} to {choices}" if choices else f"correct {self._setting}"
+
+
+class RangeInput(Input):
+    """Our ranges at first. It follows the graph to a vendor's type, or to a pattern's topics."""
+
+    def __init__(
+        self,
+        node: Node,
+        settings: FusionNodeSettings,
+        anchor_ids: Iterable[str],
+        on_round: Callable[[RangeRound, Header | None], None],
+    ) -> None:
+        self._anchor_ids, self._on_round = list(anchor_ids), on_round
+        self._subscriptions: dict[str, tuple[str, Any]] = {}
+        self._problems: dict[str, str] = {}
+        name = settings.ranges_topic
+        self._is_pattern = "*" in name
+        if self._is_pattern:
+            _check_name("ranges_topic", name.replace("*", "x"), name)
+            self._node, self._setting, self._heard = node, "ranges_topic", True
+            namespace = node.get_namespace().rstrip("/")
+            self.topic = name if name.startswith("/") else f"{namespace}/{name}"
+        else:
+            super().__init__(
+                node, "ranges_topic", name, RangeArray, self._reader(RANGE_ARRAY, name)
+            )
+            self._subscriptions[name] = (RANGE_ARRAY, self._subscription)
+
+    def check(self) -> dict[str, str]:
+        if self._is_pattern:
+            for topic, _ in self._node.get_topic_names_and_types():
+                if topic not in self._subscriptions and fnmatchcase(topic, self.topic):
+                    self._follow(topic)
+        elif not self._heard or self._subscriptions[self._name][0] == RANGE_ARRAY:
+            self._follow(self._name)
+        return super().check() | self._problems
+
+    def _reads(self, type_name: str) -> bool:
+        return is_range_type(type_name)
+
+    def _why_silent(self) -> str:
+        if not self._is_pattern:
+            return super()._why_silent()
+        if self._subscriptions or self._problems:
+            return ""
+        return f"No topic of ranges matches {self.topic}: start its driver, or {self._cure()}."
+
+    def _follow(self, name: str) -> None:
+        types = list(filter(is_range_type, self._published_types(name)))
+        present, subscription = self._subscriptions.get(name, ("", None))
+        if not types or present in types:
+            return
+        package, *_, class_name = types[0].split("/")
+        try:
+            kind = getattr(importlib.import_module(f"{package}.msg"), class_name)
+        except (ImportError, AttributeError):
+            self._problems["ranges_type"] = (
+                f"{self.topic} carries {types[0]}, which is not installed here: source the "
+                f"workspace that has {package}, and start this node again."
+            )
+            return
+        if subscription:
+            self._node.destroy_subscription(subscription)
+        topic = name if self._is_pattern else self.topic
+        reader = self._reader(types[0], topic)
+        subscription = self._node.create_subscription(kind, name, reader, ANY_PUBLISHER)
+        self._subscriptions[name] = (types[0], subscription)
+        self._node.get_logger().info(f"Reading {types[0]} on {topic}.")
+
+    def _reader(self, type_name: str, topic: str) -> Callable[[Any], None]:
+        convert = RangeConverter(type_name, topic, self._anchor_ids)
+        needs_clock = type_name != RANGE_ARRAY
+
+        def read(message: Any) -> None:
+            self._heard = True
+            received = self._node.get_clock().now().nanoseconds / 1e9 if needs_clock else 0.0
+            try:
+                rounds = convert(message, received)
+            except (AttributeError, TypeError) as error:
+                self._problems["ranges_type"] = (
+                    f"{type_name} is not laid out as we know it ({error}): republish {topic} as "
+                    f"{RANGE_ARRAY}."
+                )
+                return
+            for sample in rounds:
+                self._on_round(sample, getattr(message, "header", None))
+
+        return read
+
+
+def _check_name(setting: str, name: str, shown: str = "") -> None:
+    try:
+        validate_topic_name(name)
+        valid = "//" not in name and "{" not in name
+    except InvalidTopicNameException:
+        valid = False
+    if not valid:
+        raise InputError(
+            f"Setting '{setting}' is '{shown or name}', which is no topic name: use letters, "
+            "digits and _ between single slashes, with no digit first."
+        )

@@ -1,0 +1,56 @@
+"""Estimates as odometry/filtered."""
+
+from __future__ import annotations
+
+import math
+
+from builtin_interfaces.msg import Time
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.nodes.messages import set_xyz, set_xyzw
+from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+QUEUE_DEPTH = 200  # a backlog of the IMU is published at once
+
+
+class OdometryOutput:
+    """Refills one message, because making an Odometry costs more than publishing it."""
+
+    def __init__(self, node: Node, settings: FusionNodeSettings) -> None:
+        self._publisher = node.create_publisher(Odometry, "odometry/filtered", QUEUE_DEPTH)
+        self._message = message = Odometry(child_frame_id=settings.prefixed_base_frame)
+        message.header.frame_id = settings.map_frame
+        self._header, self._pose, self._twist = message.header, message.pose, message.twist
+        self._covariance: Array | None = None
+        self._covariance_sum = 0.0
+
+    def refuse_as_input(self, topic: str) -> None:
+        if topic == self._publisher.topic_name:
+            raise InputError(
+                f"wheel_topic is {topic}, which is this node's own output: name the wheels' "
+                "topic, or remap odometry/filtered."
+            )
+
+    def publish(self, estimate: Estimate, stamp: Time) -> bool:
+        """Whether it was published, which an estimate that is not finite never is."""
+        if estimate.covariance is not self._covariance:
+            self._covariance = estimate.covariance
+            self._covariance_sum = float(estimate.covariance.sum())
+            self._pose.covariance[:] = estimate.pose_covariance.ravel()
+            self._twist.covariance[:] = estimate.twist_covariance.ravel()
+        velocity = estimate.body_velocity  # finite only if the orientation is
+        numbers = estimate.position + velocity + estimate.angular_velocity
+        if not math.isfinite(sum(numbers) + self._covariance_sum):
+            return False
+        self._header.stamp = stamp
+        pose, twist = self._pose.pose, self._twist.twist
+        set_xyz(pose.position, estimate.position)
+        set_xyzw(pose.orientation, estimate.orientation)
+        set_xyz(twist.linear, velocity)
+        set_xyz(twist.angular, estimate.angular_velocity)
+        self._publisher.publish(self._message)
+        return True

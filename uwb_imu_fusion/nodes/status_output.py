@@ -1,0 +1,96 @@
+"""The localizer's health, as a status message, on /diagnostics and in the log."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from rclpy.node import Node
+
+from uwb_imu_fusion import msg
+from uwb_imu_fusion.nodes.reporting import ERROR, OK, WARN, Diagnostics, ThrottledLog, key_values
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.status import AnchorStatus, State, Status
+
+_LEVELS = {State.TRACKING: OK, State.LOST: ERROR}
+
+
+class StatusOutput:
+    def __init__(self, node: Node, settings: FusionNodeSettings) -> None:
+        self.log = ThrottledLog(node)
+        self._clock, self._settings = node.get_clock(), settings
+        self._publisher = node.create_publisher(msg.FusionStatus, "~/status", 10)
+        self._diagnostics = Diagnostics(node)
+        self._logged_state = State.WAITING
+        self._logged_frames: dict[str, str] = {}
+
+    def publish(
+        self, status: Status, warnings: Mapping[str, str], frames: Mapping[str, str]
+    ) -> None:
+        """`warnings` are the node's own, and `frames` those of the sensors found in /tf_static."""
+        warnings = {**warnings, **status.warnings}
+        self._write_log(status.state, warnings, frames)
+        if self._publisher.get_subscription_count():
+            self._publisher.publish(self._message(status, warnings))
+
+        level = max(_LEVELS.get(status.state, WARN), WARN if warnings else OK)
+        summary = ". ".join(filter(None, (status.state.value, " ".join(warnings.values()))))
+        values = {
+            "state": status.state.value,
+            "estimator": self._settings.estimator,
+            "IMU rate (Hz)": status.imu_rate,
+            "range rate (Hz)": status.range_rate,
+            "wheel rate (Hz)": status.wheel_rate,
+            "HDOP": status.hdop,
+            **{f"frame of {sensor}": frame for sensor, frame in frames.items()},
+            **{f"anchor {anchor.anchor}": _describe(anchor) for anchor in status.anchors},
+            **status.counters,
+        }
+        self._diagnostics.publish(self._diagnostics.entry("localization", level, summary, values))
+
+    def _write_log(
+        self, state: State, warnings: Mapping[str, str], frames: Mapping[str, str]
+    ) -> None:
+        for code, text in warnings.items():
+            self.log.warning(code, text)
+        if state is not self._logged_state:
+            troubled = state in (State.DEAD_RECKONING, State.LOST)
+            write = self.log.warning if troubled else self.log.info
+            # A throttled change is tried again, so that the log's last word comes true in the end.
+            if write(state.name, f"State: {state.value}."):
+                self._logged_state = state
+        for sensor, frame in frames.items() - self._logged_frames.items():
+            self.log.info(f"frame of {sensor}", f"/tf_static places the {sensor}, at {frame}.")
+        self._logged_frames = dict(frames)
+
+    def _message(self, status: Status, warnings: Mapping[str, str]) -> msg.FusionStatus:
+        message = msg.FusionStatus(
+            state=getattr(msg.FusionStatus, status.state.name),
+            estimator=self._settings.estimator,
+            imu_rate=float(status.imu_rate),
+            range_rate=float(status.range_rate),
+            wheel_rate=float(status.wheel_rate),
+            hdop=float(status.hdop),
+            anchors=[
+                msg.AnchorStatus(
+                    anchor_id=anchor.anchor,
+                    rate=float(anchor.rate),
+                    age=float(anchor.age),
+                    range=float(anchor.range),
+                    residual=float(anchor.residual),
+                    accepted_share=float(anchor.accepted_share),
+                )
+                for anchor in status.anchors
+            ],
+            warnings=key_values(warnings),
+            counters=key_values(status.counters),
+        )
+        message.header.stamp = self._clock.now().to_msg()
+        message.header.frame_id = self._settings.map_frame
+        return message
+
+
+def _describe(anchor: AnchorStatus) -> str:
+    return (
+        f"{anchor.rate:.1f} Hz, residual {anchor.residual:+.3f} m, "
+        f"{anchor.accepted_share:.0%} accepted"
+    )

@@ -1,0 +1,68 @@
+"""The map's transform on /tf, and the watch on what others publish there."""
+
+from __future__ import annotations
+
+from collections import deque
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import TransformStamped
+from rclpy.node import Node
+from rclpy.serialization import deserialize_message, serialize_message
+from tf2_msgs.msg import TFMessage
+
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.frames.map_link import MapLink
+from uwb_imu_fusion.frames.pose import Pose, checked_pose
+from uwb_imu_fusion.frames.tree import StaticTree, frame_name
+from uwb_imu_fusion.nodes.inputs import ANY_PUBLISHER
+from uwb_imu_fusion.nodes.messages import set_xyz, set_xyzw, stamp_at
+from uwb_imu_fusion.nodes.odometry_output import QUEUE_DEPTH
+from uwb_imu_fusion.recordings import messages
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+
+class TfOutput:
+    """Listens to /tf as bytes, so that our own and the joints' transforms are never unpacked."""
+
+    def __init__(self, node: Node, settings: FusionNodeSettings, tree: StaticTree) -> None:
+        self.link = MapLink(settings, tree)
+        self._odom = settings.prefixed_odom_frame
+        self._transform = TransformStamped()
+        self._transform.header.frame_id = settings.map_frame
+        self._message = TFMessage(transforms=[self._transform])
+        self._sent: deque[bytes] = deque(maxlen=2 * ANY_PUBLISHER.depth)
+        self._publisher = None
+        if settings.tf_mode != "none":
+            self._publisher = node.create_publisher(TFMessage, "/tf", QUEUE_DEPTH)
+            node.create_subscription(TFMessage, "/tf", self._on_bytes, ANY_PUBLISHER, raw=True)
+
+    def publish(self, estimate: Estimate, stamp: Time) -> None:
+        if self._publisher is None:
+            return
+        update = self.link.update(estimate.t, Pose(estimate.position, estimate.orientation))
+        if update is None:
+            return
+        ahead, pose = update
+        transform = self._transform
+        transform.header.stamp = stamp_at(estimate.t + ahead) if ahead else stamp
+        transform.child_frame_id = self.link.child
+        set_xyz(transform.transform.translation, pose.position)
+        set_xyzw(transform.transform.rotation, pose.orientation)
+        data = serialize_message(self._message)
+        self._sent.appendleft(data)
+        self._publisher.publish(data)
+
+    def warnings(self) -> dict[str, str]:
+        return self.link.warnings() if self._publisher else {}
+
+    def _on_bytes(self, data: bytes) -> None:
+        named = self.link.root.encode() in data or self._odom.encode() in data
+        if not named or data in self._sent:
+            return
+        for transform in deserialize_message(data, TFMessage).transforms:
+            child = frame_name(transform.child_frame_id)
+            if child in (self.link.root, self._odom) and (
+                pose := checked_pose(*messages.pose(transform))
+            ):
+                t, parent = messages.seconds(transform.header.stamp), transform.header.frame_id
+                self.link.note_transform(t, frame_name(parent), child, pose)
