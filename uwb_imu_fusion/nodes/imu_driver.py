@@ -12,10 +12,12 @@ from sensor_msgs.msg import Imu, MagneticField
 from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.devices.decoder import Tally
 from uwb_imu_fusion.devices.health import Health
+from uwb_imu_fusion.devices.imu.counts import mpu6050_scales
+from uwb_imu_fusion.inertial.calibration_file import read_driver_calibration
 from uwb_imu_fusion.inertial.madgwick import Madgwick
 from uwb_imu_fusion.nodes.driver_node import QUEUE_DEPTH, REPORT_PERIOD, DriverNode, ReportPublisher
 from uwb_imu_fusion.nodes.executor import LeanExecutor
-from uwb_imu_fusion.nodes.messages import imu_message, set_xyzw
+from uwb_imu_fusion.nodes.messages import imu_message, set_xyz, set_xyzw
 from uwb_imu_fusion.nodes.parameters import declare_settings
 from uwb_imu_fusion.nodes.running import run_node, wall_timer
 from uwb_imu_fusion.samples import ImuSample, Vector
@@ -35,6 +37,9 @@ class ImuDriver(DriverNode):
         super().__init__("imu_driver")
         self._settings = settings = declare_settings(self, ImuDriverSettings)
         self._frame = settings.frame_prefix + settings.frame_id
+        counts = mpu6050_scales(settings.accel_range, settings.gyro_range)
+        file = settings.calibration_file
+        self._calibration = read_driver_calibration(file, counts) if file else None
         self._madgwick = Madgwick(
             settings.madgwick_gain, settings.use_magnetometer, settings.magnetometer_bias
         )
@@ -50,6 +55,8 @@ class ImuDriver(DriverNode):
             self.start_reading(settings, self._on_sample)
 
     def _on_sample(self, sample: ImuSample) -> None:
+        if self._calibration:
+            sample = self._calibration.apply(sample)
         message = imu_message(sample, self._frame)
         message.linear_acceleration_covariance[:] = self._accel_covariance
         message.angular_velocity_covariance[:] = self._gyro_covariance
@@ -87,6 +94,10 @@ class ImuDriver(DriverNode):
         )
         if math.isfinite(sum(sample.accel + sample.gyro)):
             self._health.note([sample], Tally(frames=1))
+            if self._calibration:
+                sample = self._calibration.apply(sample)
+                set_xyz(a, sample.accel)
+                set_xyz(w, sample.gyro)
             self._publish_with_attitude(message, sample)
         else:
             self._health.note([], Tally(bad_frames=1))

@@ -95,6 +95,11 @@ class ImuDriverSettings(DriverSettings):
         "rad/s", "csv: the unit of gx, gy, gz.", choices=("rad/s", "deg/s", "counts")
     )
     time_unit: str = setting("s", "csv: the unit of t.", choices=("s", "ms", "us"))
+    calibration_file: str = setting(
+        "",
+        "From calibrate imu. It is applied to all that this node publishes, and so is in the bags.",
+        is_path=True,
+    )
     linear_acceleration_stddev: float = setting(
         0.0, "For the messages' covariance; 0 is unknown.", "m/s²", (0, 100)
     )

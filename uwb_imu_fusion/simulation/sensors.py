@@ -14,6 +14,8 @@ from uwb_imu_fusion.simulation.motion import Motion
 from uwb_imu_fusion.simulation.noise import Noise
 
 ZERO: Vector = (0.0, 0.0, 0.0)
+Matrix = tuple[Vector, Vector, Vector]
+_IDENTITY: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,18 @@ class ImuModel:
     gyro_bias: Vector = ZERO
     accel_bias_stddev: float = 0.05  # ...with this spread
     gyro_bias_stddev: float = 0.003
+    accel_gain: Matrix = _IDENTITY  # reading = gain @ true value + bias + noise
+    gyro_gain: Matrix = _IDENTITY
+
+    def uncalibrated(self) -> ImuModel:
+        """The same unit with the scale errors, skewed axes and offsets of a cheap board."""
+        return replace(
+            self,
+            accel_gain=((1.02, 0.01, -0.006), (0.0, 0.985, 0.012), (0.0, 0.0, 1.03)),
+            gyro_gain=((0.975, 0.008, 0.015), (-0.01, 1.02, -0.005), (0.004, 0.012, 1.01)),
+            accel_bias=(0.3, -0.2, 0.5),
+            gyro_bias=(0.02, -0.03, 0.01),
+        )
 
     def noiseless(self) -> ImuModel:
         """The same unit with nothing random."""
@@ -61,12 +75,12 @@ class ImuModel:
 
         accel_bias = noise["accel walk"].walk(self.accel_bias_walk, step, count, 3)
         accel_bias += noise["accel bias"].white(self.accel_bias_stddev, 3) + self.accel_bias
-        accel = motion.specific_force_at(self.position) @ mounting + accel_bias
-        accel += noise["accel"].white(self.accel_noise_density * root_rate, count, 3)
+        accel = motion.specific_force_at(self.position) @ mounting @ np.transpose(self.accel_gain)
+        accel += accel_bias + noise["accel"].white(self.accel_noise_density * root_rate, count, 3)
 
         gyro_bias = noise["gyro walk"].walk(self.gyro_bias_walk, step, count, 3)
         gyro_bias += noise["gyro bias"].white(self.gyro_bias_stddev, 3) + self.gyro_bias
-        gyro = motion.angular_velocity @ mounting + gyro_bias
+        gyro = motion.angular_velocity @ mounting @ np.transpose(self.gyro_gain) + gyro_bias
         gyro += noise["gyro"].white(self.gyro_noise_density * root_rate, count, 3)
         return ImuReadings(accel, gyro, accel_bias, gyro_bias)
 

@@ -32,6 +32,32 @@ class Still:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Poses:
+    """A device that is turned by hand and set down, again and again, to calibrate its IMU."""
+
+    position: Vector = (4.0, 3.0, 1.0)
+    hold: float = 4.0  # s
+    turn: float = 2.0  # s
+    limits: Vector = (math.pi, 1.4, math.pi)  # of roll, pitch and yaw
+    lift: float = 0.1  # m, in each turn
+
+    def at(self, t: Array) -> Motion:
+        number, since = np.divmod(t, self.hold + self.turn)
+        done, slope, bend = smooth_step((since - self.hold) / self.turn)
+        progress = Curve(done, slope / self.turn, bend / self.turn**2)
+        angles = []
+        # Irrational steps spread any number of poses evenly, and the first is level.
+        for limit, step in zip(self.limits, (0.8192, 0.6710, 0.5497), strict=True):
+            before, after = (
+                limit * ((2.0 * step * (number + k) + 1.0) % 2.0 - 1.0) for k in (0, 1)
+            )
+            angles.append(progress.through(before + (after - before) * done, after - before, 0 * t))
+        x, y, z = self.position
+        height = progress.scaled(math.pi).sine().scaled(self.lift, z)
+        return Motion.from_curves([Curve.constant(t, x), Curve.constant(t, y), height], angles)
+
+
+@dataclass(frozen=True, kw_only=True)
 class FigureOfEight:
     """A drone or a carried device, which moves along and about all three axes."""
 

@@ -1,0 +1,213 @@
+"""uwb-imu-fusion survey: anchor coordinates from ranges."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import orthogonal_procrustes
+
+from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
+from uwb_imu_fusion.cli.site_options import (
+    Outputs,
+    add_output_options,
+    add_truth_option,
+    is_recording,
+    print_table,
+    read_sightings,
+)
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.evaluation.site_charts import survey_plan
+from uwb_imu_fusion.ranging.pair_survey import PairSurvey, survey_pairs
+from uwb_imu_fusion.ranging.track_survey import TrackFix, locate_anchor
+from uwb_imu_fusion.recordings.site_files import read_anchors, write_anchors
+from uwb_imu_fusion.recordings.survey_files import MAX_RANGE, read_heights, read_pairs
+from uwb_imu_fusion.rotations import Array
+
+_POOR_SPREAD = 0.25  # m
+_MOVED = 0.3  # m, and at least three standard deviations
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source",
+        metavar="SOURCE",
+        help="ranges between anchors (CSV with from,to,range, or a capture of ma lines), or a "
+        "recording with a reference track",
+    )
+    parser.add_argument(
+        "--heights", metavar="FILE|METRES", help="CSV with anchor,z, or one height for all"
+    )
+    parser.add_argument(
+        "--frame",
+        nargs=3,
+        metavar=("ORIGIN", "X", "LEFT"),
+        help="the anchor over the origin, one on the x axis, and one to the left of that axis",
+    )
+    add_truth_option(parser)
+    add_output_options(parser, "anchors_surveyed.csv", "the anchors file to write")
+    add_recording_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    return _from_track(args) if is_recording(args.source) else _from_pairs(args)
+
+
+def _from_pairs(args: argparse.Namespace) -> int:
+    if args.truth or args.tags:
+        raise InputError(f"{args.source} is a table: --truth and --tags go with a recording.")
+    outputs = Outputs(args, [args.source, args.heights])
+    ranges = read_pairs(args.source)
+    names = {canonical_id(name): name for pair in ranges for name in pair}
+    earlier = _by_id(read_anchors(args.anchors) if args.anchors else {})
+    heights = {key: a.position[2] for key, a in earlier.items()} | _heights(args.heights, [*names])
+    if missing := [name for key, name in names.items() if key not in heights]:
+        raise InputError(
+            f"The height of anchor {missing[0]} is not known: give --heights, with one number for "
+            "all anchors or a CSV file with the columns anchor,z."
+        )
+    frame = [names.get(canonical_id(name), "") for name in args.frame or ()]
+    if "" in frame or len(set(frame)) < len(frame):
+        raise InputError(f"--frame needs three different anchors of {', '.join(names.values())}.")
+    survey = survey_pairs(ranges, {name: heights[key] for key, name in names.items()}, frame)
+
+    covariances = np.pad(survey.covariances, ((0, 0), (0, 1), (0, 1)))
+    notes = dict.fromkeys(survey.misfits, "does not fit: check its height, delay and view")
+    anchors = _report(survey.names, survey.positions, covariances, notes, earlier, overlay=True)
+    _print_pair_verdict(survey)
+    links = {pair: pair in survey.rejected for pair in ranges}
+    figure = survey_plan(anchors, covariances, links=links)
+    outputs.write(lambda path: write_anchors(path, anchors), figure)
+    return 0
+
+
+def _print_pair_verdict(survey: PairSurvey) -> None:
+    origin, along, left = survey.frame
+    print(
+        f"Frame: anchor {origin} is over the origin and {along} on the x axis. Looking from "
+        f"{origin} to {along}, {left} must be on your left; if not, the map is mirrored: use "
+        "--frame."
+    )
+    for a, b in survey.rejected:
+        excess = survey.excess[a, b]
+        cause = "long, as if blocked" if excess > 0 else "short"
+        print(f"Left out: the range from {a} to {b} is {abs(excess):.2f} m {cause}.")
+    if survey.offset:
+        print(f"All ranges share an offset of {survey.offset:+.2f} m, which was taken off.")
+    if survey.redundancy:
+        print(f"The ranges agree to {survey.noise:.2f} m, with {survey.redundancy} to spare.")
+    else:
+        print("No range is spare, so an error in one cannot show: check one with a tape.")
+
+
+def _from_track(args: argparse.Namespace) -> int:
+    if args.frame:
+        raise InputError("A recording is surveyed in its reference track's frame: drop --frame.")
+    recording = recording_from(args.source, args)
+    outputs = Outputs(args, [args.truth, args.tags, args.heights, *recording.files()])
+    sightings, earlier = read_sightings(recording, args), _by_id(recording.anchors)
+    heights = _heights(args.heights, [*sightings])
+    fixes: dict[str, TrackFix] = {}
+    for key in sorted(sightings, key=lambda key: (len(key), key)):
+        seen, known = sightings[key], earlier.get(key)
+        ranges = known.range_scale * seen.range + known.range_offset if known else seen.range
+        if np.median(ranges) > 0.2 * MAX_RANGE:
+            raise InputError("The ranges are too long for metres: check their unit.")
+        hint = known.position[2] if known else None
+        if fix := locate_anchor(seen.antenna, ranges, heights.get(key), hint):
+            fixes[seen.name] = fix
+    if not fixes:
+        raise InputError(
+            "The tag stood still or moved along a line while it ranged, which places no anchor: "
+            "record a wide loop."
+        )
+    if lost := sorted({*sightings, *earlier} - set(map(canonical_id, fixes))):
+        _log.warning("Left out, as too little of the track has their ranges: %s.", ", ".join(lost))
+
+    notes = {
+        name: f"does not fit: its ranges scatter by {fix.spread:.2f} m"
+        for name, fix in fixes.items()
+        if fix.spread > _POOR_SPREAD
+    }
+    positions = np.array([fix.position for fix in fixes.values()])
+    covariances = np.array([fix.covariance for fix in fixes.values()])
+    anchors = _report([*fixes], positions, covariances, notes, earlier, overlay=False)
+    print("Frame: that of the reference track.")
+    if assumed := [name for name, fix in fixes.items() if fix.side_assumed]:
+        _log.warning(
+            "The track is too flat to tell above from below, so the heights of %s are doubtful: "
+            "measure them, and give --heights.",
+            ", ".join(assumed),
+        )
+    track = max((seen.antenna for seen in sightings.values()), key=len)
+    outputs.write(
+        lambda path: write_anchors(path, anchors), survey_plan(anchors, covariances, track)
+    )
+    return 0
+
+
+def _by_id(anchors: dict[str, Anchor]) -> dict[str, Anchor]:
+    return {canonical_id(name): anchor for name, anchor in anchors.items()}
+
+
+def _heights(option: str | None, keys: list[str]) -> dict[str, float]:
+    if option is None:
+        return {}
+    try:
+        height = float(option)
+    except ValueError:
+        return read_heights(option)
+    if not abs(height) < MAX_RANGE:
+        raise InputError(f"--heights is {option}: give a height in metres, or a file.")
+    return dict.fromkeys(keys, height)
+
+
+def _report(
+    names: list[str],
+    positions: Array,
+    covariances: Array,
+    notes: dict[str, str],
+    earlier: dict[str, Anchor],
+    overlay: bool,
+) -> dict[str, Anchor]:
+    """Print each anchor, and return them with what an earlier anchors file knew of them.
+
+    With `overlay`, that file may be in another frame.
+    """
+    before = [earlier.get(canonical_id(name)) for name in names]
+    places = np.array([known.position if known else [math.nan] * 3 for known in before])
+    shifts = _shifts(positions, places) if overlay else np.linalg.norm(positions - places, axis=1)
+    rows, anchors = [["anchor", "x", "y", "z", "± horizontal", "± vertical", ""]], {}
+    for name, position, covariance, known, shift in zip(
+        names, positions.round(3) + 0.0, covariances, before, shifts, strict=True
+    ):
+        remarks = [notes[name]] if name in notes else []
+        if shift > max(_MOVED, 3.0 * math.sqrt(np.trace(covariance))):
+            remarks.append(f"is {shift:.2f} m from where the anchors file has it")
+        spreads = np.sqrt([covariance[0, 0] + covariance[1, 1], covariance[2, 2]])
+        rows.append([name, *(f"{v:.3f}" for v in (*position, *spreads)), "; ".join(remarks)])
+        anchors[name] = replace(known or Anchor((0.0, 0.0, 0.0)), position=tuple(position.tolist()))
+    print_table(rows)
+    if overlay and any(anchor.yaw for anchor in anchors.values()):
+        _log.warning("The anchors' yaws were copied: correct them if the frame has turned.")
+    return anchors
+
+
+def _shifts(positions: Array, places: Array) -> Array:
+    """Horizontal distances once the two plans are overlaid, led by the anchors that agree."""
+    known = np.isfinite(places[:, 0])
+    shifts = np.full(len(places), math.nan)
+    if known.sum() >= 3:
+        ours, theirs, weights = positions[known, :2], places[known, :2], np.ones(known.sum())
+        for _ in range(20):
+            a, b = (plan - np.average(plan, axis=0, weights=weights) for plan in (ours, theirs))
+            turn = orthogonal_procrustes(a * weights[:, None], b)[0]
+            shifts[known] = np.linalg.norm(a @ turn - b, axis=1)
+            weights = 1.0 / np.maximum(shifts[known], 0.05)
+    return shifts
