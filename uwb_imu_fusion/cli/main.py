@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import signal
@@ -24,6 +25,10 @@ COMMANDS = {
     "convert": "Turn a recording into CSV files or a ROS 2 bag.",
     "simulate": "Make a recording of a simulated robot.",
     "decode": "Turn a capture of a device's serial output into CSV.",
+    "plan": "Map the accuracy that a layout of anchors allows, and place one more.",
+    "survey": "Find the anchors' coordinates from ranges.",
+    "calibrate": "Calibrate the ranges or the IMU.",
+    "allan": "Measure an IMU's noise from a log at rest.",
 }
 
 
@@ -45,6 +50,8 @@ def _line(text: str) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # ids may not fit the locale
     args = _parse(list(sys.argv[1:] if argv is None else argv))
     try:
         with _warnings_on_stderr(), _clean_exit_on_sigterm():

@@ -27,6 +27,7 @@ from uwb_imu_fusion.recordings.topics import IMU_TOPIC, NONE, RANGE_TOPIC
 from uwb_imu_fusion.recordings.track import write_estimates
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.status import Status
 
 _log = logging.getLogger(__name__)
 
@@ -45,6 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--smooth", action="store_true", help="let each estimate use the later samples too"
     )
+    parser.add_argument(
+        "--imu-calibration",
+        metavar="FILE",
+        help="from calibrate imu, for a recording that imu_driver made without it",
+    )
     add_recording_options(parser, truth=False)
 
 
@@ -54,13 +60,21 @@ def run(args: argparse.Namespace) -> int:
     if args.config:
         _fill_in(args, settings)
     recording = recording_from(args.recording, args)
-    refuse_overwriting(args.out, [args.config, args.anchors, args.tags, *recording.files()])
-    estimates = _estimates(recording, settings, bool(args.tags), args.smooth)
+    inputs = [args.config, args.anchors, args.tags, args.imu_calibration, *recording.files()]
+    refuse_overwriting(args.out, inputs)
+    if not recording.anchors:
+        raise InputError(
+            f"{recording.path} does not say where the anchors are: give --anchors FILE, "
+            "with the columns anchor,x,y,z."
+        )
+    tags = {} if any(settings.tag_position) and not args.tags else recording.tags
+    localizer = Localizer(recording.anchors, settings, tags)
+    estimates = _estimates(localizer, recording, Mounting(localizer, settings, tags), args)
     if _is_bag(Path(args.out)):
         from uwb_imu_fusion.recordings.bags.track_bag import write_track_bag
 
-        frames = (settings.map_frame, settings.prefixed_base_frame)
-        write_track_bag(args.out, estimates, recording.anchors, *frames)
+        status = Status if args.smooth else localizer.status  # smoothed estimates come afterwards
+        write_track_bag(args.out, estimates, recording.anchors, settings, status)
     else:
         write_estimates(args.out, estimates)
     _log.info("Wrote %s.", args.out)
@@ -91,20 +105,16 @@ def _fill_in(args: argparse.Namespace, settings: FusionNodeSettings) -> None:
 
 
 def _estimates(
-    recording: Recording, settings: FusionNodeSettings, tags_given: bool, smooth: bool
+    localizer: Localizer, recording: Recording, mounting: Mounting, args: argparse.Namespace
 ) -> Iterator[Estimate]:
     """The estimates. Having none is an error, so that no empty track is written."""
-    if not recording.anchors:
-        raise InputError(
-            f"{recording.path} does not say where the anchors are: give --anchors FILE, "
-            "with the columns anchor,x,y,z."
-        )
-    tags = {} if any(settings.tag_position) and not tags_given else recording.tags
-    localizer = Localizer(recording.anchors, settings, tags)
-    mounting = Mounting(localizer, settings, tags)
     samples = with_progress(recording.samples(mounting), recording, "Replaying")
+    if args.imu_calibration:
+        from uwb_imu_fusion.inertial.calibration_file import read_calibration
+
+        samples = read_calibration(args.imu_calibration).apply_to_recording(samples)
     count = 0
-    for estimate in replay(localizer, samples, smooth, lambda text: _log.warning("%s", text)):
+    for estimate in replay(localizer, samples, args.smooth, lambda text: _log.warning("%s", text)):
         count += 1
         yield estimate
     if not count:

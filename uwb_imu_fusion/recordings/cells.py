@@ -12,6 +12,7 @@ _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?(?:\d[\d.,]*?)?([.,])\d+(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 _WHOLE_WITH_DECIMALS = re.compile(r"(\d+)[.,]0+")
+_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 _FORMULA = re.compile(r"'*(?:[=@#\t\r]|[+-](?!\d+$))")
 
 
@@ -46,12 +47,17 @@ def parse_number(cell: str, mark: str) -> float:
 
 def parse_text(cell: str) -> str:
     """An id, without the marks that spreadsheets and `guard_text` add."""
-    cell = unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
+    cell = unicodedata.normalize("NFC", cell).strip().strip("\0\ufeff\u200b")
     if whole := _WHOLE_WITH_DECIMALS.fullmatch(cell):
         return whole[1]
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def is_comment(first_cell: str) -> bool:
+    """Whether a row is a remark. A spreadsheet's errors, such as #DIV/0!, are not."""
+    return first_cell.lstrip().startswith("#") and not _ERROR.fullmatch(first_cell.strip())
 
 
 def guard_text(text: str) -> str:

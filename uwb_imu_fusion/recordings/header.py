@@ -89,9 +89,11 @@ def _is_number(cell: str) -> bool:
 
 def _units_row(below: Sequence[str], delimiter: str, columns: Sequence[Column]) -> list[str]:
     """The units, if they have a row of their own under the names."""
-    units = [unit_name(cell) for cell in _cells(below[0], delimiter)] if below else []
-    known = sum(any(unit in column.units for column in columns) for unit in units)
-    return units if known >= 2 and not any(map(_is_number, units)) else []
+    cells = _cells(below[0], delimiter) if below else []
+    units = [unit_name(cell).lstrip("-") for cell in cells]
+    known = any(unit in column.units for column in columns for unit in units)
+    marked = any(cell.strip() == "-" or cell.strip().startswith(("(", "[")) for cell in cells)
+    return units if (known or marked) and not any(map(_is_number, units)) else []
 
 
 def _fields(

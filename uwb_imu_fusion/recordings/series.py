@@ -10,7 +10,7 @@ import numpy as np
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.columns import STAMP, Column
-from uwb_imu_fusion.recordings.table import Columns, Table, join, to_si
+from uwb_imu_fusion.recordings.table import Columns, Table, join
 from uwb_imu_fusion.rotations import Array
 
 _UNIX_TIMES = (1e9, 4.2e9)  # the years 2001 to 2103
@@ -28,24 +28,11 @@ class Series:
     ) -> None:
         self._table = Table(path, (STAMP, *columns), implied)
         self.names = frozenset(self._table.fields)
-        self.count = 0
-        self._earliest: list[float] = []
-        latest, distinct, whole = -math.inf, 0, True
-        for chunk in self._table.chunks(only=["t"]):
-            t = chunk.columns["t"]
-            if not np.isfinite(t).all():
-                where = self._table.where(chunk.rows[int(np.argmin(np.isfinite(t)))])
-                raise InputError(f"{where} has no time stamp: give it one or remove the row.")
-            self.count += len(t)
-            self._earliest.append(float(t.min()))
-            latest = max(latest, float(t.max()))
-            distinct += 1 + int(np.count_nonzero(np.diff(np.sort(t))))
-            whole = whole and not (t % 1).any()
-        first = min(self._earliest, default=math.inf)
-        self._scale = 1.0
-        if self.count and self._table.fields["t"].scale is None:
-            self._scale = self._unit(first, (latest - first) / max(distinct - 1, 1), whole)
-        self.start, self.end = to_si(np.array([first, latest]), self._scale).tolist()
+        step, whole = self._survey()
+        named = self._table.fields["t"].scale is not None
+        if self.count and not named and (scale := self._unit(step, whole)) != 1.0:
+            self._table.assume_unit("t", scale)
+            self._survey()
 
     def chunks(self) -> Iterator[Columns]:
         """All rows. Those with equal stamps keep the file's order and share a chunk."""
@@ -62,19 +49,36 @@ class Series:
             ready = int(np.searchsorted(rows["t"][order], limit))
             held = [{name: values[order[ready:]] for name, values in rows.items()}]
             earliest_held = held[0]["t"].min(initial=math.inf)
-            rows["t"] = to_si(rows["t"], self._scale)
             yield {name: values[order[:ready]] for name, values in rows.items()}
 
     def read(self) -> Columns:
         """All rows at once."""
         return join(list(self.chunks()) or [{name: np.empty(0) for name in self.names}])
 
-    def _unit(self, first: float, step: float, whole: bool) -> float:
+    def _survey(self) -> tuple[float, bool]:
+        """The first pass. Gives the mean step between stamps, and whether all are whole numbers."""
+        self.count, self.end = 0, -math.inf
+        self._earliest: list[float] = []
+        distinct, whole = 0, True
+        for chunk in self._table.chunks(only=["t"]):
+            t = chunk.columns["t"]
+            if not np.isfinite(t).all():
+                where = self._table.where(chunk.rows[int(np.argmin(np.isfinite(t)))])
+                raise InputError(f"{where} has no time stamp: give it one or remove the row.")
+            self.count += len(t)
+            self._earliest.append(float(t.min()))
+            self.end = max(self.end, float(t.max()))
+            distinct += 1 + int(np.count_nonzero(np.diff(np.sort(t))))
+            whole = whole and not (t % 1).any()
+        self.start = min(self._earliest, default=math.inf)
+        return (self.end - self.start) / max(distinct - 1, 1), whole
+
+    def _unit(self, step: float, whole: bool) -> float:
         """The unit of stamps whose header names none: seconds, unless that cannot be."""
         for scale in (1.0, 1e-3, 1e-6, 1e-9):
-            if _UNIX_TIMES[0] <= first * scale <= _UNIX_TIMES[1] and step * scale < 60:
+            if _UNIX_TIMES[0] <= self.start * scale <= _UNIX_TIMES[1] and step * scale < 60:
                 return scale
-        if step <= (1 if whole else 60) or self.count < 20:
+        if step <= (1 if whole else 10) or (self.count < 20 and step < 1e4):
             return 1.0
         if step > 2e6:  # in microseconds, these would be more than two seconds apart
             return 1e-9

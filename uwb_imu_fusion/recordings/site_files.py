@@ -87,6 +87,10 @@ def _problem(key: Column, name: str, row: Mapping[str, float], seen: set[str]) -
         return f"passes the limit of {MAX_RADIOS} {key.name}s: check that this is the right file"
     if not name and key is _ANCHOR:
         return "has no anchor id: give the id that the radio reports"
+    if name.lower() in ("total", "sum", "average", "mean"):
+        return (
+            f"looks like a spreadsheet's {name.lower()}: remove the row, or rename the {key.name}"
+        )
     if canonical_id(name) in seen:
         return f"lists {key.name} {quoted(name)} a second time: keep one row for it"
     for column, value in row.items():

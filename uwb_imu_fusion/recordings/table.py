@@ -6,7 +6,7 @@ import csv
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
@@ -14,14 +14,20 @@ from typing import Any, TextIO
 import numpy as np
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.cells import decimal_mark, guard_text, parse_number, parse_text
+from uwb_imu_fusion.recordings.cells import (
+    decimal_mark,
+    guard_text,
+    is_comment,
+    parse_number,
+    parse_text,
+)
 from uwb_imu_fusion.recordings.columns import STAMP, Column
 from uwb_imu_fusion.recordings.header import MAX_TITLE_LINES, Field, find_header, split_rows
 from uwb_imu_fusion.recordings.output import output_file
 from uwb_imu_fusion.recordings.text import is_decoded, line_batches, quoted
 from uwb_imu_fusion.rotations import Array
 
-CHUNK_ROWS = 2048
+CHUNK_ROWS = 512
 Columns = dict[str, Array]
 
 _log = logging.getLogger(__name__)
@@ -68,6 +74,10 @@ class Table:
                 parse = self._texts if field.column.text else self._numbers
                 columns[field.column.name] = parse(field, [row[index] for row in rows], indices)
             yield Chunk(columns, indices)
+
+    def assume_unit(self, name: str, scale: float) -> None:
+        """Read a column whose header names no unit as if it did."""
+        self.fields[name] = replace(self.fields[name], scale=scale)
 
     def where(self, row: int) -> str:
         """The file and line of one of `Chunk.rows`, to begin a message with."""
@@ -137,7 +147,7 @@ class Table:
     def _is_filler(self, row: list[str]) -> bool:
         """A blank row, a comment, or the header again where two files were joined."""
         text = "".join(row).strip().strip("\0\x1a\ufeff")
-        return not text or row[0].lstrip()[:1] == "#" or text == "".join(self._header.cells).strip()
+        return not text or is_comment(row[0]) or text == "".join(self._header.cells).strip()
 
     def _fitted(self, row: list[str], index: int) -> list[str]:
         width = len(self._header.cells)
@@ -171,7 +181,15 @@ class Table:
                         f"{self.where(indices[i])} has {quoted(cell)} in the column "
                         f"'{field.column.name}', {error}."
                     ) from None
-        return to_si(values, field.scale or 1.0)
+        scale = field.scale or 1.0
+        divisor = round(1 / scale)
+        if abs(divisor * scale - 1) > 1e-12:
+            return values * scale
+        # Dividing gives just the number that the SI value would have been read as.
+        if divisor > 1 and values[0] > 2**53:  # nanoseconds have more digits than a float
+            with suppress(ValueError, OverflowError):
+                return np.array([int(cell) / divisor for cell in cells])
+        return values / divisor
 
     def _plain_numbers(self, cells: list[str]) -> Array | None:
         """The quick way, for a column that holds nothing unusual."""
@@ -184,24 +202,16 @@ class Table:
         return None
 
 
-def to_si(values: Array, scale: float) -> Array:
-    """Scale values. Dividing by 1000 gives just what the number in metres would; 0.001 does not."""
-    divisor = round(1 / scale)
-    return values / divisor if abs(divisor * scale - 1) < 1e-12 else values * scale
-
-
 def read_table(path: str | Path, columns: Sequence[Column], implied: Sequence[str] = ()) -> Columns:
     """A whole file at once, in its own order. For stamped rows see `series.Series`."""
     table = Table(path, columns, implied)
-    return join([chunk.columns for chunk in table.chunks()] or [dict.fromkeys(table.fields, _NONE)])
+    chunks = [chunk.columns for chunk in table.chunks()]
+    return join(chunks) if chunks else {name: np.empty(0) for name in table.fields}
 
 
 def join(parts: Sequence[Columns]) -> Columns:
     """The rows of several chunks, one after another."""
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-_NONE = np.empty(0)
 
 
 class TableWriter:

@@ -1,43 +1,45 @@
-"""Estimates as a bag to watch in RViz or Foxglove: odometry, TF and markers."""
+"""Estimates as a bag to watch in RViz or Foxglove: odometry, TF, the path and markers."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from uwb_imu_fusion.anchors import Anchor
+from uwb_imu_fusion.display import Shape, shapes
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.recordings.bags import writer
 from uwb_imu_fusion.recordings.bags.writer import header, make, pose, vector3
 from uwb_imu_fusion.recordings.topics import TRACK_TOPIC
-from uwb_imu_fusion.rotations import IDENTITY
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.status import Status
 
-MARKER_TOPIC = "fusion/markers"
-_MARKER_PERIOD = 1.0  # s
-_CUBE, _LINE_STRIP, _TEXT = 1, 4, 9
-_TRAIL_PIECES = 600  # older ones are overwritten
-_TRAIL_STEP = 0.02  # m
+MARKER_TOPIC, PATH_TOPIC = "fusion/markers", "fusion/path"
+_MARKER_PERIOD, _PATH_PERIOD = 0.2, 1.0  # s
+_PATH_STEP = 0.05  # m
 
 
 def write_track_bag(
     path: str | Path,
     estimates: Iterable[Estimate],
     anchors: Mapping[str, Anchor],
-    map_frame: str = "map",
-    base_frame: str = "base_link",
+    settings: FusionNodeSettings,
+    status: Callable[[], Status] = Status,
 ) -> None:
-    """Write the odometry and TF of every estimate, and each second the anchors and the trail."""
-    marked, piece = -math.inf, 0
-    trail: list[Vector] = []
+    """Write what the node would publish. `status` tells which anchors to show as in use."""
+    base_frame = settings.prefixed_base_frame
+    marked = traced = -math.inf
+    trail: deque[Any] = deque(maxlen=settings.path_length)
+    last = (math.inf, math.inf, math.inf)
     with writer.open_bag(path) as (bag, _):
         for estimate in estimates:
             t, place = estimate.t, (estimate.position, estimate.orientation)
-            head = header(t, map_frame)
+            head = header(t, settings.map_frame)
             twist = (estimate.body_velocity, estimate.angular_velocity)
             spread = (estimate.pose_covariance, estimate.twist_covariance)
             bag.write(
@@ -45,55 +47,38 @@ def write_track_bag(
             )
             transform = writer.transform(head, base_frame, *place)
             bag.write("tf", t, make("tf2_msgs/TFMessage", [transform]))
-            if not trail or math.dist(trail[-1], estimate.position) > _TRAIL_STEP:
-                trail.append(estimate.position)
+            if math.dist(last, estimate.position) >= _PATH_STEP:
+                last = estimate.position
+                trail.append(make("geometry_msgs/PoseStamped", head, pose(*place)))
+            if abs(t - traced) >= _PATH_PERIOD:
+                traced = t
+                bag.write(PATH_TOPIC, t, make("nav_msgs/Path", head, list(trail)))
             if abs(t - marked) >= _MARKER_PERIOD:
-                markers = _anchor_markers(head, anchors)
-                if len(trail) > 1:
-                    markers.append(_trail_marker(head, piece % _TRAIL_PIECES, trail))
-                    trail, piece = trail[-1:], piece + 1
-                bag.write(MARKER_TOPIC, t, make("visualization_msgs/MarkerArray", markers))
                 marked = t
+                markers = [_marker(head, s) for s in shapes(anchors, estimate, status().anchors)]
+                bag.write(MARKER_TOPIC, t, make("visualization_msgs/MarkerArray", markers))
 
 
-def _anchor_markers(head: Any, anchors: Mapping[str, Anchor]) -> list[Any]:
-    markers = []
-    for number, (name, anchor) in enumerate(anchors.items()):
-        x, y, z = anchor.position
-        markers.append(_marker(head, "anchors", number, _CUBE, (x, y, z), 0.15, (1.0, 0.6, 0.0)))
-        markers.append(_marker(head, "labels", number, _TEXT, (x, y, z + 0.3), 0.25, (1, 1, 1)))
-        markers[-1].text = name
-    return markers
-
-
-def _trail_marker(head: Any, number: int, trail: list[Vector]) -> Any:
-    marker = _marker(head, "trail", number, _LINE_STRIP, (0.0, 0.0, 0.0), 0.02, (0.1, 0.5, 1.0))
-    marker.points = [make("geometry_msgs/Point", *point) for point in trail]
-    return marker
-
-
-def _marker(
-    head: Any, group: str, number: int, shape: int, position: Vector, size: float, color: Vector
-) -> Any:
+def _marker(head: Any, shape: Shape) -> Any:
     no_bytes = np.zeros(0, np.uint8)
     return make(
         "visualization_msgs/Marker",
         header=head,
-        ns=group,
-        id=number,
-        type=shape,
+        ns=shape.ns,
+        id=shape.id,
+        type=int(shape.kind),
         action=0,
-        pose=pose(position, IDENTITY),
-        scale=vector3((size, size, size)),
-        color=make("std_msgs/ColorRGBA", *color, 1.0),
+        pose=pose(shape.position, shape.orientation),
+        scale=vector3(shape.scale),
+        color=make("std_msgs/ColorRGBA", *shape.color),
         lifetime=make("builtin_interfaces/Duration", 0, 0),
         frame_locked=False,
-        points=[],
-        colors=[],
+        points=[make("geometry_msgs/Point", *point) for point in shape.points],
+        colors=[make("std_msgs/ColorRGBA", *color) for color in shape.colors],
         texture_resource="",
         texture=make("sensor_msgs/CompressedImage", head, "", no_bytes),
         uv_coordinates=[],
-        text="",
+        text=shape.text,
         mesh_resource="",
         mesh_file=make("visualization_msgs/MeshFile", "", no_bytes),
         mesh_use_embedded_materials=False,

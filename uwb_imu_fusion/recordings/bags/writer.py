@@ -67,7 +67,12 @@ def open_bag(path: str | Path, storage: str = "mcap") -> Iterator[tuple[BagWrite
         try:
             # Version 8 is the newest whose metadata Humble reads.
             plugin = STORAGES[single or storage]
-            with rosbag2.Writer(folder, version=8, storage_plugin=plugin) as writer:
+            writer = rosbag2.Writer(folder, version=8, storage_plugin=plugin)
+            if plugin is STORAGES["mcap"]:
+                writer.set_compression(
+                    rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD
+                )
+            with writer:
                 yield BagWriter(writer), None if single else target
         except sqlite3.Error as error:
             raise OSError(str(error)) from error
