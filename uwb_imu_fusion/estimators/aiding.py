@@ -20,7 +20,7 @@ from uwb_imu_fusion.estimators.measurements import (
     Velocity,
 )
 from uwb_imu_fusion.rotations import Array
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.samples import Quaternion, Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 _ZERO = (0.0, 0.0, 0.0)
@@ -52,9 +52,9 @@ def aids(settings: Settings, epoch: Epoch, gyro: Vector, belief: Belief) -> Iter
     if epoch.still:
         rate_variance = settings.gyro_noise_density**2 / epoch.dt
         noise = np.diag([_REST_SPEED_STDDEV**2] * 3 + [rate_variance] * 3)
-        yield Aid(BodyTwist(_ZERO, gyro), _ZERO * 2, noise)
+        yield Aid(BodyTwist(_ZERO, gyro, _ZERO, belief.state.orientation), _ZERO * 2, noise)
     elif epoch.wheels and epoch.motion is not None:
-        yield _wheels(settings, epoch, BodyTwist(base, gyro))
+        yield _wheels(settings, epoch, base, gyro, belief.state.orientation)
     for observation in epoch.ranges:
         if observation.bearing is not None:
             error = BearingError(Ranges([observation], epoch.t, gyro))
@@ -64,7 +64,9 @@ def aids(settings: Settings, epoch: Epoch, gyro: Vector, belief: Belief) -> Iter
         yield Aid(Velocity(), _ZERO, np.eye(3) * _TYPICAL_SPEED**2 / epoch.dt, gated=False)
 
 
-def _wheels(settings: Settings, epoch: Epoch, twist: BodyTwist) -> Aid:
+def _wheels(
+    settings: Settings, epoch: Epoch, base: Vector, gyro: Vector, attitude: Quaternion
+) -> Aid:
     wheels = epoch.wheels
     forward = fmean([sample.forward_speed for sample in wheels])
     lateral = 0.0 if settings.no_side_slip else fmean([sample.lateral_speed for sample in wheels])
@@ -74,4 +76,5 @@ def _wheels(settings: Settings, epoch: Epoch, twist: BodyTwist) -> Aid:
     # Averaging earns no smaller variance, since the errors of wheels are not white.
     noise = np.diag([speed_variance, speed_variance, 4.0 * speed_variance, rate_stddev**2])
     value = (forward, lateral, 0.0, 0.0, 0.0, yaw_rate)
+    twist = BodyTwist(base, gyro, value[:3], attitude)
     return Aid(twist, value, noise, [0, 1, 2, 5], from_wheels=True)

@@ -1,4 +1,9 @@
-"""The adaptive-robust error-state filter, which is the default."""
+"""The adaptive-robust error-state filter, which is the default.
+
+It differs from the EKF in whom it trusts. A path that is blocked or full of echoes gives ranges
+that jitter more, wander more, and are long. The jitter from one range to the next is a measure of
+that which the filter's own error cannot spoil, so it sets the other two, link by link.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from uwb_imu_fusion.estimators.arckf_published import PublishedArckf
 from uwb_imu_fusion.estimators.hypotheses import Bank
 from uwb_imu_fusion.estimators.inertial_filter import InertialFilter
 from uwb_imu_fusion.estimators.interface import Estimator, Observation, Start
@@ -15,66 +21,59 @@ from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import Settings
 
-K = dict(
-    alpha=0.1,
-    floor=0.5,
-    white=0.5,
-    multi=4.0,
-    mean=1.0,
-    long=4.0,
-    short=20.0,
-    rough=1.0,
-    clip=9.0,
-    own=0.0,
-)
+_JITTER_GAIN = 0.1  # the weight of the newest range
+_JITTER_CLIP = 9.0  # times the expected variance
+_GROSS = 1.0  # m: such an innovation is a fault, and says nothing about the path
+_CLEAR_JITTER = 0.25  # of the variance in the settings: what a clear path shows
+_NOISE_PER_JITTER = 0.7  # these three scale with the jitter: variances, then the deviation
+_MULTIPATH_PER_JITTER = 2.0
+_EXCESS_PER_JITTER = 1.0
+_LONG_SCALE = 0.5  # the squared distance at which a long range has half its weight
 
 
 class AdaptiveRobustFilter(InertialFilter):
-    _links: Sequence[tuple[float, float]] = ()
+    _jitters: Sequence[float] = ()  # m², by link
+    _last_innovations: Sequence[float] = ()
 
     def _relink(self, layout: Layout) -> None:
-        old = dict(zip(self.layout.links, self._links, strict=True))
-        self._links = [old.get(link, (0.0, 0.0)) for link in layout.links]
+        old = [self.layout.links.get(link) for link in layout.links]
+        self._jitters = [0.0 if row is None else self._jitters[row] for row in old]
+        self._last_innovations = [math.nan if r is None else self._last_innovations[r] for r in old]
         super()._relink(layout)
 
     def _accel_noise(self, motion: Increment) -> float:
-        return self.settings.accel_noise_density**2 + K["rough"] * motion.roughness / motion.dt
+        # Vibration and knocks show as steps between samples, and are trusted that much less.
+        return self.settings.accel_noise_density**2 + motion.roughness / motion.dt
 
     def _multipath_prior(self) -> tuple[Array | float, Array | float]:
-        excess = np.maximum(
-            np.array([link[0] for link in self._links])
-            - K["floor"] * self.settings.range_stddev**2,
-            0.0,
-        )
-        own = np.maximum(self.belief.errors[self.layout.multipath], 0.0) ** 2
-        return K["mean"] * np.sqrt(excess), self.settings.multipath_stddev**2 + K[
-            "multi"
-        ] * excess + K["own"] * own
+        clear = _CLEAR_JITTER * self.settings.range_stddev**2
+        unrest = np.array([jitter - clear if jitter > clear else 0.0 for jitter in self._jitters])
+        variance = self.settings.multipath_stddev**2 + _MULTIPATH_PER_JITTER * unrest
+        return _EXCESS_PER_JITTER * np.sqrt(unrest), variance
 
     def _weigh(
         self, observations: Sequence[Observation], innovations: list[float], spreads: list[float]
     ) -> tuple[list[float], list[bool]]:
-        rows, limit = self.layout.links, self.settings.innovation_threshold
-        self._links = links = list(self._links)
+        rows, threshold = self.layout.links, self.settings.innovation_threshold
+        self._jitters = jitters = list(self._jitters)
+        self._last_innovations = lasts = list(self._last_innovations)
         noises, accepted = [], []
         for seen, y, spread in zip(observations, innovations, spreads, strict=True):
             row = rows[seen.link]
-            scatter, last = links[row]
-            noise = seen.variance + K["white"] * scatter
+            jitter = jitters[row]
+            noise = seen.variance + _NOISE_PER_JITTER * jitter
             distance = y * y / (spread + noise)
-            if abs(y) < 1.0:
-                scatter += K["alpha"] * (
-                    min(
-                        0.5 * (y - last) ** 2 if K.get("diff") else y * y,
-                        K["clip"] * (seen.variance + scatter),
-                    )
-                    - scatter
-                )
-                links[row] = (scatter, y)
-            noises.append(noise * (1.0 + distance / (K["long"] if y > 0.0 else K["short"])))
-            accepted.append(distance < limit)
+            accepted.append(distance <= threshold)
+            # Obstacles only lengthen a range, so only a long one is suspect short of the gate.
+            noises.append(noise * (1.0 + distance / _LONG_SCALE) if y > 0.0 else noise)
+            if -_GROSS < y < _GROSS:
+                step, lasts[row] = 0.5 * (y - lasts[row]) ** 2, y
+                if step >= 0.0:  # not NaN, as on a link's first range
+                    step = min(step, _JITTER_CLIP * (seen.variance + jitter))
+                    jitters[row] = jitter + _JITTER_GAIN * (step - jitter)
         return noises, accepted
 
 
 def create(settings: Settings, start: Start) -> Estimator:
-    return Bank(AdaptiveRobustFilter, settings, start)
+    kind = PublishedArckf if settings.arckf_as_published else AdaptiveRobustFilter
+    return Bank(kind, settings, start)

@@ -84,7 +84,7 @@ class Bank(Estimator):
         return [
             (t, partial(extrapolate, state, output_covariance(self._settings, P) + doubt))
             for t, state, P in smoother.smooth(belief.trail, belief.state, belief.errors, belief.P)
-        ][::-1]
+        ]
 
     def _split(self, member: Hypothesis) -> list[Hypothesis]:
         """Spread a heading that one Gaussian cannot hold over the circle."""

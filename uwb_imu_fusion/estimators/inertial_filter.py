@@ -22,16 +22,13 @@ from uwb_imu_fusion.estimators.interface import (
     Verdict,
 )
 from uwb_imu_fusion.estimators.measurements import Measurement, Ranges
-from uwb_imu_fusion.estimators.sensor_errors import OFFSET_TIME, WHEEL_SCALE, Layout
+from uwb_imu_fusion.estimators.sensor_errors import WHEEL_SCALE, Layout, links_in_view
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
-_LINKS_ALWAYS_KEPT = 16
-_MOST_LINKS = 48
-_LINK_MEMORY = 3.0  # s of silence, after which a link may make room for a new one
 _UNSEEN_TURN_RATE = 1.0  # rad/s, while the IMU is silent
 
 
@@ -44,6 +41,7 @@ class InertialFilter(Estimator):
         self.layout = Layout(settings, ())
         self.heard: dict[Link, float] = {}
         self.evidence = 0.0  # the log-likelihood of the last epoch
+        self.competing = True  # other hypotheses exist, so `evidence` is wanted
         self.gyro: Vector = (0.0, 0.0, 0.0)
         self.time_without_imu = 0.0 if start.accel else math.inf
         # Doubt in the heading that is too wide for one Gaussian, and so is kept out of P.
@@ -63,9 +61,6 @@ class InertialFilter(Estimator):
         if self.belief.trail is not None:
             self.belief.trail = self.belief.trail.stamped(epoch.t)
 
-    def estimate(self, t: float, ahead: Increment, gyro: Vector) -> Estimate:
-        return extrapolate(self.belief.state, self.covariance(), t, ahead, gyro)
-
     def covariance(self) -> Array:
         """In the form of `Estimate.covariance`."""
         covariance = output_covariance(self.settings, self.belief.P)
@@ -82,8 +77,7 @@ class InertialFilter(Estimator):
         """The next state, the transition of its error, and the noise that is added."""
         before = self.belief.state
         after = model.propagate(before, motion)
-        noise = model.process_noise(self.settings, self._accel_noise(motion), motion.dt)
-        return after, model.transition(before, after, motion.dt), noise
+        return after, model.transition(before, after, motion.dt), self._process_noise(motion)
 
     def _linearize(self, measurement: Measurement) -> tuple[Array, Array, Array | None]:
         """The expected value, its slope in the leading states, and what that slope leaves out."""
@@ -114,6 +108,10 @@ class InertialFilter(Estimator):
 
     # What they share
 
+    def _process_noise(self, motion: Increment) -> Array:
+        turn_rate = math.hypot(*self.gyro)
+        return model.process_noise(self.settings, self._accel_noise(motion), turn_rate, motion.dt)
+
     def _make_room(self, epoch: Epoch) -> None:
         """Add the error states of sensors that are new, and drop those of links long silent."""
         known = len(self.heard)
@@ -121,23 +119,16 @@ class InertialFilter(Estimator):
         wheels = self.layout.wheels or bool(epoch.wheels)
         if len(self.heard) == known and wheels == self.layout.wheels:
             return
-        latest = sorted(self.heard.items(), key=lambda item: -item[1])
-        self.heard = {
-            link: t
-            for rank, (link, t) in enumerate(latest)
-            if rank < _LINKS_ALWAYS_KEPT
-            or t == epoch.t
-            or (rank < _MOST_LINKS and epoch.t - t < _LINK_MEMORY)
-        }
+        self.heard = links_in_view(self.heard, epoch.t)
         self._relink(Layout(self.settings, sorted(self.heard), wheels))
 
     def _predict(self, epoch: Epoch) -> None:
         settings, belief, dt = self.settings, self.belief, epoch.dt
         if epoch.motion is None:
             self._lose_heading(dt)
-            self.gyro = belief.state.gyro_bias
+            self.gyro = belief.state.gyro_bias  # which reads as no turning
             state, transition = model.coast(belief.state, dt), model.coasting_transition(dt)
-            noise = model.process_noise(settings, settings.motion_noise_density**2, dt)
+            noise = model.process_noise(settings, settings.motion_noise_density**2, 0.0, dt)
         else:
             self.gyro = epoch.motion.mean_gyro
             if self.time_without_imu:
@@ -147,19 +138,8 @@ class InertialFilter(Estimator):
             if epoch.still:  # noise alone would seem to show the heading
                 transition[model.POSITION, model.YAW] = transition[model.VELOCITY, model.YAW] = 0.0
 
-        layout, size = self.layout, self.layout.size
         speed = math.hypot(*state.velocity)
-        offset_decay = math.exp(-dt / OFFSET_TIME)
-        decay = math.exp(-dt / settings.multipath_time - dt * speed / settings.multipath_distance)
-        decays, added = np.full(size, offset_decay), layout.variances * (1.0 - offset_decay**2)
-        decays[layout.multipath] = decay
-        errors = belief.errors * decays
-        if layout.multipath.start < size:
-            mean, variance = self._multipath_prior()
-            errors[layout.multipath] += mean * (1.0 - decay)
-            added[layout.multipath] = variance * (1.0 - decay * decay)
-        F, Q = np.zeros((2, size, size))
-        F.flat[:: size + 1], Q.flat[:: size + 1] = decays, added
+        errors, F, Q = self.layout.evolve(belief.errors, dt, speed, *self._multipath_prior())
         F[:SIZE, :SIZE], Q[:SIZE, :SIZE] = transition, noise
         belief.move(state, errors, F, Q)
 
@@ -170,18 +150,16 @@ class InertialFilter(Estimator):
         self.time_without_imu += dt
 
     def _fuse_ranges(self, ranges: Ranges) -> None:
-        belief, observations, links = self.belief, ranges.observations, self.layout.links
+        belief, observations = self.belief, ranges.observations
         distances, slopes, nonlinear = self._linearize(ranges)
-        H = self.layout.range_rows.take([links[seen.link] for seen in observations], axis=0)
-        innovation = np.array([seen.range for seen in observations]) - distances
-        innovation -= H.dot(belief.errors)
+        H = self.layout.range_rows(observations, distances, slopes[:, :3], belief.state.velocity)
+        residuals = [seen.range for seen in observations] - distances
+        innovation = residuals - H.dot(belief.errors)
         H[:, : slopes.shape[1]] = slopes
         HP = H.dot(belief.P)
         S = HP.dot(H.T)
         if nonlinear is not None:
             S += nonlinear
-        elif belief.P[0, 0] + belief.P[1, 1] + belief.P[2, 2] > 0.05:
-            S += _curvature_noise(distances, slopes[:, :3], belief.P[:3, :3])
 
         innovations, spreads = innovation.tolist(), S.diagonal().tolist()
         noises, accepted = self._weigh(observations, innovations, spreads)
@@ -190,9 +168,7 @@ class InertialFilter(Estimator):
             self.evidence += kalman.log_likelihood(innovations, variances)
         S.flat[:: len(S) + 1] += noises
         self._update_ranges(innovation, H, HP, S, accepted)
-        self.verdicts = list(map(Verdict, observations, innovations, accepted))
-
-    competing = True  # other hypotheses exist, so `evidence` is wanted
+        self.verdicts = list(map(Verdict, observations, residuals.tolist(), accepted))
 
     def _update_ranges(
         self, innovation: Array, H: Array, HP: Array, S: Array, accepted: list[bool]
@@ -223,14 +199,6 @@ class InertialFilter(Estimator):
         belief.update(innovation, HP, kalman.gate(innovation, S, accepted, threshold))
         if aid.from_wheels:
             self.wheels_slipped = not all(accepted)
-
-
-def _curvature_noise(distances: Array, directions: Array, P: Array) -> Array:
-    """The second-order term of each range's variance, which matters when the position is vague."""
-    PU = directions.dot(P)
-    along = (PU * directions).sum(axis=1)
-    across = (P * P).sum() - 2.0 * (PU * PU).sum(axis=1) + along * along
-    return np.diag(0.5 * np.maximum(across, 0.0) / (distances * distances + P.trace()))
 
 
 def output_covariance(settings: Settings, P: Array) -> Array:

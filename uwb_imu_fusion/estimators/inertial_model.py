@@ -93,12 +93,14 @@ def coasting_transition(dt: float) -> Array:
     return F
 
 
-def process_noise(settings: Settings, accel_density_squared: float, dt: float) -> Array:
+def process_noise(
+    settings: Settings, accel_density_squared: float, turn_rate: float, dt: float
+) -> Array:
     """White acceleration and rotation, and the random walk of both biases."""
     velocity = accel_density_squared * dt
     variances = (
         velocity * dt * dt / 3.0,
-        settings.gyro_noise_density**2 * dt,
+        (settings.gyro_noise_density**2 + (settings.gyro_motion_noise * turn_rate) ** 2) * dt,
         velocity,
         settings.accel_bias_walk**2 * dt,
         settings.gyro_bias_walk**2 * dt,

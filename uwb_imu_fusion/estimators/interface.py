@@ -72,7 +72,7 @@ class Verdict(NamedTuple):
     """What became of a range."""
 
     observation: Observation
-    residual: float  # measured minus expected, before the update
+    residual: float  # the range minus the distance that was expected
     accepted: bool
 
 

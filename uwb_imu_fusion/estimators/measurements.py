@@ -17,7 +17,7 @@ from uwb_imu_fusion.estimators import inertial_model as model
 from uwb_imu_fusion.estimators.inertial_model import NavState
 from uwb_imu_fusion.estimators.interface import Observation
 from uwb_imu_fusion.rotations import Array, cross, inverse, rotate, skew, to_matrix
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.samples import Quaternion, Vector
 
 
 class Measurement(Protocol):
@@ -42,7 +42,8 @@ class Ranges:
     def sight_lines(self, state: NavState) -> list[tuple[float, ...]]:
         """For each range: the line from anchor to antenna, the lever arm in the map, the lag."""
         (px, py, pz), q, (vx, vy, vz), _, _ = state
-        lines, body_arm, t = [], None, self.t
+        lines: list[tuple[float, ...]] = []
+        body_arm, t = None, self.t
         for observation in self.observations:
             if observation.arm is not body_arm:
                 body_arm = observation.arm
@@ -105,25 +106,36 @@ class BearingError:
 
 @dataclass(slots=True)
 class BodyTwist:
-    """The velocity of a point on the body, then the angular velocity, both in body axes."""
+    """The velocity of a point on the body, then the angular velocity, both in body axes.
+
+    The velocities are compared in the map, and only then turned into the axes of `estimated`. The
+    heading thus acts on the measured velocity, which is known even while the estimated one is not.
+    """
 
     point: Vector  # from the IMU
     gyro: Vector
+    measured: Vector
+    estimated: Quaternion
 
     def predict(self, state: NavState) -> Array:
-        rate = _rate(state, self.gyro)
-        x, y, z = rotate(inverse(state.orientation), state.velocity)
-        sx, sy, sz = cross(rate, self.point)
-        return np.array([x + sx, y + sy, z + sz, *rate])
+        (vx, vy, vz), (x, y, z) = state.velocity, self._implied(state)
+        x, y, z = rotate(inverse(self.estimated), (vx - x, vy - y, vz - z))
+        mx, my, mz = self.measured
+        return np.array([mx + x, my + y, mz + z, *_rate(state, self.gyro)])
 
     def linearize(self, state: NavState) -> tuple[Array, Array]:
-        to_body = to_matrix(state.orientation).T
+        to_body = to_matrix(self.estimated).T
         H = np.zeros((6, model.SIZE))
-        H[:3, model.ATTITUDE] = to_body.dot(skew(state.velocity))
+        H[:3, model.ATTITUDE] = to_body.dot(skew(self._implied(state)))
         H[:3, model.VELOCITY] = to_body
         H[:3, model.GYRO_BIAS] = skew(self.point)
         H[3, 12] = H[4, 13] = H[5, 14] = -1.0
         return self.predict(state), H
+
+    def _implied(self, state: NavState) -> Vector:
+        """The IMU's velocity in the map, according to the measurement."""
+        (mx, my, mz), (x, y, z) = self.measured, cross(_rate(state, self.gyro), self.point)
+        return rotate(state.orientation, (mx - x, my - y, mz - z))
 
 
 @dataclass(slots=True)
@@ -133,7 +145,7 @@ class PointPosition:
     point: Vector  # from the IMU
 
     def predict(self, state: NavState) -> Array:
-        return np.array(state.position) + np.array(rotate(state.orientation, self.point))
+        return np.asarray(np.add(state.position, rotate(state.orientation, self.point)))
 
     def linearize(self, state: NavState) -> tuple[Array, Array]:
         H = np.eye(3, 6)

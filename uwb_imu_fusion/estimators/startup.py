@@ -66,7 +66,7 @@ def level_again(belief: Belief, accel: Vector, gap: float) -> None:
 
 
 def admit_jump(belief: Belief, fix: Fix, threshold: float) -> None:
-    """If drift cannot explain the way to `fix`, loosen the motion so that no bias takes the blame."""
+    """If drift cannot explain the way to `fix`, loosen the motion, lest a bias be blamed."""
     jump = fix.position - belief.state.position
     S = belief.P[model.POSITION, model.POSITION] + fix.covariance
     if jump @ np.linalg.solve(S, jump) > 0.5 * threshold:

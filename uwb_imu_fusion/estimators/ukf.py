@@ -34,7 +34,7 @@ class SigmaPoints:
         self.offsets = np.hstack([np.zeros((len(P), 1)), spokes, -spokes])
 
     def moments(self, values: Array) -> tuple[Array, Array, Array]:
-        """From a column of values per point: the mean, the slope A, and the covariance less APAᵀ."""
+        """From a column per point: the mean, the slope A, and the covariance less APAᵀ."""
         size = len(self._root)
         centre, plus, minus = values[:, :1], values[:, 1 : size + 1], values[:, size + 1 :]
         bend = 0.5 * (plus + minus) - centre
@@ -56,8 +56,7 @@ class UnscentedFilter(InertialFilter):
         mean, slope, rest = points.moments(
             model.difference(model.propagate(states, motion), centre)
         )
-        noise = model.process_noise(self.settings, self._accel_noise(motion), motion.dt)
-        return model.corrected(centre, mean.tolist()), slope, noise + rest
+        return model.corrected(centre, mean.tolist()), slope, self._process_noise(motion) + rest
 
     def _linearize(self, measurement: Measurement) -> tuple[Array, Array, Array | None]:
         points, states = self._sigma_states()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _DRIFT_SPEED = 0.3  # m/s, assumed while slower ranges are gathered
 class Consensus:
     fixes: list[Fix]  # of the antenna; two are mirror images
     arm: Vector
-    observations: list[Observation]
+    offset: float  # m: the size of the error that the ranges seem to share
 
 
 def latest_ranges(epochs: Sequence[Epoch], since: float) -> list[Observation]:
@@ -43,7 +44,11 @@ def latest_ranges(epochs: Sequence[Epoch], since: float) -> list[Observation]:
 
 
 def agree(
-    settings: Settings, observations: list[Observation], attitude: Quaternion, t: float
+    settings: Settings,
+    observations: list[Observation],
+    attitude: Quaternion,
+    t: float,
+    tolerance: float = _TOLERANCE,
 ) -> Consensus | None:
     """The position that most of the ranges fit, if there is one."""
     if not observations:
@@ -57,7 +62,7 @@ def agree(
     else:
         age = t - min(seen.t for seen in observations)
         noise = 2.0 * math.sqrt(min(seen.variance for seen in observations))
-        tolerance = max(_TOLERANCE, noise, _DRIFT_SPEED * age)
+        tolerance = max(tolerance, noise, _DRIFT_SPEED * age)
         anchors = np.array([seen.anchor for seen in observations])
         ranges = np.array([seen.range for seen in observations])
         fixes = multilaterate(anchors, ranges, tolerance, height if settings.planar else None)
@@ -65,7 +70,10 @@ def agree(
         fixes = [fix for fix in fixes if fix.agreeing >= needed]
         if len(fixes) == 2 and settings.tag_side != "auto" and not settings.planar:
             fixes = [fixes[settings.tag_side == "above"]]
-    return Consensus(fixes, arm, observations) if fixes else None
+    if not fixes:
+        return None
+    errors = [seen.range - math.dist(seen.anchor, fixes[0].position) for seen in observations]
+    return Consensus(fixes, arm, abs(median(errors)))
 
 
 def _by_bearing(observations: list[Observation], height: float) -> list[Fix]:

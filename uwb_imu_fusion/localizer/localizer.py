@@ -53,18 +53,17 @@ class Localizer:
         try:
             return self._add(sample)
         except TimeWentBackError:
-            self._counters["time_jumps"] += 1
             self.reset()
+            self._counters["time_jumps"] += 1
             return self._add(sample)
 
     def status(self, now: float | None = None) -> Status:
         """The present health. `now`, on the stamps' clock, reveals inputs that have gone silent."""
-        tracker = self._timeline.history.tracker()
-        return self._health.status(tracker, self._timeline.now, now)
+        return self._health.status(self._timeline.history.tracker(), now)
 
     def reset(self) -> None:
         """Forget the track, and start again from the ranges."""
-        self._health = Health(self._settings, self._intake, self._counters)
+        self._health = Health(self._intake, self._counters)
         tracker = Tracker(self._settings, for_smoothing=self._smoothing is not None)
         self._timeline = Timeline(self._settings, tracker, self._counters, self._health.add_epoch)
         self._to_base_link = BaseLink(self._settings.imu_position)
@@ -104,24 +103,24 @@ class Localizer:
         self._intake.configure(self._settings)
 
     def _add(self, sample: Sample) -> Estimate | None:
-        timeline = self._timeline
+        timeline, feeds = self._timeline, self._health.feeds
         gyro: Vector | None = None
         if isinstance(sample, ImuSample):
             imu = self._intake.imu(sample)
             if imu is None:
                 return None
-            self._health.add_imu(imu)
+            feeds.imu.add(imu, feeds.ranges.stamp)
             if not timeline.add_imu(imu):
                 return None
             gyro = imu.gyro
         elif isinstance(sample, RangeRound):
             observations = self._intake.ranges(sample)
-            self._health.add_ranges(sample)
+            feeds.ranges.add(sample, feeds.imu.stamp)
             if not observations or not timeline.add_ranges(observations):
                 return None
         else:
             if self._intake.wheels(sample):
-                self._health.add_wheels(sample)
+                feeds.wheels.add(sample, feeds.imu.stamp)
                 timeline.add_reading(sample, "wheels")
             return None
 

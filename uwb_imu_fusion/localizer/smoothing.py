@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
@@ -43,7 +44,8 @@ class Smoothing:
     def estimates(self) -> Iterator[Estimate]:
         for run in self._runs:
             assert run.tracker.estimator is not None
-            times, extrapolators = zip(*run.tracker.estimator.smoothed() or (), strict=True)
+            epochs = run.tracker.estimator.smoothed() or ()
+            times, extrapolators = zip(*sorted(epochs, key=itemgetter(0)), strict=True)
             for t, ahead, gyro in run.outputs:
                 epoch = max(bisect_right(times, t) - 1, 0)
                 yield run.to_base_link(extrapolators[epoch](t, ahead, gyro))

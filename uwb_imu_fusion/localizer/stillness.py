@@ -93,4 +93,4 @@ def _rate(points: list[tuple[float, float]]) -> float:
     times, ranges = zip(*points, strict=True)
     half = len(points) // 2
     change = median(ranges[half:]) - median(ranges[:half])
-    return abs(change) / (median(times[half:]) - median(times[:half]))
+    return float(abs(change) / (median(times[half:]) - median(times[:half])))

@@ -32,6 +32,7 @@ _VAGUE = 0.5  # m of horizontal doubt, at which a single range is no longer chec
 _BLACKOUT = 1.0  # s
 _DISSENT = 0.3  # share of rejected ranges that starts a search
 _MISFIT = 0.5  # m
+_UNCALIBRATED = 1.2  # m by which the ranges of radios fresh from the box may all be off
 _RELAPSE = 5.0  # s: a second recovery this soon means that more than the position is wrong
 
 
@@ -46,9 +47,9 @@ class Tracker:
         self.stillness = Stillness()
         self.last_heard = self.last_accepted = -math.inf  # when a range last came, and was fused
         self.dissent = 0.0  # the share of ranges rejected lately
-        self.recoveries = 0
+        self.events: tuple[str, ...] = ()  # of the last epoch, to be counted
         self.started = math.inf  # when the estimator was made
-        self._first_range = math.inf
+        self.first_range = math.inf
         self._searched = self._recovered = -math.inf
         self._holding_since = math.inf
         self._given: tuple[Fix, float, float] | None = None  # a pose from the user
@@ -78,7 +79,7 @@ class Tracker:
         return self.estimator.estimate(self.t, NO_MOTION, (0.0, 0.0, 0.0))
 
     def _advance(self, epoch: Epoch) -> None:
-        self.t = epoch.t
+        self.t, self.events = epoch.t, ()
         if epoch.ranges:
             self.last_heard = epoch.t
         if len(epoch.ranges) > acquisition.MOST_ANCHORS:
@@ -92,7 +93,7 @@ class Tracker:
         epoch.still = self.stillness.still and self.settings.zero_velocity_updates
         if self.estimator is None:
             if epoch.ranges:
-                self._first_range = min(self._first_range, epoch.ranges[0].t)
+                self.first_range = min(self.first_range, epoch.ranges[0].t)
             self._start()
             return
 
@@ -105,9 +106,12 @@ class Tracker:
             sound = False  # only absurd input gets here, and a restart is the remedy
         if not sound or self._relapses >= 2:
             self.estimator, self._relapses, self.dissent = None, 0, 0.0
+            self.events = ("restarts",)
             self._start()
-        elif self.estimator.verdicts:
-            verdicts = self.estimator.verdicts
+            return
+        if self.estimator.wheels_slipped:
+            self.events += ("wheel_slips",)
+        if verdicts := self.estimator.verdicts:
             accepted = sum([verdict.accepted for verdict in verdicts])
             share = 1.0 - 0.95 ** len(verdicts)
             self.dissent += share * (1.0 - accepted / len(verdicts) - self.dissent)
@@ -135,6 +139,8 @@ class Tracker:
     def _start(self) -> None:
         settings, accel = self.settings, self._mean_accel()
         if self._given is not None:
+            if accel is None and len(self.recent) < 3:
+                return  # an IMU may be about to show which way is up
             fix, yaw, yaw_variance = self._given
             x, y, z = settings.imu_position
             fixes, arm, self._given = [fix], (-x, -y, -z), None
@@ -143,6 +149,9 @@ class Tracker:
             if consensus is None:
                 return
             fixes, arm = consensus.fixes, consensus.arm
+            if 0.0 < settings.tag_offset_stddev < 0.5 * consensus.offset:
+                # An uncalibrated antenna delay, which would otherwise pass for outliers.
+                settings = replace(settings, tag_offset_stddev=consensus.offset)
             known = settings.initial_yaw_stddev > 0.0 and self.started == math.inf
             yaw = settings.initial_yaw if known else 0.0
             yaw_variance = settings.initial_yaw_stddev**2 if known else UNKNOWN_ANGLE_VARIANCE
@@ -152,7 +161,7 @@ class Tracker:
         self.started = self.last_accepted = self.t
 
     def _first_consensus(self, accel: Vector | None) -> acquisition.Consensus | None:
-        waited = self.t - self._first_range
+        waited = self.t - self.first_range
         if waited < acquisition.WINDOW or not self._may_search(self.recent[-1]):
             return None
         observations = acquisition.latest_ranges(self.recent, self.t - acquisition.WINDOW)
@@ -161,7 +170,10 @@ class Tracker:
                 return None
             observations = self._slow_ranges()
         level = rotations.from_gravity(accel) if accel else rotations.IDENTITY
-        return acquisition.agree(self.settings, observations, level, self.t)
+        consensus = acquisition.agree(self.settings, observations, level, self.t)
+        if consensus is None and waited > _PATIENCE:
+            return acquisition.agree(self.settings, observations, level, self.t, _UNCALIBRATED)
+        return consensus
 
     def _slow_ranges(self) -> list[Observation]:
         """The ranges of the shortest recent stretch that has all the anchors heard, or four."""
@@ -191,7 +203,7 @@ class Tracker:
                 soon = epoch.t - self._recovered < _RELAPSE
                 self._relapses = self._relapses + 1 if soon else 0
                 self._recovered = self.last_accepted = epoch.t
-                self.recoveries, self.dissent = self.recoveries + 1, 0.0
+                self.events, self.dissent = ("recoveries",), 0.0
                 return replace(epoch, fix=fix)
         if returning:
             self._holding_since = min(self._holding_since, epoch.t)
@@ -200,7 +212,7 @@ class Tracker:
         return epoch
 
     def _ranges_are_dense(self) -> bool:
-        return self._recovered > -math.inf or self.started - self._first_range < 2.0 * _PATIENCE
+        return self._recovered > -math.inf or self.started - self.first_range < 2.0 * _PATIENCE
 
     def _better_fix(self, estimate: Estimate, returning: bool) -> Fix | None:
         observations = acquisition.latest_ranges(self.recent, self.t - acquisition.WINDOW)

@@ -12,7 +12,6 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, TypeVar
 
 from uwb_imu_fusion.errors import InputError
@@ -95,7 +94,6 @@ def setting(
     return dataclasses.field(default=default, metadata={"definition": definition})
 
 
-@cache
 def definitions(group: type) -> dict[str, Definition]:
     """Every setting of a group, by name."""
     return {field.name: field.metadata["definition"] for field in dataclasses.fields(group)}

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from uwb_imu_fusion.estimators.registry import NAMES
 from uwb_imu_fusion.samples import Vector
-from uwb_imu_fusion.settings.definition import SettingsBase, setting
+from uwb_imu_fusion.settings.definition import setting
+from uwb_imu_fusion.settings.methods import MethodSettings
 
 ORIGIN: Vector = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(SettingsBase):
+class Settings(MethodSettings):
     """Everything that changes an estimate."""
 
     estimator: str = setting("arckf", "The filter.", choices=NAMES)
@@ -56,8 +57,11 @@ class Settings(SettingsBase):
     gyro_noise_density: float = setting(
         0.002, "Gyroscope noise, vibration included.", "rad/s/√Hz", (1e-7, 1)
     )
+    gyro_motion_noise: float = setting(
+        0.01, "More gyroscope noise per rad/s of turning, for scale and axis errors.", "√s", (0, 1)
+    )
     accel_bias_stddev: float = setting(0.3, "Accelerometer bias at the start.", "m/s²", (1e-6, 10))
-    gyro_bias_stddev: float = setting(0.01, "Gyroscope bias at the start.", "rad/s", (1e-7, 1))
+    gyro_bias_stddev: float = setting(0.02, "Gyroscope bias at the start.", "rad/s", (1e-7, 1))
     accel_bias_walk: float = setting(0.002, "Accelerometer bias drift.", "m/s²/√s", (0, 1))
     gyro_bias_walk: float = setting(0.0001, "Gyroscope bias drift.", "rad/s/√s", (0, 1))
     zero_velocity_updates: bool = setting(
@@ -76,6 +80,9 @@ class Settings(SettingsBase):
     )
     anchor_offset_stddev: float = setting(
         0.05, "Constant error of each anchor's ranges. 0 leaves it out.", "m", (0, 10)
+    )
+    range_slope_stddev: float = setting(
+        0.04, "Change of the shared error per e-fold of distance. 0 leaves it out.", "m", (0, 10)
     )
     multipath_stddev: float = setting(
         0.06, "Slowly varying error of each radio path. 0 leaves it out.", "m", (0, 10)
@@ -100,6 +107,12 @@ class Settings(SettingsBase):
     )
     range_latency: float = setting(
         0.0, "How long before its stamp a range was measured.", "s", (-1, 1)
+    )
+    latency_stddev: float = setting(
+        0.02,
+        "The doubt in range_latency, which the filter refines. 0 leaves it out.",
+        "s",
+        (0, 0.2),
     )
     max_delay: float = setting(
         0.25, "How late ranges and wheel odometry may arrive, beyond range_latency.", "s", (0, 5)

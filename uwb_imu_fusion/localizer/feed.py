@@ -1,0 +1,74 @@
+"""The latest samples of each input, as they arrived, usable or not."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+from uwb_imu_fusion.samples import ImuSample, RangeRound, WheelOdometry
+
+S = TypeVar("S", ImuSample, RangeRound, WheelOdometry)
+
+WINDOW = 3.0  # s over which rates and residuals are taken
+_SILENCE = 2.0  # s
+_KEPT = 512
+
+
+class Feed(Generic[S]):
+    """Silence is judged by arrivals, since the stamps themselves may be what is wrong."""
+
+    def __init__(self) -> None:
+        self.samples: deque[S] = deque(maxlen=_KEPT)
+        self.stamp = math.nan  # the last one
+        self.silent = False
+        self._fresh = False
+        self._leads: deque[float] = deque(maxlen=3)
+        self._heard = self._other_stamp = math.nan
+
+    def add(self, sample: S, other_stamp: float) -> None:
+        """`other_stamp` is how far another input has come by now."""
+        self.samples.append(sample)
+        self._leads.append(sample.t - other_stamp)
+        self.stamp, self._other_stamp, self._fresh = sample.t, other_stamp, True
+
+    def watch(self, clock: float, other_stamp: float) -> None:
+        """Update `silent`. The clock is NaN in a replay, where the other input tells the time."""
+        if self._fresh or not self._heard <= clock:
+            self._heard, self._fresh = clock, False
+        if math.isnan(self._other_stamp):
+            self._other_stamp = other_stamp
+        self.silent = clock - self._heard > _SILENCE or other_stamp - self._other_stamp > _SILENCE
+
+    @property
+    def lead(self) -> float:
+        """How far the last samples were stamped ahead of the other input. One stray is ignored."""
+        return min(self._leads, key=abs, default=0.0)
+
+    @property
+    def flowing(self) -> bool:
+        return bool(self.samples) and not self.silent
+
+    def lately(self) -> list[S]:
+        if not self.flowing:
+            return []
+        return [sample for sample in self.samples if 0.0 <= self.stamp - sample.t <= WINDOW]
+
+
+class Feeds:
+    def __init__(self) -> None:
+        self.imu: Feed[ImuSample] = Feed()
+        self.ranges: Feed[RangeRound] = Feed()
+        self.wheels: Feed[WheelOdometry] = Feed()
+
+    def watch(self, clock: float) -> None:
+        self.imu.watch(clock, self.ranges.stamp)
+        self.ranges.watch(clock, self.imu.stamp)
+        self.wheels.watch(clock, self.imu.stamp)
+
+
+def rate(stamps: Sequence[float]) -> float:
+    """Events a second. Several may share a stamp."""
+    first, last = min(stamps, default=0.0), max(stamps, default=0.0)
+    return (len(stamps) - stamps.count(first)) / (last - first) if last - first > 1e-6 else 0.0

@@ -1,0 +1,156 @@
+"""The usual mistakes in the anchors and their ranges, named in plain words."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from statistics import median
+
+import numpy as np
+
+from uwb_imu_fusion.localizer import acquisition
+from uwb_imu_fusion.localizer.input_checks import Finding, listed
+from uwb_imu_fusion.localizer.tracker import Tracker
+from uwb_imu_fusion.ranging.multilateration import multilaterate
+from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.status import AnchorStatus
+
+_MISFIT = 0.5  # m, for seconds on end
+_TOLERANCE = 0.3  # m
+_SHARED_OFFSET = 0.4  # m
+_PATIENCE = 2.0  # s of ranges before the lack of a fix is a fault
+
+
+def check_site(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[Finding]:
+    if tracker.estimator is not None and tracker.estimator.side_unknown:
+        yield (
+            "mirror_unresolved",
+            (
+                "The anchors lie in one plane, so the mirror image of the track fits as well, "
+                "and the tag is assumed to be below them: set tag_side, or planar with "
+                "base_height."
+            ),
+        )
+    waiting = tracker.estimator is None
+    if not statuses or (waiting and tracker.t - tracker.first_range < _PATIENCE):
+        return
+    shared = median([status.residual for status in statuses])
+    misfits = [
+        status
+        for status in statuses
+        if status.rate > 1.0 and abs(status.residual - shared) > _MISFIT
+    ]
+    if waiting or misfits or abs(shared) > _SHARED_OFFSET or tracker.dissent > 0.2:
+        yield from _explain(tracker, misfits, shared)
+
+
+def _explain(tracker: Tracker, misfits: list[AnchorStatus], shared: float) -> Iterator[Finding]:
+    names, anchors, ranges = _snapshot(tracker, 0.0)
+    if finding := _wrong_unit(anchors, ranges):
+        yield finding
+    elif pairs := _swapped(tracker):
+        either = ", or ".join(f"{a!r} and {b!r}" for a, b in pairs)
+        yield (
+            "anchors_swapped",
+            (f"Anchors {either} seem to be swapped: exchange their rows in the anchors file."),
+        )
+    elif tracker.estimator is None:
+        yield "no_fix", _why_no_fix(names, anchors)
+    elif misfits and 2 * len(misfits) < len(names):
+        worst = max(misfits, key=lambda status: abs(status.residual - shared))
+        error = worst.residual - shared
+        yield (
+            "anchor_moved",
+            (
+                f"Ranges to anchor {worst.anchor!r} are {abs(error):.1f} m too "
+                f"{'long, so it is blocked or' if error > 0 else 'short, so it'} has been moved: "
+                "check its place against the anchors file."
+            ),
+        )
+    elif misfits:
+        yield (
+            "anchors_disagree",
+            (
+                f"Ranges to the anchors {listed(status.anchor for status in misfits)} do not fit "
+                "the track: check the anchors file, and the IMU's units and axes."
+            ),
+        )
+    elif abs(shared) > _SHARED_OFFSET:
+        yield (
+            "range_offset",
+            (
+                f"All ranges are about {abs(shared):.1f} m too "
+                f"{'long' if shared > 0 else 'short'}: calibrate them with 'uwb-imu-fusion "
+                "calibrate ranges'."
+            ),
+        )
+
+
+def _why_no_fix(names: list[str], anchors: Array) -> str:
+    if len(names) < 3:
+        return f"Only {listed(names)} can be heard, and a first fix needs three anchors: add more."
+    if not multilaterate(anchors, np.ones(len(names))):
+        return f"The anchors {listed(names)} lie on one line, which gives no fix: move one aside."
+    return (
+        f"No position fits the ranges to {listed(names)}: check the anchors file, and base_height "
+        "if planar is set."
+    )
+
+
+def _snapshot(tracker: Tracker, age: float) -> tuple[list[str], Array, Array]:
+    """The names, positions and ranges of the anchors heard in the second before then."""
+    epochs = [epoch for epoch in tracker.recent if epoch.t <= tracker.t - age]
+    seen = acquisition.latest_ranges(epochs, tracker.t - age - 1.0)
+    anchors = np.array([one.anchor for one in seen]).reshape(-1, 3)
+    return [one.link[1] for one in seen], anchors, np.array([one.range for one in seen])
+
+
+def _agreeing(anchors: Array, ranges: Array) -> int:
+    return max((fix.agreeing for fix in multilaterate(anchors, ranges, _TOLERANCE)), default=0)
+
+
+def _wrong_unit(anchors: Array, ranges: Array) -> Finding | None:
+    if len(ranges) < 3:
+        return None
+    size, typical = float(np.linalg.norm(np.ptp(anchors, axis=0))), float(np.median(ranges))
+    if typical > max(8.0 * size, 50.0):
+        fits = {"cm": _agreeing(anchors, ranges / 100.0), "mm": _agreeing(anchors, ranges / 1e3)}
+        unit = max(fits, key=lambda name: fits[name])
+        if fits[unit] >= _agreeing(anchors, ranges):
+            return "range_units", (
+                f"Ranges of about {typical:.0f} among anchors {size:.0f} m apart seem to be in "
+                f"{unit}: convert them to metres."
+            )
+    if size > 20.0 * typical:
+        return "anchor_units", (
+            f"Anchors {size:.0f} apart with ranges of {typical:.1f} m seem to be given in cm or "
+            "mm: write the anchors file in metres."
+        )
+    return None
+
+
+def _swapped(tracker: Tracker) -> list[tuple[str, str]]:
+    """The pairs whose exchange makes all ranges fit, both now and a while ago."""
+    pairs = _curing_swaps(*_snapshot(tracker, 0.0))
+    return sorted(pairs & _curing_swaps(*_snapshot(tracker, 1.5))) if pairs else []
+
+
+def _curing_swaps(names: list[str], anchors: Array, ranges: Array) -> set[tuple[str, str]]:
+    count = len(names)
+    if count < 4 or _agreeing(anchors, ranges) == count:
+        return set()
+    pairs = list(itertools.combinations(range(count), 2))
+    trials = np.tile(ranges, (len(pairs), 1))
+    for trial, (a, b) in zip(trials, pairs, strict=True):
+        trial[[a, b]] = ranges[[b, a]]
+    # The squared ranges are linear in the position and its square, which ranks all swaps at once.
+    centred = anchors - anchors.mean(axis=0)
+    A = np.column_stack([centred, np.ones(count)])
+    targets = trials**2 - (centred**2).sum(axis=1)
+    misfit = np.linalg.norm(targets - targets @ A @ np.linalg.pinv(A, 1e-2), axis=1)
+    return {
+        (min(names[a], names[b]), max(names[a], names[b]))
+        for k in np.argsort(misfit)[: 6 if count == 4 else 2]
+        for a, b in [pairs[k]]
+        if _agreeing(anchors, trials[k]) == count
+    }
