@@ -15,6 +15,7 @@ from uwb_imu_fusion.msg import RangeArray
 from uwb_imu_fusion.nodes.messages import imu_message, set_xyz
 from uwb_imu_fusion.samples import ImuSample, Range, RangeRound
 from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice, play
+from uwb_imu_fusion.simulation.emulated_dwm1001 import Dwm1001Shell
 
 TILTED = Rotation.from_euler("xyz", [0.3, -0.2, 0.0])
 ACCEL = tuple(TILTED.inv().apply([0, 0, 9.81]))
@@ -91,6 +92,26 @@ def test_starts_before_its_device_and_is_back_two_seconds_after_an_unplug(
     assert np.all(np.diff(stamps(messages)) > 0)
     assert "plug the device in" in process.output
     assert process.stop() == 0
+
+
+def test_the_dwm1001_handshake_works_from_each_state(ros, tmp_path):
+    device = EmulatedDevice(tmp_path / "port", "dwm1001")
+    messages = ros.collect(RangeArray, "uwb/ranges")
+    ros.start("uwb_driver", port=device.port, protocol="dwm1001")
+    with playing(uwb=device):
+        for shell in (
+            Dwm1001Shell(),
+            Dwm1001Shell(is_open=True, last_command=b"nmt"),
+            Dwm1001Shell(is_open=True, reports={b"les"}),
+            Dwm1001Shell(is_open=True, reports={b"lec"}),
+            Dwm1001Shell(is_open=True, reports={b"lep"}),
+        ):
+            device.shell, enough = shell, len(messages) + 8
+            device.plug()
+            ros.wait_until(lambda enough=enough: len(messages) >= enough, f"ranges from {shell}")
+            device.unplug()
+            assert set(shell.executed) <= {b"les"}
+    assert {r.anchor_id for message in messages for r in message.ranges} == {"0000", "0001", "0003"}
 
 
 def test_both_drivers_recognise_their_device_and_publish_its_measurements(ros, tmp_path):

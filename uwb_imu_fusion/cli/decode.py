@@ -69,7 +69,8 @@ def run(args: argparse.Namespace) -> int:
     if not args.duration > 0:
         raise InputError(f"--duration is {args.duration:g}: give a positive number of seconds.")
     settings = _settings(args)
-    is_port = "://" in args.source or Path(args.source).is_char_device()
+    is_port = "://" in args.source or args.source.startswith(("/dev/tty", "/dev/serial/"))
+    is_port = is_port or Path(args.source).is_char_device()
     if is_port or args.protocol == protocols.I2C:
         batches = _from_port(settings, args.duration)
     else:

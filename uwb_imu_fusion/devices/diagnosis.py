@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 
 from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.devices.recognition import Recogniser, candidates
@@ -20,26 +19,31 @@ def is_text(data: bytes) -> bool:
     return len(data.translate(None, _TEXT)) <= 0.1 * len(data)
 
 
-def explain(data: bytes, protocol: str, baud: int = 0, usual: Sequence[int] = ()) -> str:
+def recognise(data: bytes) -> tuple[str, list[str]]:
+    """The protocol of `data`, UWB or IMU, or "" and what any decoder has to say about it."""
+    decoders = candidates(AnyDriverSettings())
+    recogniser = Recogniser(decoders, protocols.AUTO)
+    recogniser.feed(data)
+    recogniser.finish()
+    return recogniser.protocol, [text for d in decoders.values() for text in d.tally.notices]
+
+
+def explain(data: bytes, protocol: str, baud: int = 0) -> str:
     """Why `protocol` finds nothing in `data`, which came at `baud` if that is known."""
     head = data[:_SHOWN]
     shown = repr(head)[1:] if is_text(head) else head[: _SHOWN // 3].hex(" ")
     tried = "Nothing is recognised" if protocol == protocols.AUTO else f"{protocol} decodes nothing"
     rate = f" at {baud} baud" if baud else ""
-    return f"{tried}{rate} in bytes that begin {shown}: {_advice(data, protocol, baud, usual)}"
+    return f"{tried}{rate} in bytes that begin {shown}: {_advice(data, protocol, baud)}"
 
 
-def _advice(data: bytes, protocol: str, baud: int, usual: Sequence[int]) -> str:
-    recogniser = Recogniser(candidates(AnyDriverSettings()), protocols.AUTO)
-    decoders = recogniser.decoders
-    recogniser.feed(data)
-    recogniser.finish()
-    if (found := recogniser.protocol) and found != protocol:
+def _advice(data: bytes, protocol: str, baud: int) -> str:
+    found, notices = recognise(data)
+    if found and found != protocol:
         driver = "uwb_driver" if found in protocols.UWB else "imu_driver"
         return f"they look like protocol {found}, which {driver} reads."
-    for decoder in decoders.values():
-        if decoder.tally.notices and is_text(data):
-            return "the device reports a fault. " + decoder.tally.notices[0]
+    if notices and is_text(data):
+        return f"the device reports a fault. {notices[0]}"
     if b"dwm>" in data and protocol == "dwm1001":
         return "the shell answers, so check that this is a tag with its anchors in reach."
     if b"dwm>" in data:
@@ -48,8 +52,9 @@ def _advice(data: bytes, protocol: str, baud: int, usual: Sequence[int]) -> str:
         return "for an IMU's lines of numbers, use protocol csv and set columns and the units."
     if is_text(data):
         return "they are text, so the baud rate is right, but see docs/devices.md for the formats."
-    others = [rate for rate in dict.fromkeys([*usual, *_COMMON_BAUDS]) if rate != baud]
-    if _is_oversampled(data):
+    usual = () if protocol == protocols.AUTO else protocols.decoder_class(protocol).bauds
+    others = [rate for rate in dict.fromkeys(usual + _COMMON_BAUDS) if rate != baud]
+    if protocol == protocols.AUTO and _is_oversampled(data):
         others = [rate for rate in others if rate < (baud or 115200) / 2] or others
     return f"the baud rate is probably wrong, so try {' or '.join(map(str, others[:2]))}."
 

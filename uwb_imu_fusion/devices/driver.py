@@ -93,10 +93,13 @@ class Driver:
             report.errors["silent"] = self._source.explain_silence()
         elif now - self._last_reading > _SILENCE and not (report.errors or report.warnings):
             report.warnings["no_readings"] = self.explain_no_readings()
-        if self._stamper.restarts > self._reported_restarts:
-            report.warnings["clock"] = (
-                "The device's clock jumped: if that repeats, check its power, or time_unit for csv."
+        if self._stamper.ignores_clock:
+            report.warnings["no_clock"] = (
+                "The device's time does not run like a clock, so stamps come from the arrivals: "
+                "for csv, check time_unit."
             )
+        elif self._stamper.restarts > self._reported_restarts:
+            report.warnings["clock"] = "The device's clock jumped: if it rebooted, check its power."
         self._reported_restarts = self._stamper.restarts
         report.values |= {
             "connected": self.connected,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import errno
 import select
+import time
 from pathlib import Path
 
 import serial
@@ -17,6 +18,8 @@ except ImportError:  # Windows
     _terminal_error = OSError  # type: ignore[assignment, misc]
 
 _WAIT = 0.02  # s; handshakes are paced by this
+_LARGEST_READ = 65536
+_FULL_PIECE = 2048
 _FAILURES = (OSError, ValueError, OverflowError, _terminal_error)
 
 
@@ -70,7 +73,13 @@ class SerialLink:
             if self._descriptor is None:
                 return self._port.read(1) + self._port.read(self._port.in_waiting)
             ready = select.select([self._descriptor], [], [], _WAIT)[0]
-            return self._port.read(65536) if ready else b""
+            data = piece = self._port.read(_LARGEST_READ) if ready else b""
+            # A terminal hands out a backlog in pieces, but only its newest byte has just arrived.
+            while len(piece) >= _FULL_PIECE and len(data) < _LARGEST_READ:
+                time.sleep(0.001)
+                piece = self._port.read(_LARGEST_READ)
+                data += piece
+            return data
         except _FAILURES as error:
             raise self._lost() from error
 

@@ -50,7 +50,7 @@ class SerialSource:
         self._undecoded = self._recent = b""  # since the last frame, and in this trial of a baud
         self._undecoded_baud = self._baud
         self._trial_start = self._last_byte = 0.0
-        self._baud_is_right = False
+        self._baud_is_right = self._has_decoded = False
         self.clock_wrap = self._decoder.clock_wrap
 
     def open(self) -> None:
@@ -58,7 +58,7 @@ class SerialSource:
         self._decoder = self._new_decoder()
         self._undecoded = self._recent = b""
         self._last_byte = time.monotonic()
-        self._baud_is_right = bool(self._settings.baud)
+        self._baud_is_right, self._has_decoded = bool(self._settings.baud), False
 
     def close(self) -> None:
         if self._link:
@@ -78,6 +78,7 @@ class SerialSource:
             self._known_protocol = self._decoder.protocol
             self.clock_wrap = self._decoder.clock_wrap
             self._baud_is_right |= bool(readings)
+            self._has_decoded = True
         elif data:
             self._note_undecoded(data, now, self._link)
         if data:
@@ -92,10 +93,9 @@ class SerialSource:
 
     def explain_silence(self) -> str:
         protocol = self._decoder.protocol or protocols.AUTO
-        if self._undecoded:
-            return diagnosis.explain(
-                self._undecoded, protocol, self._undecoded_baud, self._usual_bauds
-            )
+        # After a frame, a few bytes are only the start of the next.
+        if len(self._undecoded) >= (_ENOUGH_TO_JUDGE if self._has_decoded else 1):
+            return diagnosis.explain(self._undecoded, protocol, self._undecoded_baud)
         hints = "".join(
             f" {d.silence_hint}" for d in self._decoder.decoders.values() if d.silence_hint
         )
@@ -114,7 +114,8 @@ class SerialSource:
         self._recent = (self._recent + data)[-_KEPT:]
         if now - self._trial_start < _TIME_PER_BAUD or len(self._recent) < _ENOUGH_TO_JUDGE:
             return
-        if diagnosis.is_text(self._recent):  # the rate is right, and this tells more than noise
+        if diagnosis.is_text(self._recent) or diagnosis.recognise(self._recent)[0]:
+            # The rate is right, and these bytes tell more than the noise before them.
             self._undecoded, self._undecoded_baud = self._recent, self._baud
         elif not self._baud_is_right and len(self._usual_bauds) > 1:
             following = self._usual_bauds.index(self._baud) + 1

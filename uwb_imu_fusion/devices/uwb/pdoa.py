@@ -14,6 +14,7 @@ from uwb_imu_fusion.settings.drivers import UwbDriverSettings
 
 _MESSAGE = re.compile(rb'.*JS([0-9A-Fa-f]{4})(\{"(\w+)".*)', re.DOTALL)
 _NEW_TAG = re.compile(rb'\{"NewTag": ?"([0-9A-Fa-f]{16})"\}')
+_TAG = re.compile("[0-9A-Fa-f]{4}")
 _FAILED = 0xDEAD
 _UNCALIBRATED = 0xC000
 
@@ -45,7 +46,8 @@ class PdoaDecoder(LineDecoder[UwbDriverSettings]):
             self._register(new_tag[1])
             return []
         report = json.loads(text).get("TWR")
-        if not isinstance(report, dict) or not isinstance(report.get("a16"), str):
+        tag = report.get("a16") if isinstance(report, dict) else None
+        if not (isinstance(tag, str) and _TAG.fullmatch(tag)):
             raise BadFrameError
         return self._round(report)
 
