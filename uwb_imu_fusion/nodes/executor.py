@@ -9,7 +9,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.subscription import Subscription
 
-_LARGEST_BATCH = 1000  # per topic, so that a flood cannot keep timers and signals waiting
+_LARGEST_BATCH = 2000  # so that a flood cannot keep timers and signals waiting
 
 
 class LeanExecutor(SingleThreadedExecutor):
@@ -51,7 +51,9 @@ class LeanExecutor(SingleThreadedExecutor):
         wait_set.wait(-1 if timeout_sec is None else round(timeout_sec * 1e9))
 
         if ready := wait_set.get_ready_entities("subscription"):
-            _deliver([item for item in subscriptions if item.handle.pointer in ready])
+            _deliver(
+                [item for item in subscriptions if item.handle.pointer in ready], subscriptions
+            )
         for timer in timers:
             if timer.handle.is_timer_ready():
                 timer.handle.call_timer()
@@ -60,8 +62,19 @@ class LeanExecutor(SingleThreadedExecutor):
             super().spin_once(timeout_sec=0.0)
 
 
-def _deliver(subscriptions: list[Subscription]) -> None:
-    """In order of arrival. Taking turns would let a slow topic run ahead after a stall."""
+def _deliver(ready: list[Subscription], everyone: list[Subscription]) -> None:
+    """In order of arrival. Taking turns would let one topic run ahead of another after a stall."""
+    arrivals = _take(ready)
+    if len(arrivals) > 2:
+        # While a backlog is taken, older messages than its last may come on the other topics.
+        while len(arrivals) < _LARGEST_BATCH and (more := _take(everyone)):
+            arrivals += more
+    arrivals.sort(key=itemgetter(0))
+    for _, callback, message in arrivals:
+        callback(message)
+
+
+def _take(subscriptions: list[Subscription]) -> list[tuple[int, Any, Any]]:
     arrivals = []
     for subscription in subscriptions:
         take, kind, raw = subscription.handle.take_message, subscription.msg_type, subscription.raw
@@ -71,6 +84,4 @@ def _deliver(subscriptions: list[Subscription]) -> None:
             message, info = taken
             arrived = info["received_timestamp"] or info["source_timestamp"]
             arrivals.append((arrived, subscription.callback, message))
-    arrivals.sort(key=itemgetter(0))
-    for _, callback, message in arrivals:
-        callback(message)
+    return arrivals
