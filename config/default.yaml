@@ -12,6 +12,7 @@ imu_driver:
     port: /dev/ttyUSB0
     protocol: auto
     frame_id: imu_link
+    calibration_file: ""    # as written by uwb-imu-fusion calibrate imu
 
 fusion:
   ros__parameters:

@@ -1,14 +1,21 @@
 """What the tests of the nodes share. They run real nodes, in processes of their own, over DDS."""
 
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from uwb_imu_fusion.nodes.probe import PATIENCE, Probe  # noqa: F401
+from uwb_imu_fusion.nodes.probe import Probe
 
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Ros(Probe):
     """The `ros` fixture. A traceback from any process fails the test."""
+
+    def parameters(self, node, *names):
+        request = GetParameters.Request(names=names)
+        answer = self.call(GetParameters, f"{node}/get_parameters", request)
+        return [parameter_value_to_python(value) for value in answer.values]
 
     def __exit__(self, *details):
         super().__exit__(*details)

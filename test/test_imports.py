@@ -11,7 +11,7 @@ ROSDEP_KEYS = {
     "numpy": "python3-numpy",
     "scipy": "python3-scipy",
     "serial": "python3-serial",
-    "smbus2": "python3-smbus2-pip",
+    "smbus2": "python3-smbus2",
     "yaml": "python3-yaml",
 }
 

@@ -7,7 +7,6 @@ import os
 import signal
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,7 +29,6 @@ from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.track import Track, write_track
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion import Settings
-from uwb_imu_fusion.simulation.emulated_devices import play
 from uwb_imu_fusion.simulation.scenario import Simulation
 
 
@@ -53,21 +51,13 @@ def fly(
         probe.start("fusion", anchors_file=demo_devices.write_site(folder), estimator=estimator)
         probe.wait_until(all_have_reported, "the nodes to start")
 
-        start, stop = time.time() + 0.5, threading.Event()
+        start = time.time() + 0.5
         flight = demo_devices.flight(duration, start)
-        player = threading.Thread(target=play, args=(flight.samples, uwb, imu, stop, start))
-        player.start()
-        try:
+        with demo_devices.playing(flight, uwb, imu, start) as player:
             probe.wait_until(
-                lambda: not player.is_alive() or not probe.processes[-1].running,
-                "the flight to end",
-                duration + 60.0,
+                lambda: all_have_reported() and not player.is_alive(), "the end", duration + 60.0
             )
-            probe.spin(0.3)
-            all_have_reported()
-        finally:
-            stop.set()
-            player.join()
+        probe.spin(0.3)
     return flight, odometry
 
 

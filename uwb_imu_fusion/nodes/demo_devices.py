@@ -48,6 +48,21 @@ def devices(folder: Path) -> Iterator[tuple[EmulatedDevice, EmulatedDevice]]:
         yield uwb, imu
 
 
+@contextmanager
+def playing(
+    simulation: Simulation, uwb: EmulatedDevice, imu: EmulatedDevice, start: float | None = None
+) -> Iterator[threading.Thread]:
+    """Send the flight from a thread, until it or the block ends."""
+    stop = threading.Event()
+    player = threading.Thread(target=play, args=(simulation.samples, uwb, imu, stop, start))
+    player.start()
+    try:
+        yield player
+    finally:
+        stop.set()
+        player.join()
+
+
 def main() -> int:
     """For demo.launch.py, which names the folder."""
     stop = threading.Event()

@@ -9,7 +9,6 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,7 +29,8 @@ def private_domain() -> Iterator[dict[str, str]]:
         variables = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
     variables["ROS_DISCOVERY_SERVER"] = ""
     for domain in _DOMAINS:
-        path = Path(tempfile.gettempdir()) / f"uwb_imu_fusion-{os.getuid()}-domain-{domain}.lock"
+        # Not under TMPDIR, which may differ between the runs that must see each other.
+        path = Path(f"/tmp/uwb_imu_fusion-{os.getuid()}-domain-{domain}.lock")
         with path.open("a") as lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

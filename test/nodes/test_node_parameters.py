@@ -1,0 +1,120 @@
+"""Parameters as people type them, in the running nodes."""
+
+import pytest
+from rcl_interfaces.srv import DescribeParameters, SetParameters
+from rclpy.parameter import Parameter
+
+from uwb_imu_fusion import InputError
+from uwb_imu_fusion.nodes.parameters import split_arguments
+from uwb_imu_fusion.settings.definition import definitions
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+ANCHORS = "anchor,x,y,z\n1,0,0,0\n2,5,0,2\n3,5,5,0\n4,0,5,2\n"
+FILE = """\
+/**:
+  ros__parameters:
+    use_sim_time: true
+    controller_frequency: 20.0
+    frame_prefix: 007
+fusion:
+  ros__parameters:
+    anchors_file: site/anchors.csv
+    transform_tolerance: 1
+    tag_position: [0, 0, 0.5]
+    estimator: ekf
+/other/fusion:
+  ros__parameters:
+    map_frame: elsewhere
+uwb_driver:
+  ros__parameters:
+    tag_id: 0123
+    port: nothing_here
+"""
+
+
+def test_whole_numbers_serve_as_floats_and_ids_stay_text(ros, tmp_path):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/anchors.csv").write_text(ANCHORS)
+    path = tmp_path / "robot.yaml"
+    path.write_text(FILE, encoding="utf-16", newline="\r\n")
+    rules = ["estimator:=ukf", "fusion:imu_rpy:=[3, 0, 0.5]", "other:path_length:=7"]
+    ros.start("fusion", "--params-file", path, *(word for rule in rules for word in ("-p", rule)))
+    ros.start("uwb_driver", "--params-file", path, "-p", "anchor_id:=1E10")
+
+    expected = {
+        "use_sim_time": True,
+        "frame_prefix": "007",
+        "anchors_file": str(tmp_path / "site/anchors.csv"),
+        "transform_tolerance": 1.0,
+        "tag_position": [0.0, 0.0, 0.5],
+        "imu_rpy": [3.0, 0.0, 0.5],
+        "estimator": "ukf",
+        "map_frame": "map",
+        "path_length": FusionNodeSettings.path_length,
+    }
+    assert repr(ros.parameters("fusion", *expected)) == repr(list(expected.values()))
+    assert ros.parameters("uwb_driver", "tag_id", "anchor_id") == ["0123", "1E10"]
+
+    request = DescribeParameters.Request(names=list(definitions(FusionNodeSettings)))
+    answer = ros.call(DescribeParameters, "fusion/describe_parameters", request)
+    described = {item.name: item for item in answer.descriptors}
+    assert list(described) == request.names
+    assert all(item.description and item.read_only for item in described.values())
+    assert described["transform_tolerance"].floating_point_range[0].to_value == 10.0
+    assert described["transform_tolerance"].description.endswith("Unit: s.")
+    assert described["path_length"].integer_range[0].from_value == 2
+    assert "ukf" in described["estimator"].additional_constraints
+
+    change = SetParameters.Request(
+        parameters=[Parameter("estimator", value="ekf").to_parameter_msg()]
+    )
+    assert not ros.call(SetParameters, "fusion/set_parameters", change).results[0].successful
+
+
+def test_bad_input_ends_the_node_with_one_sentence(ros, tmp_path):
+    good = tmp_path / "anchors.csv"
+    good.write_text(ANCHORS)
+    (tmp_path / "flat.csv").write_text("anchor,x,y\n1,0,0\n")
+    (tmp_path / "typo.yaml").write_text("fusion:\n  ros__parameters:\n    estimater: ekf\n")
+    cases = [
+        ("set anchors_file", [], {"anchors_file": ""}),
+        ("missing.csv", [], {"anchors_file": tmp_path / "missing.csv"}),
+        ("'z'", [], {"anchors_file": tmp_path / "flat.csv"}),
+        ("choose from arckf", [], {"estimator": "kalman"}),
+        ("did you mean 'estimator'", ["--params-file", tmp_path / "typo.yaml"], {}),
+        ("did you mean 'tf_mode'", [], {"tf_mod": "none"}),
+        ("no topic name", [], {"imu_topic": "imu data"}),
+        ("own output", [], {"wheel_topic": "odometry/filtered"}),
+        ("write -p name:=value", ["-p", "estimator=ekf"], {}),
+        ("after --ros-args", ["-r", "oops"], {}),
+    ]
+    started = [
+        (words, ros.start("fusion", *arguments, **{"anchors_file": good, **parameters}))
+        for words, arguments, parameters in cases
+    ]
+    for words, process in started:
+        assert process.popen.wait(timeout=90) == 1
+        fatal = [line for line in process.output.splitlines() if line.startswith("[FATAL]")]
+        assert len(fatal) == 1
+        assert words in fatal[0]
+
+
+def test_only_parameter_arguments_are_taken_from_ros():
+    arguments = [
+        "x",
+        "--ros-args",
+        "-r",
+        "a:=b",
+        "-p",
+        "c:=1",
+        "--",
+        "--ros-args",
+        "--param",
+        "d:=2",
+    ]
+    assert split_arguments(arguments) == (
+        ["x", "--ros-args", "-r", "a:=b", "--", "--ros-args"],
+        [("-p", "c:=1"), ("--param", "d:=2")],
+    )
+    with pytest.raises(InputError, match="put --ros-args before it"):
+        split_arguments(["x", "-p", "c:=1"])
