@@ -9,6 +9,7 @@ import math
 import sys
 from pathlib import Path
 
+from uwb_imu_fusion.cli.numbers import number_from
 from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation import gate, scores
@@ -17,8 +18,11 @@ from uwb_imu_fusion.recordings.folder import find_file
 from uwb_imu_fusion.recordings.output import refuse_overwriting
 from uwb_imu_fusion.recordings.recording import Recording, bag_files
 from uwb_imu_fusion.recordings.site_files import read_anchors
+from uwb_imu_fusion.recordings.topics import NONE
 from uwb_imu_fusion.recordings.track import Track, read_track
 from uwb_imu_fusion.samples import RangeRound
+
+_LARGEST = 1e10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,34 +37,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--settle",
-        type=_not_negative,
+        type=number_from(0.0, _LARGEST),
         default=scores.SETTLE_TIME,
         metavar="S",
         help="time left out after the first range (default: %(default)g)",
     )
     parser.add_argument(
         "--max-truth-gap",
-        type=_not_negative,
+        type=number_from(0.0, _LARGEST),
         default=scores.MAX_TRUTH_GAP,
         metavar="S",
         help="longest gap in the truth to interpolate across (default: %(default)g)",
+    )
+    parser.add_argument(
+        "--time-offset",
+        type=number_from(-_LARGEST, _LARGEST),
+        default=0.0,
+        metavar="S",
+        help="added to the track's stamps, where the truth is on another clock",
     )
     limits = parser.add_argument_group("limits", "The exit status is 1 when one is passed.")
     for name, limit in gate.LIMITS.items():
         share = name == gate.COVERAGE
         limits.add_argument(
             gate.option(name),
-            type=_share if share else _not_negative,
+            type=number_from(0.0, 1.0 if share else _LARGEST),
             metavar="SHARE" if share else "M",
             help=limit.label
             + (f" (default with any other limit: {gate.DEFAULT_COVERAGE})" if share else ""),
         )
     add_recording_options(parser)
+    parser.set_defaults(wheel_topic=NONE)  # no figure depends on the wheels
     parser.add_argument("--track-topic", metavar="TOPIC", default="", help="where TRACK is a bag")
 
 
 def run(args: argparse.Namespace) -> int:
     track = _track(Path(args.track), args)
+    track = dataclasses.replace(track, t=track.t + args.time_offset)
     truth, recording = _truth(Path(args.truth), args)
     if args.recording:
         recording = recording_from(args.recording, args)
@@ -136,18 +149,3 @@ def _span(recording: Recording | None) -> tuple[float | None, float]:
             first = sample.t
         last = max(last, sample.t)
     return (None, math.inf) if first is None else (first, last)
-
-
-def _not_negative(text: str) -> float:
-    try:
-        if 0 <= (value := float(text)) < math.inf:
-            return value
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"give a number of 0 or more, not '{text}'")
-
-
-def _share(text: str) -> float:
-    if (value := _not_negative(text)) > 1:
-        raise argparse.ArgumentTypeError(f"give a share from 0 to 1, not '{text}'")
-    return value

@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    args.out = "/dev/stdout" if args.out == "-" else args.out
     refuse_ros1_output(args.out)
     settings = _settings(args)
     if args.config:
@@ -62,6 +63,11 @@ def run(args: argparse.Namespace) -> int:
     recording = recording_from(args.recording, args)
     inputs = [args.config, args.anchors, args.tags, args.imu_calibration, *recording.files()]
     refuse_overwriting(args.out, inputs)
+    if not recording.has_ranges():
+        raise InputError(
+            f"{recording.path} has no ranges: give a folder with ranges.csv, or a bag with our "
+            "range messages or a known vendor's."
+        )
     if not recording.anchors:
         raise InputError(
             f"{recording.path} does not say where the anchors are: give --anchors FILE, "
@@ -130,5 +136,5 @@ def _estimates(
 
 
 def _is_bag(out: Path) -> bool:
-    is_stream = out.parts[:2] == ("/", "dev") and not out.is_dir() and "shm" not in out.parts
-    return out.suffix.lower() in ("", ".mcap", ".db3") and not is_stream
+    is_folder = not out.suffix and (out.is_dir() or not out.exists())  # /dev/stdout is none
+    return is_folder or out.suffix.lower() in (".mcap", ".db3")

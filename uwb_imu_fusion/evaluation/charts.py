@@ -35,7 +35,7 @@ def plan_view(track: Track, truth: Track, anchors: Mapping[str, Anchor]) -> Figu
         places = np.array([anchor.position[:2] for anchor in anchors.values()])
         axes.plot(*places.T, "^", color=ANCHOR, label="anchor")
         if len(anchors) <= _MAX_LABELS:
-            _label_anchors(axes, list(anchors), places)
+            label_anchors(axes, list(anchors), places)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1)
@@ -110,14 +110,14 @@ def residual_panels(residuals: Mapping[str, Residuals], origin: float) -> Figure
             clipped = np.clip(error[part], -reach, reach)
             axes.plot(t[part] - origin, clipped, ".", color=color, ms=size, rasterized=True)
         axes.axhline(0, color="black", linewidth=0.6)
-        axes.set_title(_literal(name), fontsize="medium")
+        axes.set_title(literal(name), fontsize="medium")
         axes.set_ylim(-1.06 * reach, 1.06 * reach)
         axes.set_ylabel("" if index % columns else "residual (m)")
         axes.set_xlabel("time (s)" if index >= len(shown) - columns else "")
     return figure
 
 
-def _label_anchors(axes: Axes, names: list[str], places: Array) -> None:
+def label_anchors(axes: Axes, names: list[str], places: Array) -> None:
     """Anchors that are above one another share a label."""
     near = 0.08 * float(np.ptp(places, axis=0).max())
     groups: dict[int, list[int]] = {}
@@ -125,12 +125,12 @@ def _label_anchors(axes: Axes, names: list[str], places: Array) -> None:
         first = int(np.argmax(np.linalg.norm(places - place, axis=1) <= near))
         groups.setdefault(first, []).append(index)
     for members in groups.values():
-        label = _literal(", ".join(names[index] for index in members))
+        label = literal(", ".join(names[index] for index in members))
         top = (places[members, 0].mean(), places[members, 1].max())
         axes.annotate(label, top, (0, 7), textcoords="offset points", ha="center")
 
 
-def _literal(name: str) -> str:
+def literal(name: str) -> str:
     """A user's text, kept short and never read as a formula."""
     name = "".join(letter if letter.isprintable() else "?" for letter in name)
     return (name if len(name) <= 24 else name[:23] + "…").replace("$", r"\$")

@@ -105,7 +105,7 @@ def compare(
     start, end = float(max(truth.t[0], first_range + settle)), float(truth.t[-1])
     within = (track.t >= start) & (track.t <= end)
     if not within.any():
-        cure = "check that they share a clock"
+        cure = "check that they share a clock, or give --time-offset"
         if track.t[0] <= end and track.t[-1] >= truth.t[0]:
             cure = f"lower --settle, which leaves out the first {settle:g} s"
         raise InputError(
@@ -191,4 +191,4 @@ def _coverage(t: Array, truth_t: Array, span: tuple[float, float], max_truth_gap
     edges = np.concatenate([[min(span[0], t[0])], t, [max(truth_t[-1], t[-1])]])
     due = np.diff(np.interp(np.clip(edges, *span), truth_t, with_truth))
     missed = due[np.diff(edges) > longest].sum()
-    return float(1 - missed / due.sum()) if due.sum() > 0 else 1.0
+    return round(float(1 - missed / due.sum()), 6) if due.sum() > 0 else 1.0

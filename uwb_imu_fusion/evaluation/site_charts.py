@@ -17,8 +17,8 @@ from uwb_imu_fusion.evaluation.charts import (
     MAX_PANELS,
     TRACK,
     TRUTH,
-    _label_anchors,
-    _literal,
+    label_anchors,
+    literal,
 )
 from uwb_imu_fusion.ranging.coverage import Area
 from uwb_imu_fusion.ranging.range_calibration import RangeFit
@@ -111,7 +111,7 @@ def range_errors(data: Mapping[str, tuple[Array, Array]], fits: Mapping[str, Ran
         ends = np.array([distance.min() - 0.2, distance.max() + 0.2])
         axes.plot(ends, (ends - fit.offset) / fit.scale - ends, color=ANCHOR)
         axes.axhline(0.0, color=TRUTH, linewidth=0.6)
-        axes.set_title(f"anchor {_literal(name)}", fontsize="medium")
+        axes.set_title(f"anchor {literal(name)}", fontsize="medium")
         limits += [*np.percentile(error, [2, 95])]
     if first:
         first.set_ylim(min(*limits, 0.0) - 0.1, max(*limits, 0.0) + 0.1)
@@ -125,7 +125,7 @@ def _draw_anchors(axes: Axes, anchors: Mapping[str, Anchor]) -> None:
     size = 7 if len(anchors) <= _MAX_LABELS else 3
     axes.plot(*places.T, "^", color=ANCHOR, markersize=size, label="anchor")
     if len(anchors) <= _MAX_LABELS:
-        _label_anchors(axes, list(anchors), places)
+        label_anchors(axes, list(anchors), places)
     for label in axes.texts:
         label.set_path_effects([withStroke(linewidth=3, foreground="white")])
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")

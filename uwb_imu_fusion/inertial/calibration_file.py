@@ -13,7 +13,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.inertial.calibration import ImuCalibration, TriadCalibration
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import STANDARD_GRAVITY
-from uwb_imu_fusion.settings.parameter_file import _compose
+from uwb_imu_fusion.settings.parameter_file import compose
 
 VERSION = 1
 _SENSORS = ("accelerometer", "gyroscope")
@@ -32,7 +32,7 @@ def to_yaml(calibration: ImuCalibration) -> str:
 
 def read_calibration(path: str | Path) -> ImuCalibration:
     """The calibration as it is, for readings in the units of the log that it was made from."""
-    document = _compose(Path(path))
+    document = compose(Path(path))
     content = document and yaml.BaseLoader("").construct_document(document)
     if not isinstance(content, dict) or "version" not in content:
         raise InputError(f"{path} is not an IMU calibration: {_CURE}.")

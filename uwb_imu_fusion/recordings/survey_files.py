@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import statistics
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -43,21 +42,21 @@ _ANY_DEVICE_LINE = re.compile(r"m[acr] [0-9a-f]{2}( [0-9a-f]{8}){4}")
 
 
 def read_pairs(path: str | Path) -> dict[tuple[str, str], float]:
-    """The median range of each pair, from a table or from `ma` lines. Ids keep one spelling."""
+    """The typical range of each pair, from a table or from `ma` lines. Ids keep one spelling."""
     spelling: dict[str, str] = {}
     ranges: dict[tuple[str, str], list[float]] = defaultdict(list)
     for *ends, value in _ma_ranges(Path(path)) or _rows(path, _PAIRS):
         a, b = (spelling.setdefault(canonical_id(name), name) for name in ends)
-        if a != b and value > 0.0:  # a blank or a zero is a pair that was not heard
+        if a != b and 0.0 < value < math.inf:  # a blank or a zero is a pair that was not heard
             ranges[(b, a) if (b, a) in ranges else (a, b)].append(value)
     if not ranges:
         raise InputError(f"{path} has no ranges: add a row from,to,range for each pair of anchors.")
-    medians = {pair: statistics.median(values) for pair, values in ranges.items()}
-    if statistics.median(medians.values()) > 0.2 * MAX_RANGE or max(medians.values()) > 1e6:
+    typical = {pair: _middle_mean(values) for pair, values in ranges.items()}
+    if _middle_mean([*typical.values()]) > 0.2 * MAX_RANGE or max(typical.values()) > 1e6:
         raise InputError(
             f"The ranges in {path} are too long for metres: head the column range [mm] or [cm]."
         )
-    return medians
+    return typical
 
 
 def read_heights(path: str | Path) -> dict[str, float]:
@@ -81,6 +80,12 @@ def read_distances(path: str | Path) -> dict[str, tuple[Array, Array]]:
         if 0.0 < measured < math.inf:
             rows[canonical_id(name)].append((distance, measured))
     return {name: (np.array(pairs)[:, 0], np.array(pairs)[:, 1]) for name, pairs in rows.items()}
+
+
+def _middle_mean(values: list[float]) -> float:
+    """Of the middle half, which ignores outliers and averages better than a median."""
+    cut = (len(values) + 1) // 4
+    return float(np.mean(sorted(values)[cut : len(values) - cut]))
 
 
 def _rows(path: str | Path, columns: Sequence[Column]) -> Iterator[tuple[Any, ...]]:

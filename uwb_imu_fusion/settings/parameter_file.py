@@ -90,7 +90,7 @@ def _sections(
     path: Path, node_name: str, namespace: str | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The values for several nodes, and those for this node alone."""
-    sections = list(_node_sections(path, _compose(path), ""))
+    sections = list(_node_sections(path, compose(path), ""))
     if namespace is None:
         namespace = _only_namespace(path, node_name, [name for name, _ in sections])
     full_name = f"{namespace}/{node_name}".strip("/")
@@ -124,7 +124,7 @@ def _only_namespace(path: Path, node_name: str, sections: list[str]) -> str:
     return (named or found)[-1].replace("**", "").replace("*", "any")
 
 
-def _compose(path: Path) -> yaml.Node | None:
+def compose(path: Path) -> yaml.Node | None:
     require_file(path)
     if path.stat().st_size > MAX_FILE_SIZE:
         raise InputError(

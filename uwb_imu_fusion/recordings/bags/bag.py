@@ -114,8 +114,7 @@ class Bag:
             sample = wheel_odometry(message)
             return [frames.wheels_in_base(sample, message.child_frame_id) if frames else sample]
         rounds = self._range_converters[topic](message, received)
-        # The frame of a sensor_msgs/Range often names the anchor.
-        if frames and hasattr(message, "header") and self._reader.types[topic] != SINGLE_RANGE:
+        if frames and hasattr(message, "header"):
             for one in rounds:
                 frames.note_tag(one.tag, message.header.frame_id)
         return rounds

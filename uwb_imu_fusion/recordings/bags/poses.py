@@ -28,7 +28,7 @@ def read_poses(reader: Reader, topic: str, frame: str = "") -> Track:
         values.extend([stamp or received, *position, *orientation, *spread])
     rows = np.array(values).reshape(-1, 13)
     rows = rows[np.argsort(rows[:, 0], kind="stable")]
-    attitude = rows[:, 4:8] if rows[:, 4:7].any() else None  # left at its default: not measured
+    attitude = rows[:, 4:8] if rows[:, 4:8].any() else None  # all zeros: not measured
     if not rows[:, 8:].any():
         return Track(rows[:, 0], rows[:, 1:4], attitude)
     return Track(rows[:, 0], rows[:, 1:4], attitude, None, rows[:, 8:11], rows[:, 11], rows[:, 12])

@@ -20,6 +20,7 @@ from typing import Any, BinaryIO
 import lz4.frame  # type: ignore[import-untyped]
 
 from uwb_imu_fusion.recordings.bags.channel import Channel, DamageError, Record
+from uwb_imu_fusion.recordings.bags.sqlite_pages import leaf_messages
 
 if sys.version_info >= (3, 14):
     from compression import zstd as zstd
@@ -123,9 +124,15 @@ def scan_sqlite(path: Path) -> Iterator[Record]:
                 key: Channel(topic, kind, definitions.get(kind, ""))
                 for key, topic, kind in database.execute("SELECT id, name, type FROM topics")
             }
-            query = "SELECT topic_id, timestamp, data FROM messages NOT INDEXED"
-            for key, received, data in database.execute(query):
-                yield channels[key], int(received), bytes(data)
+            query = "SELECT id, topic_id, timestamp, data FROM messages NOT INDEXED"
+            row = 0
+            with suppress(sqlite3.DatabaseError):
+                for row, key, received, data in database.execute(query):  # noqa: B007
+                    yield channels[key], int(received), bytes(data)
+                return
+        for key, received, data in leaf_messages(Path(scratch, "bag"), after=row):
+            yield channels[key], received, data
+    raise DamageError
 
 
 def _unpacked(stream: BinaryIO, size: int, compression: bytes) -> BinaryIO:

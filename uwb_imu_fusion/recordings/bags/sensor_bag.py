@@ -21,6 +21,7 @@ from uwb_imu_fusion.rotations import IDENTITY
 from uwb_imu_fusion.samples import ImuSample, Quaternion, Range, RangeRound, Sample, Vector
 
 _BASE, _IMU = "base_link", "imu_link"
+_NO_ATTITUDE = (0.0, 0.0, 0.0, 0.0)
 _UNKNOWN = np.zeros(9)
 _ABSENT = np.array([-1.0, *[0.0] * 8])  # REP 145
 
@@ -96,6 +97,6 @@ def _range(measured: Range) -> Any:
 def _truth(truth: Track | None) -> Iterator[_Entry]:
     if truth is not None:
         for i, t in enumerate(truth.t.tolist()):
-            attitude = IDENTITY if truth.orientation is None else truth.orientation[i].tolist()
+            attitude = _NO_ATTITUDE if truth.orientation is None else truth.orientation[i].tolist()
             pose = writer.pose(truth.position[i].tolist(), attitude)
             yield t, topics.TRUTH_TOPIC, make("geometry_msgs/PoseStamped", header(t, "map"), pose)
