@@ -42,10 +42,11 @@ def test_written_anchors_read_back_and_have_only_the_columns_in_use(tmp_path):
         (",0,0,0\n", "line 2 has no anchor id"),
         ("a,0,0,0\nb,1,0\n", "line 3 has 3 cells"),
         ("a,0,0,0,90\n", r"line 2 has 90 for 'yaw'.*\[deg\]"),
+        ("a" * 257 + ",0,0,0\n", "line 2 has an id beyond the limit"),
         ("a,1,1,1\nTotal,1,1,1\n", "line 3 looks like a spreadsheet's total"),
         ("".join(f"{i},0,0,0\n" for i in range(MAX_RADIOS + 1)), f"limit of {MAX_RADIOS} anchors"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_faulty_anchors_file_is_refused(tmp_path, rows, message):
     (tmp_path / "a.csv").write_text("anchor,x,y,z,yaw\n" + rows)

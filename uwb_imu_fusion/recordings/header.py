@@ -13,6 +13,7 @@ from uwb_imu_fusion.recordings.text import quoted
 
 MAX_TITLE_LINES = 100
 MAX_COLUMNS = 1000
+_MOST_CELLS = 5000  # searched for the header, so that a wrong file is refused quickly
 _DELIMITERS = ",;\t| "
 
 
@@ -46,9 +47,12 @@ def find_header(
     """The first line that names every required column, or `implied` if bare numbers come first."""
     required = [column for column in columns if column.required]
     nearest: tuple[int, list[Column]] = (0, required)
+    budget = _MOST_CELLS
     for number, line in enumerate(lines[:MAX_TITLE_LINES], start=1):
         for delimiter in (d for d in _DELIMITERS if d == "," or d in line):
             cells = _cells(line, delimiter)
+            if (budget := budget - len(cells)) < 0:
+                break
             if implied and len(cells) == len(implied) and all(map(_is_number, cells)):
                 fields = _fields(f"{path}", list(implied), [], columns)
                 return Header(number - 1, delimiter, list(implied), fields)

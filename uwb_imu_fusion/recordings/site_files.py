@@ -15,6 +15,7 @@ from uwb_imu_fusion.recordings.text import quoted
 from uwb_imu_fusion.samples import Vector
 
 MAX_RADIOS = 10_000
+MAX_ID_LENGTH = 256
 MAX_COORDINATE = 1e7  # m, which leaves room for UTM
 
 _ANCHOR = Column("anchor", aliases=("anchor_id", "id", "name"), text=True)
@@ -87,6 +88,8 @@ def _problem(key: Column, name: str, row: Mapping[str, float], seen: set[str]) -
         return f"passes the limit of {MAX_RADIOS} {key.name}s: check that this is the right file"
     if not name and key is _ANCHOR:
         return "has no anchor id: give the id that the radio reports"
+    if len(name) > MAX_ID_LENGTH:
+        return f"has an id beyond the limit of {MAX_ID_LENGTH} characters: shorten it"
     if name.lower() in ("total", "sum", "average", "mean"):
         return (
             f"looks like a spreadsheet's {name.lower()}: remove the row, or rename the {key.name}"
