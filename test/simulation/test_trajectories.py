@@ -4,14 +4,21 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from uwb_imu_fusion.simulation.trajectories import DifferentialDrive, FigureOfEight, Still, Straight
+from uwb_imu_fusion.simulation.trajectories import (
+    DifferentialDrive,
+    FigureOfEight,
+    Poses,
+    Still,
+    Straight,
+)
 
-TIMES = np.linspace(0.013, 130.0, 900)
+TIMES = np.linspace(0.013, 130.1, 900)
 PATHS = [
     Still(rpy=(0.3, -0.2, 2.0)),
     FigureOfEight(heading=2.5, swing=(0.8, 0.7, 2.0), period=9.0),
     FigureOfEight(rest=0.0),
     Straight(heading=-1.0),
+    Poses(),
     DifferentialDrive(heading=0.7, speed=0.8),
     DifferentialDrive(speed=-0.5, rest=0.0, straights=(30.0, 0.0)),
 ]

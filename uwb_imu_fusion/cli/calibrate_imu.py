@@ -9,14 +9,8 @@ import math
 import numpy as np
 
 from uwb_imu_fusion.cli.numbers import number_from
-from uwb_imu_fusion.cli.site_options import (
-    Outputs,
-    add_imu_options,
-    add_output_options,
-    open_imu_recording,
-    print_table,
-    read_imu_log,
-)
+from uwb_imu_fusion.cli.site_inputs import add_imu_options, open_imu_recording, read_imu_log
+from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.evaluation.imu_charts import calibration_poses
 from uwb_imu_fusion.inertial.calibration_file import to_yaml
 from uwb_imu_fusion.inertial.self_calibration import SelfCalibration, self_calibrate

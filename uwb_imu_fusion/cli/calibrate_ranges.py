@@ -14,14 +14,8 @@ import numpy as np
 
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
-from uwb_imu_fusion.cli.site_options import (
-    Outputs,
-    add_output_options,
-    add_truth_option,
-    is_recording,
-    print_table,
-    read_sightings,
-)
+from uwb_imu_fusion.cli.site_inputs import add_truth_option, is_recording, read_sightings
+from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.site_charts import range_errors
 from uwb_imu_fusion.ranging.range_calibration import RangeFit, fit_ranges

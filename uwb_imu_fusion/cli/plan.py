@@ -12,7 +12,8 @@ import numpy as np
 
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.cli.numbers import number_from
-from uwb_imu_fusion.cli.site_options import Outputs, add_output_options, is_recording, print_table
+from uwb_imu_fusion.cli.site_inputs import is_recording
+from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.site_charts import coverage_maps
 from uwb_imu_fusion.ranging.coverage import Area, Coverage

@@ -12,14 +12,8 @@ from scipy.linalg import orthogonal_procrustes
 
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
-from uwb_imu_fusion.cli.site_options import (
-    Outputs,
-    add_output_options,
-    add_truth_option,
-    is_recording,
-    print_table,
-    read_sightings,
-)
+from uwb_imu_fusion.cli.site_inputs import add_truth_option, is_recording, read_sightings
+from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.site_charts import survey_plan
 from uwb_imu_fusion.ranging.pair_survey import PairSurvey, survey_pairs
@@ -29,6 +23,7 @@ from uwb_imu_fusion.recordings.survey_files import MAX_RANGE, read_heights, read
 from uwb_imu_fusion.rotations import Array
 
 _POOR_SPREAD = 0.25  # m
+_POOR_AGREEMENT = 0.09  # m
 _MOVED = 0.3  # m, and at least three standard deviations
 
 _log = logging.getLogger(__name__)
@@ -79,7 +74,7 @@ def _from_pairs(args: argparse.Namespace) -> int:
 
     covariances = np.pad(survey.covariances, ((0, 0), (0, 1), (0, 1)))
     notes = dict.fromkeys(survey.misfits, "does not fit: check its height, delay and view")
-    anchors = _report(survey.names, survey.positions, covariances, notes, earlier, overlay=True)
+    anchors = _report(survey.names, survey.positions, covariances, notes, earlier)
     _print_pair_verdict(survey)
     links = {pair: pair in survey.rejected for pair in ranges}
     figure = survey_plan(anchors, covariances, links=links)
@@ -104,6 +99,8 @@ def _print_pair_verdict(survey: PairSurvey) -> None:
         print(f"The ranges agree to {survey.noise:.2f} m, with {survey.redundancy} to spare.")
     else:
         print("No range is spare, so an error in one cannot show: check one with a tape.")
+    if survey.noise > _POOR_AGREEMENT:
+        _log.warning("That is poor: look for a blocked pair, a wrong height or an antenna delay.")
 
 
 def _from_track(args: argparse.Namespace) -> int:
@@ -137,7 +134,7 @@ def _from_track(args: argparse.Namespace) -> int:
     }
     positions = np.array([fix.position for fix in fixes.values()])
     covariances = np.array([fix.covariance for fix in fixes.values()])
-    anchors = _report([*fixes], positions, covariances, notes, earlier, overlay=False)
+    anchors = _report([*fixes], positions, covariances, notes, earlier)
     print("Frame: that of the reference track.")
     if assumed := [name for name, fix in fixes.items() if fix.side_assumed]:
         _log.warning(
@@ -174,15 +171,16 @@ def _report(
     covariances: Array,
     notes: dict[str, str],
     earlier: dict[str, Anchor],
-    overlay: bool,
 ) -> dict[str, Anchor]:
     """Print each anchor, and return them with what an earlier anchors file knew of them.
 
-    With `overlay`, that file may be in another frame.
+    If most have moved, that file is taken to be in another frame.
     """
     before = [earlier.get(canonical_id(name)) for name in names]
     places = np.array([known.position if known else [math.nan] * 3 for known in before])
-    shifts = _shifts(positions, places) if overlay else np.linalg.norm(positions - places, axis=1)
+    shifts = np.linalg.norm(positions - places, axis=1)
+    if other_frame := np.sum(shifts > _MOVED) > max(np.sum(shifts <= _MOVED), 2):
+        shifts = _overlaid_shifts(positions, places)
     rows, anchors = [["anchor", "x", "y", "z", "± horizontal", "± vertical", ""]], {}
     for name, position, covariance, known, shift in zip(
         names, positions.round(3) + 0.0, covariances, before, shifts, strict=True
@@ -194,20 +192,21 @@ def _report(
         rows.append([name, *(f"{v:.3f}" for v in (*position, *spreads)), "; ".join(remarks)])
         anchors[name] = replace(known or Anchor((0.0, 0.0, 0.0)), position=tuple(position.tolist()))
     print_table(rows)
-    if overlay and any(anchor.yaw for anchor in anchors.values()):
+    if other_frame:
+        print("The earlier anchors file is in another frame, and was overlaid to compare.")
+    if other_frame and any(anchor.yaw for anchor in anchors.values()):
         _log.warning("The anchors' yaws were copied: correct them if the frame has turned.")
     return anchors
 
 
-def _shifts(positions: Array, places: Array) -> Array:
+def _overlaid_shifts(positions: Array, places: Array) -> Array:
     """Horizontal distances once the two plans are overlaid, led by the anchors that agree."""
     known = np.isfinite(places[:, 0])
     shifts = np.full(len(places), math.nan)
-    if known.sum() >= 3:
-        ours, theirs, weights = positions[known, :2], places[known, :2], np.ones(known.sum())
-        for _ in range(20):
-            a, b = (plan - np.average(plan, axis=0, weights=weights) for plan in (ours, theirs))
-            turn = orthogonal_procrustes(a * weights[:, None], b)[0]
-            shifts[known] = np.linalg.norm(a @ turn - b, axis=1)
-            weights = 1.0 / np.maximum(shifts[known], 0.05)
+    ours, theirs, weights = positions[known, :2], places[known, :2], np.ones(known.sum())
+    for _ in range(20):
+        a, b = (plan - np.average(plan, axis=0, weights=weights) for plan in (ours, theirs))
+        turn = orthogonal_procrustes(a * weights[:, None], b)[0]
+        shifts[known] = np.linalg.norm(a @ turn - b, axis=1)
+        weights = 1.0 / np.maximum(shifts[known], 0.05)
     return shifts

@@ -5,10 +5,11 @@ from __future__ import annotations
 import logging
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial.transform import Rotation
 
 from uwb_imu_fusion.anchors import canonical_id
@@ -37,25 +38,33 @@ def sightings_by_anchor(
 ) -> dict[str, Sightings]:
     """By canonical id. Ranges that fall outside the track or into its gaps are left out."""
     truth = usable_rows(truth)
+    truth = truth.select(np.diff(truth.t, prepend=-np.inf) > 0.0)
     if len(truth) < 2:
         raise InputError("The reference track has too few positions: check that file or topic.")
     max_gap = float(np.clip(3.0 * np.median(np.diff(truth.t)), MAX_TRUTH_GAP, _LONGEST_STEP))
     if truth.orientation is None and any(any(arm[:2]) for arm in tags.values()):
         _log.warning("The reference track has no attitude, so only the tags' heights are used.")
-    found = {}
+    path, found = _smooth_path(truth), {}
     for key, (name, rows) in _ranges(samples, tags).items():
         rows = rows[has_pose(truth, rows[:, 0], max_gap) & (rows[:, 1] > 0.0) & (rows[:, 1] < 1e9)]
         pose, arm = interpolate(truth, rows[:, 0]), rows[:, 2:] * (0.0, 0.0, 1.0)
         if pose.orientation is not None and (known := np.isfinite(pose.orientation[:, 0])).any():
             arm[known] = Rotation.from_quat(pose.orientation[known]).apply(rows[known, 2:])
         if len(rows):
-            found[key] = Sightings(name, pose.position + arm, rows[:, 1])
+            found[key] = Sightings(name, path(rows[:, 0]) + arm, rows[:, 1])
     if not found:
         raise InputError(
             f"No range falls within the reference track ({truth.t[0]:.1f} to {truth.t[-1]:.1f} s): "
             "check that they share a clock, and that the track has a pose every second."
         )
     return found
+
+
+def _smooth_path(truth: Track) -> Callable[[Array], Array]:
+    """Straight lines between slow poses would cut every bend, and so pass for a scale error."""
+    velocity = np.gradient(truth.position, axis=0) / np.gradient(truth.t)[:, None]
+    path: Callable[[Array], Array] = CubicHermiteSpline(truth.t, truth.position, velocity)
+    return path
 
 
 def _ranges(samples: Iterable[Sample], tags: Mapping[str, Vector]) -> dict[str, tuple[str, Array]]:

@@ -15,7 +15,7 @@ from uwb_imu_fusion.samples import STANDARD_GRAVITY, ImuSample, Sample, Vector
 
 _MAX_MISALIGNMENT = 0.1  # about 6°
 _MAX_SCALE_RATIO = 1.3  # between the axes of one sensor
-_PREVIEW = 200  # samples
+_PREVIEW = 1000  # samples, of which the first second is judged
 _CLEARLY_WORSE = 0.08  # m/s²
 
 
@@ -77,7 +77,8 @@ class ImuCalibration:
         """Refuses a recording whose start shows another unit, or that it is calibrated already."""
         samples = iter(samples)
         preview = list(islice(samples, _PREVIEW))
-        rows = np.array([(*s.accel, *s.gyro) for s in preview if isinstance(s, ImuSample)])
+        imu = [sample for sample in preview if isinstance(sample, ImuSample)]
+        rows = np.array([(*s.accel, *s.gyro) for s in imu if s.t < imu[0].t + 1.0])
         if len(rows) and len(rows := rows[np.isfinite(rows).all(axis=1)]) >= 10:
             self._check(rows[:, :3], rows[:, 3:])
         for sample in chain(preview, samples):

@@ -63,10 +63,13 @@ def fit_gyroscope(log: ImuLog, poses: list[slice]) -> GyroscopeFit:
             f"Only {len(turns)} turns between poses are free of gaps, and the gyroscope needs "
             f"{_MIN_TURNS}: record without pauses, over a link that loses no samples."
         )
+    if len(dead := np.flatnonzero(np.ptp(log.gyro, axis=0) == 0.0)):
+        raise InputError(
+            f"The gyroscope shows no rotation about {'xyz'[dead[0]]}: check that the log holds "
+            "its rates."
+        )
     guess = _linear_guess(turns)
     unit = float(np.linalg.norm(guess)) / math.sqrt(3.0)
-    if not unit > 0.0:
-        raise InputError("The gyroscope shows no rotation: check that its columns hold its rates.")
 
     def misses(x: Array, subset: list[_Turn]) -> Array:
         return np.concatenate([turn.miss(unit * x.reshape(3, 3)) for turn in subset])
@@ -126,7 +129,7 @@ def _check(fit: GyroscopeFit, jacobian: Array) -> None:
     if max(fit.error, 1e-3) > _MAX_UNCERTAINTY * weakest:
         raise InputError(
             "The turns are too similar to calibrate the gyroscope: tip the IMU over about each of "
-            "its three axes, and check that all three report rates."
+            "its three axes."
         )
     if flaw := fit.calibration.flaw():
         raise InputError(

@@ -26,12 +26,16 @@ class ImuLog:
 
     @classmethod
     def from_samples(cls, samples: Iterable[Sample]) -> ImuLog:
-        """The finite IMU samples, at 56 bytes each, so that a night's log fits in memory."""
+        """The IMU samples, at 56 bytes each, so that a night's log fits in memory."""
         values = array("d")
         for sample in samples:
             if isinstance(sample, ImuSample):
                 values.extend((sample.t, *sample.accel, *sample.gyro))
-        rows = np.frombuffer(values).reshape(-1, 7)
+        return cls.from_rows(np.frombuffer(values).reshape(-1, 7))
+
+    @classmethod
+    def from_rows(cls, rows: Array) -> ImuLog:
+        """The finite rows of stamp, acceleration and rate, in order."""
         if not (finite := np.isfinite(rows).all(axis=1)).all():
             rows = rows[finite]
         if len(rows) < 2 or np.ptp(rows[:, 0]) <= 0.0:

@@ -88,6 +88,11 @@ class Plan:
         return self.x[:-1].reshape(-1, 2)
 
     @property
+    def is_unchecked(self) -> bool:
+        """It needs outliers, and has no range to spare that could confirm which they are."""
+        return not self.used.all() and self.network.subset(self.used).redundancy < 1
+
+    @property
     def noise(self) -> float:
         """Of the ranges that were used."""
         fitted = self.network.subset(self.used)
@@ -118,7 +123,10 @@ def search(network: Network, noise: float) -> list[Plan]:
     size = float(np.std(guess))
     jolts = [np.append(rng.normal(0.0, size, len(guess) - 1), 0.0) for _ in range(_RANDOM_STARTS)]
     starts = [guess + jolt * step / _RANDOM_STARTS for step, jolt in enumerate(jolts)]
-    plans = [_settle(network, network.refine(x, "soft_l1", noise), noise) for x in starts]
+    rough = [network.refine(x, "soft_l1", noise) for x in starts]
+    # Most starts reach the same optimum, turned or mirrored.
+    distinct = {round(float(np.abs(network.excess(x)).sum() / noise), 1): x for x in rough}
+    plans = [_settle(network, x, noise) for x in distinct.values()]
     best = min(plans, key=lambda plan: plan.cost)
     for _ in range(5):
         plans += [_settle(network, x, noise) for x in _neighbours(best, noise)]
@@ -147,7 +155,8 @@ def _neighbours(plan: Plan, noise: float) -> Iterator[Array]:
         partners = plan.points[own[own != radio]]
         centre = partners.mean(axis=0)
         _, widths, (_, across) = np.linalg.svd(partners - centre)
-        if len(partners) <= 4 or widths[1] < 0.2 * widths[0] or not plan.used.all():
+        suspect = radio in network.pairs[~plan.used]
+        if suspect or len(partners) <= 4 or widths[1] < 0.2 * widths[0]:
             x = plan.x.copy()
             x[2 * radio : 2 * radio + 2] -= 2.0 * ((plan.points[radio] - centre) @ across) * across
             yield x

@@ -20,7 +20,7 @@ Pair = tuple[str, str]
 
 MAX_ANCHORS = 100
 _COST_OF_AN_OFFSET = 12.0  # chi-squared
-_ABOUT_AS_GOOD = 4.0  # chi-squared
+_ABOUT_AS_GOOD = 7.5  # chi-squared: odds of about 40 to 1
 _ELSEWHERE = 0.5  # m
 
 
@@ -107,8 +107,11 @@ def _best_plan(network: Network, names: list[str]) -> Plan:
         # Poor ranges throughout: what was rejected may be no more than their tail.
         noise = 1.3 * max(noise, plans[0].noise)
         plans = search(plans[0].network, noise)
+    elif plans[0].is_unchecked:
+        noise *= 2.0
+        plans = search(plans[0].network, noise)
     best = plans[0]
-    if best.network.subset(best.used).redundancy < 1 and not best.used.all():
+    if best.is_unchecked:
         worst = np.abs(best.network.excess(best.x)).max()
         raise InputError(
             f"The ranges contradict each other by {worst:.2f} m, and are too few to show which is "
@@ -116,7 +119,8 @@ def _best_plan(network: Network, names: list[str]) -> Plan:
         )
     for rival in plans[1:]:
         apart = best.distances_to(rival)
-        if rival.cost < best.cost + _ABOUT_AS_GOOD and apart.max() > max(_ELSEWHERE, 8.0 * noise):
+        plausible = rival.cost < best.cost + _ABOUT_AS_GOOD and not rival.is_unchecked
+        if plausible and apart.max() > max(_ELSEWHERE, 8.0 * noise):
             raise InputError(
                 f"Anchor {names[apart.argmax()]} fits about as well in two places: measure its "
                 "range to more anchors, which must not stand in a line."

@@ -35,9 +35,8 @@ def locate_anchor(
 
     Where the track leaves a mirror solution, the one nearer `height_hint` wins, else the upper.
     """
-    if len(ranges) < MIN_RANGES:
+    if len(ranges) < MIN_RANGES or len(kept := _spread_out(tag)) < MIN_RANGES:
         return None
-    kept = _spread_out(tag)
     tag, ranges = tag[kept], ranges[kept]
     centre = tag.mean(axis=0)
     if np.linalg.eigvalsh(np.cov(tag[:, :2].T))[0] < _MIN_WIDTH**2:

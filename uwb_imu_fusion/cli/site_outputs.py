@@ -1,4 +1,4 @@
-"""What the commands for setting up a site share: their inputs and outputs."""
+"""What the commands for setting up a site leave: a verdict, a file and a plot."""
 
 from __future__ import annotations
 
@@ -9,16 +9,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from uwb_imu_fusion.cli.progress import with_progress
-from uwb_imu_fusion.cli.recording_options import RECORDING_HELP
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.evaluation.sightings import Sightings, sightings_by_anchor
-from uwb_imu_fusion.frames.placement import Placement
-from uwb_imu_fusion.inertial.imu_log import ImuLog
 from uwb_imu_fusion.recordings.output import output_path, refuse_overwriting
-from uwb_imu_fusion.recordings.recording import Recording, bag_files, open_recording
-from uwb_imu_fusion.recordings.topics import NONE, Topics
-from uwb_imu_fusion.recordings.track import read_track
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -63,44 +55,6 @@ class Outputs:
             else:
                 content(file)
         _log.info("Wrote %s and %s.", self.file, self.plot)
-
-
-def add_truth_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--truth", metavar="TRACK", help="a .csv or .tum track, instead of the recording's own"
-    )
-
-
-def is_recording(path: str) -> bool:
-    """Rather than a table."""
-    return Path(path).is_dir() or Path(path).name == "metadata.yaml" or bool(bag_files(Path(path)))
-
-
-def read_sightings(recording: Recording, args: argparse.Namespace) -> dict[str, Sightings]:
-    truth = read_track(args.truth) if args.truth else recording.truth()
-    if truth is None:
-        raise InputError(
-            f"{recording.path} has no reference track: give --truth FILE, or --truth-topic."
-        )
-    tags = Placement(recording).tags
-    return sightings_by_anchor(
-        with_progress(recording.samples(), recording, "Reading"), tags, truth
-    )
-
-
-def add_imu_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", metavar="RECORDING", help=RECORDING_HELP)
-    parser.add_argument(
-        "--imu-topic", metavar="TOPIC", default="", help="needed where a bag has several"
-    )
-
-
-def open_imu_recording(args: argparse.Namespace) -> Recording:
-    return open_recording(args.recording, Topics(args.imu_topic, (NONE,), NONE))
-
-
-def read_imu_log(recording: Recording) -> ImuLog:
-    return ImuLog.from_samples(with_progress(recording.samples(), recording, "Reading"))
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:

@@ -1,0 +1,65 @@
+"""What the commands for setting up a site read: IMU logs, and ranges with a reference track."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from uwb_imu_fusion.cli.progress import with_progress
+from uwb_imu_fusion.cli.recording_options import RECORDING_HELP
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.evaluation.sightings import Sightings, sightings_by_anchor
+from uwb_imu_fusion.frames.placement import Placement
+from uwb_imu_fusion.inertial.imu_log import ImuLog
+from uwb_imu_fusion.recordings.columns import STAMP
+from uwb_imu_fusion.recordings.folder import Folder, find_file
+from uwb_imu_fusion.recordings.recording import Recording, bag_files, open_recording
+from uwb_imu_fusion.recordings.sample_files import IMU_COLUMNS
+from uwb_imu_fusion.recordings.series import Series
+from uwb_imu_fusion.recordings.topics import NONE, Topics
+from uwb_imu_fusion.recordings.track import read_track
+
+
+def add_truth_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--truth", metavar="TRACK", help="a .csv or .tum track, instead of the recording's own"
+    )
+
+
+def is_recording(path: str) -> bool:
+    """Rather than a table."""
+    return Path(path).is_dir() or Path(path).name == "metadata.yaml" or bool(bag_files(Path(path)))
+
+
+def read_sightings(recording: Recording, args: argparse.Namespace) -> dict[str, Sightings]:
+    truth = read_track(args.truth) if args.truth else recording.truth()
+    if truth is None:
+        raise InputError(
+            f"{recording.path} has no reference track: give --truth FILE, or --truth-topic."
+        )
+    tags = Placement(recording).tags
+    return sightings_by_anchor(
+        with_progress(recording.samples(), recording, "Reading"), tags, truth
+    )
+
+
+def add_imu_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", metavar="RECORDING", help=RECORDING_HELP)
+    parser.add_argument(
+        "--imu-topic", metavar="TOPIC", default="", help="needed where a bag has several"
+    )
+
+
+def open_imu_recording(args: argparse.Namespace) -> Recording:
+    return open_recording(args.recording, Topics(args.imu_topic, (NONE,), NONE))
+
+
+def read_imu_log(recording: Recording) -> ImuLog:
+    if isinstance(recording, Folder) and (file := find_file(recording.path, "imu.csv")):
+        # Hours of rows read several times faster without the other files and the sample objects.
+        names = [column.name for column in (STAMP, *IMU_COLUMNS) if column.required]
+        table = Series(file, IMU_COLUMNS).read()
+        return ImuLog.from_rows(np.column_stack([table.pop(name) for name in names]))
+    return ImuLog.from_samples(with_progress(recording.samples(), recording, "Reading"))
