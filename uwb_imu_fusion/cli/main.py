@@ -23,6 +23,8 @@ COMMANDS = {
     "replay": "Run the localizer on a bag or a folder of CSV files, and write the track.",
     "evaluate": "Score a track against the truth or an earlier track.",
     "convert": "Turn a recording into CSV files or a ROS 2 bag.",
+    "compare": "Run every estimator that applies on one recording, and score them.",
+    "papers": "Rerun the five papers' experiments in simulation, beside their published results.",
     "simulate": "Make a recording of a simulated robot.",
     "decode": "Turn a capture of a device's serial output into CSV.",
     "plan": "Map the accuracy that a layout of anchors allows, and place one more.",

@@ -14,6 +14,19 @@ _FACTORIES = {
     "arckf": ("arckf", "create"),
     "ekf": ("ekf", "create"),
     "ukf": ("ukf", "create"),
+    "ls": ("planar.fixes", "LeastSquaresFixes"),
+    "wls": ("planar.fixes", "WeightedFixes"),
+    "rwls": ("planar.fixes", "RangeConstrainedFixes"),
+    "dpa": ("planar.fixes", "DirectFixes"),
+    "planar_ekf": ("planar.six_states", "ExtendedFilter"),
+    "planar_ukf": ("planar.six_states", "UnscentedFilter"),
+    "aum": ("planar.fix_filters", "UniformMotion"),
+    "auam": ("planar.fix_filters", "UniformAcceleration"),
+    "kf": ("planar.fix_filters", "KalmanFilter"),
+    "adkf": ("planar.fix_filters", "AdaptiveKalmanFilter"),
+    "zupt": ("pedestrian.zupt", "ZuptFilter"),
+    "particle": ("pedestrian.particle_filter", "FusedParticleFilter"),
+    "particle_uwb": ("pedestrian.particle_filter", "ParticleFilter"),
 }
 
 NAMES = tuple(_FACTORIES)

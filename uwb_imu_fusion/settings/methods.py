@@ -1,0 +1,41 @@
+"""The settings that only the planar and pedestrian estimators read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from uwb_imu_fusion.settings.definition import SettingsBase, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodSettings(SettingsBase):
+    jerk_noise_density: float = setting(
+        1.0, "planar_ekf, planar_ukf: how fast the acceleration changes.", "m/s³/√Hz", (1e-6, 1000)
+    )
+    smoothing_time: float = setting(
+        0.25,
+        "aum, auam: how long a fix is remembered. More is smoother, and lags.",
+        "s",
+        (0.01, 10),
+    )
+    adkf_distance: float = setting(
+        0.2, "adkf: a fix farther than this from the last estimate is suspect.", "m", (0, 100)
+    )
+    adkf_gain: float = setting(
+        20.0,
+        "adkf: a suspect fix's variance is scaled by this times its distance.",
+        "1/m",
+        (0, 1e6),
+    )
+    stance_threshold: float = setting(
+        0.8,
+        "zupt, particle: the foot stands while it moves less than this. Raise it for sprints.",
+        "rad/s",
+        (0.01, 10),
+    )
+    particle_count: int = setting(
+        2000, "particle, particle_uwb: the number of particles.", "", (10, 1_000_000)
+    )
+    particle_seed: int = setting(
+        0, "particle, particle_uwb: the same seed gives the same track.", "", (0, 2**31 - 1)
+    )
