@@ -67,3 +67,7 @@ def test_noise_from_a_wrong_baud_rate_points_to_the_right_one(device, protocol, 
 )
 def test_other_formats_are_pointed_out(data, words):
     assert words in explain(data, "mc", 115200)
+
+
+def test_csv_with_other_columns_is_told_so():
+    assert "columns must name every field" in explain(b"1,2,3,4,5,6,7\n" * 5, "csv")

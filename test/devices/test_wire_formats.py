@@ -139,6 +139,13 @@ def test_csv_columns_and_units(line):
     assert (decoder.tally.bad_frames, decoder.clock_wrap) == (1, pytest.approx(2**32 / 1000))
 
 
+@pytest.mark.parametrize("line", [b"nan,0,9.8,0,0,0\n", b",0,9.8,0,0,0\n", b"0,0,9.8,0,0,0.1"])
+def test_csv_counts_a_line_that_it_cannot_trust(line):
+    decoder = make("csv")
+    assert len(run(decoder, b'"0","0","9.8","0","0","0"\n' + line)) == 1
+    assert decoder.tally.bad_frames == 1
+
+
 def test_csv_counts():
     decoder = make("csv", accel_unit="counts", gyro_unit="counts", accel_range=4, gyro_range=500)
     (sample,) = run(decoder, b"8192,0,32767,655,0,0\n-1,-1,-1,-1,-1,-1\n")

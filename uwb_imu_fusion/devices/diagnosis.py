@@ -48,6 +48,8 @@ def _advice(data: bytes, protocol: str, baud: int) -> str:
         return "the shell answers, so check that this is a tag with its anchors in reach."
     if b"dwm>" in data:
         return "that is the shell of a DWM1001, which needs protocol dwm1001 to start reporting."
+    if protocol == "csv" and is_text(data):
+        return "columns must name every field of a line, and a decimal comma is not read."
     if _LINE_OF_NUMBERS.search(data):
         return "for an IMU's lines of numbers, use protocol csv and set columns and the units."
     if is_text(data):

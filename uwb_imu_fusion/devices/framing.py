@@ -32,6 +32,8 @@ class LineDecoder(Decoder[S]):
         readings: list[Reading] = []
         if line and self.cut_is_visible:
             self._decode(line, readings)
+        elif line.strip():
+            self.tally.bad_frames += 1
         return readings
 
 

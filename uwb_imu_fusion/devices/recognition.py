@@ -20,10 +20,12 @@ def candidates(settings: DriverSettings) -> dict[str, Decoder[Any]]:
 
 
 def usual_bauds(decoders: Iterable[Decoder[Any]]) -> tuple[int, ...]:
-    """Every decoder's first choice, then every second one, and so on."""
-    ranked = [(rank, baud) for decoder in decoders for rank, baud in enumerate(decoder.bauds)]
-    ranked.sort(key=lambda pair: pair[0])
-    return tuple(dict.fromkeys(baud for _, baud in ranked))
+    """Those that most decoders put first come first."""
+    votes: dict[int, float] = {}
+    for decoder in decoders:
+        for rank, baud in enumerate(decoder.bauds, start=1):
+            votes[baud] = votes.get(baud, 0.0) + 1 / rank
+    return tuple(sorted(votes, key=lambda baud: -votes[baud]))
 
 
 class Recogniser(Decoder[DriverSettings]):

@@ -89,7 +89,9 @@ class SerialSource:
 
     def describe(self) -> str:
         protocol = self._decoder.protocol or "an unknown protocol"
-        return f"{protocol} on {self._settings.port} at {self._baud} baud"
+        port = self._settings.port
+        rate = "" if port.startswith("socket://") else f" at {self._baud} baud"
+        return f"{protocol} on {port}{rate}"
 
     def explain_silence(self) -> str:
         protocol = self._decoder.protocol or protocols.AUTO

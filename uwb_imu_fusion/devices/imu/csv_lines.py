@@ -38,7 +38,7 @@ class CsvDecoder(LineDecoder[ImuDriverSettings]):
             self.clock_wrap = 2**32 * self._time_scale
 
     def parse(self, frame: bytes) -> list[ImuSample] | None:
-        fields = _SEPARATOR.split(frame.strip().rstrip(b",;"))
+        fields = _SEPARATOR.split(frame.replace(b'"', b"").strip().rstrip(b",;"))
         if len(fields) == len(self._columns) and len(frame) < LONGEST_LINE:
             numbers = [_NUMBER.fullmatch(fields[index]) for index in self._used]
             if all(numbers):
