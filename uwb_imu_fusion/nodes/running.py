@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 import sys
 import threading
@@ -19,6 +20,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.nodes.parameters import split_arguments
 
 SIGNAL_CHECK_PERIOD = 0.2  # s
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def wall_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
@@ -32,7 +34,7 @@ def run_node(
     """The body of a node's `main`. A node with threads or ports ends them in `destroy_node`."""
     # rclpy's own handlers shut the context down in the middle of a callback, which then raises.
     stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: stop.set())
 
     try:
@@ -43,6 +45,8 @@ def run_node(
             wall_timer(node, SIGNAL_CHECK_PERIOD, lambda: None)
             executor = make_executor()
             executor.add_node(node)
+            # Or each full collection would walk all that was imported, and stall the node for it.
+            gc.freeze()
             while not stop.is_set():
                 executor.spin_once()
         finally:
@@ -51,8 +55,9 @@ def run_node(
         get_logger("uwb_imu_fusion").fatal(str(error))
         return 1
     finally:
-        # Under ros2 launch, Ctrl-C arrives twice: from the terminal, and from launch.
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        # Under ros2 launch or systemd a signal may come twice, the second while Python is exiting.
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
         rclpy.try_shutdown()
     return 0
 

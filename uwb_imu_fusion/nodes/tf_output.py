@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import struct
 from collections import deque
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message, serialize_message
+from rclpy.serialization import deserialize_message
 from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.frames.map_link import MapLink
 from uwb_imu_fusion.frames.pose import Pose, checked_pose
 from uwb_imu_fusion.frames.tree import StaticTree, frame_name
+from uwb_imu_fusion.nodes.executor import deliver_now
 from uwb_imu_fusion.nodes.inputs import ANY_PUBLISHER
 from uwb_imu_fusion.nodes.messages import set_xyz, set_xyzw, stamp_at
 from uwb_imu_fusion.nodes.odometry_output import QUEUE_DEPTH
 from uwb_imu_fusion.recordings import messages
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+_POSE = struct.Struct("=7d")  # the bytes with which a serialized TFMessage ends
 
 
 class TfOutput:
@@ -30,11 +34,13 @@ class TfOutput:
         self._transform = TransformStamped()
         self._transform.header.frame_id = settings.map_frame
         self._message = TFMessage(transforms=[self._transform])
-        self._sent: deque[bytes] = deque(maxlen=2 * ANY_PUBLISHER.depth)
+        self._sent: deque[bytes] = deque(maxlen=QUEUE_DEPTH)
         self._publisher = None
         if settings.tf_mode != "none":
             self._publisher = node.create_publisher(TFMessage, "/tf", QUEUE_DEPTH)
-            node.create_subscription(TFMessage, "/tf", self._on_bytes, ANY_PUBLISHER, raw=True)
+            self._listener = node.create_subscription(
+                TFMessage, "/tf", self._on_bytes, ANY_PUBLISHER, raw=True
+            )
 
     def publish(self, estimate: Estimate, stamp: Time) -> None:
         if self._publisher is None:
@@ -48,16 +54,16 @@ class TfOutput:
         transform.child_frame_id = self.link.child
         set_xyz(transform.transform.translation, pose.position)
         set_xyzw(transform.transform.rotation, pose.orientation)
-        data = serialize_message(self._message)
-        self._sent.appendleft(data)
-        self._publisher.publish(data)
+        self._sent.appendleft(_POSE.pack(*pose.position, *pose.orientation))
+        self._publisher.publish(self._message)
+        deliver_now(self._listener)  # our own transform has just come back
 
     def warnings(self) -> dict[str, str]:
         return self.link.warnings() if self._publisher else {}
 
     def _on_bytes(self, data: bytes) -> None:
         named = self.link.root.encode() in data or self._odom.encode() in data
-        if not named or data in self._sent:
+        if not named or data[-_POSE.size :] in self._sent:
             return
         for transform in deserialize_message(data, TFMessage).transforms:
             child = frame_name(transform.child_frame_id)
