@@ -241,3 +241,9 @@ def test_a_terminated_replay_leaves_nothing_and_csv_needs_no_heavy_library(folde
     imported = {line.split()[-1] for line in (tmp_path / "log").read_text().splitlines()}
     assert "numpy" in imported
     assert not imported & {"scipy", "matplotlib", "rosbags", "yaml"}
+
+
+def test_a_drivers_setting_for_all_nodes_is_not_taken_for_a_misspelling(folder, tmp_path):
+    (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {tag_id: 1}}")  # near tag_side
+    run("replay", folder, "--config", tmp_path / "p.yaml", "--out", tmp_path / "track.csv")
+    assert same(read_track(tmp_path / "track.csv"), live(folder))

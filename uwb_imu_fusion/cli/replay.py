@@ -91,8 +91,9 @@ def _settings(args: argparse.Namespace) -> FusionNodeSettings:
     settings = FusionNodeSettings()
     if args.config:
         from uwb_imu_fusion.settings.parameter_file import read_settings
+        from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES
 
-        settings = read_settings(args.config, "fusion", FusionNodeSettings)
+        settings = read_settings(args.config, "fusion", FusionNodeSettings, NAMES_OF_ALL_NODES)
     if args.estimator is None:
         return settings
     return dataclasses.replace(settings, estimator=args.estimator)
