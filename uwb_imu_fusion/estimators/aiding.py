@@ -27,7 +27,8 @@ _ZERO = (0.0, 0.0, 0.0)
 _REST_SPEED_STDDEV = 0.01  # m/s
 _HEIGHT_STDDEV = 0.02  # m: floors are not flat
 _SKID_SHARE = 0.2  # of the yaw rate: the track width is never quite what the driver assumes
-_TYPICAL_SPEED = 2.0  # m/s
+_VAGUE_VELOCITY = 0.5  # (m/s)², over all axes
+_TYPICAL_SPEED = 1.0  # m/s, which keeps its direction for about a second
 
 
 class Aid(NamedTuple):
@@ -59,9 +60,12 @@ def aids(settings: Settings, epoch: Epoch, gyro: Vector, belief: Belief) -> Iter
         if observation.bearing is not None:
             error = BearingError(Ranges([observation], epoch.t, gyro))
             yield Aid(error, [0.0], np.array([[observation.bearing.variance]]))
-    if epoch.dt and belief.P[6, 6] + belief.P[7, 7] + belief.P[8, 8] > 2.0 * _TYPICAL_SPEED**2:
+    P = belief.P
+    if epoch.motion and P.item(6, 6) + P.item(7, 7) + P.item(8, 8) > _VAGUE_VELOCITY:
         # With next to no ranges, integration would reach speeds that no indoor robot has.
-        yield Aid(Velocity(), _ZERO, np.eye(3) * _TYPICAL_SPEED**2 / epoch.dt, gated=False)
+        # The prior has heavy tails, so that it does not brake a vehicle that is known to be fast.
+        variance = _TYPICAL_SPEED**2 + math.hypot(*belief.state.velocity) ** 2 / 3.0
+        yield Aid(Velocity(), _ZERO, np.eye(3) * variance / epoch.dt, gated=False)
 
 
 def _wheels(

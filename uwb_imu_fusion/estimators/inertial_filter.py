@@ -21,7 +21,7 @@ from uwb_imu_fusion.estimators.interface import (
     Start,
     Verdict,
 )
-from uwb_imu_fusion.estimators.measurements import Measurement, Ranges
+from uwb_imu_fusion.estimators.measurements import Measurement, Ranges, curvature
 from uwb_imu_fusion.estimators.sensor_errors import WHEEL_SCALE, Layout, links_in_view
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.ranging.multilateration import Fix
@@ -30,6 +30,7 @@ from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 _UNSEEN_TURN_RATE = 1.0  # rad/s, while the IMU is silent
+_VAGUE_VARIANCE = 0.5  # m², horizontally: beyond it a range's sphere is no longer flat
 
 
 class InertialFilter(Estimator):
@@ -108,6 +109,9 @@ class InertialFilter(Estimator):
 
     # What they share
 
+    def _is_vague(self) -> bool:
+        return bool(self.belief.P.item(0, 0) + self.belief.P.item(1, 1) > _VAGUE_VARIANCE)
+
     def _process_noise(self, motion: Increment) -> Array:
         turn_rate = math.hypot(*self.gyro)
         return model.process_noise(self.settings, self._accel_noise(motion), turn_rate, motion.dt)
@@ -160,6 +164,10 @@ class InertialFilter(Estimator):
         S = HP.dot(H.T)
         if nonlinear is not None:
             S += nonlinear
+        elif self._is_vague():
+            # Not for a vague height: near the anchors' plane that would never narrow again.
+            bulge, scatter = curvature(distances, slopes[:, :3], belief.P[:3, :3])
+            innovation, S = innovation - bulge, S + scatter
 
         innovations, spreads = innovation.tolist(), S.diagonal().tolist()
         noises, accepted = self._weigh(observations, innovations, spreads)

@@ -71,6 +71,15 @@ class Ranges:
         return table[:, 0], table[:, 1:]
 
 
+def curvature(distances: Array, sight: Array, P: Array) -> tuple[Array, Array]:
+    """What a position's doubt P adds to the mean and covariance of ranges, to second order."""
+    across = (np.eye(3) - sight[:, :, None] * sight[:, None, :]) @ P
+    doubt = np.einsum("kii->k", across)
+    # The series holds only while the doubt is small beside the distance.
+    bend = across / np.sqrt(distances**2 + doubt)[:, None, None]
+    return 0.5 * np.einsum("kii->k", bend), 0.5 * np.einsum("kij,lji->kl", bend, bend)
+
+
 @dataclass(slots=True)
 class BearingError:
     """The expected minus the measured bearing, wrapped, so that sigma points average properly."""

@@ -23,6 +23,7 @@ from uwb_imu_fusion.settings.fusion import Settings
 
 _REACH = math.sqrt(3.0)  # standard deviations: matches a Gaussian's fourth moment
 _BETA = 2.0
+_WIDEST_HEIGHT = 0.3  # m
 
 
 class SigmaPoints:
@@ -45,13 +46,13 @@ class SigmaPoints:
 
 
 class UnscentedFilter(InertialFilter):
-    def _sigma_states(self) -> tuple[SigmaPoints, NavState]:
-        points = SigmaPoints(self.belief.P[:SIZE, :SIZE])
+    def _sigma_states(self, P: Array) -> tuple[SigmaPoints, NavState]:
+        points = SigmaPoints(P)
         rows: Any = points.offsets
         return points, model.corrected(self.belief.state, rows)
 
     def _propagate(self, motion: Increment) -> tuple[NavState, Array, Array]:
-        points, states = self._sigma_states()
+        points, states = self._sigma_states(self.belief.P[:SIZE, :SIZE])
         centre = model.propagate(self.belief.state, motion)
         mean, slope, rest = points.moments(
             model.difference(model.propagate(states, motion), centre)
@@ -59,7 +60,14 @@ class UnscentedFilter(InertialFilter):
         return model.corrected(centre, mean.tolist()), slope, self._process_noise(motion) + rest
 
     def _linearize(self, measurement: Measurement) -> tuple[Array, Array, Array | None]:
-        points, states = self._sigma_states()
+        P = self.belief.P[:SIZE, :SIZE]
+        if P[2, 2] > _WIDEST_HEIGHT**2 and not self._is_vague():
+            # Points on both sides of the anchors' plane give equal ranges, and so would never
+            # narrow the height again. Points nearer the mean see the slope of their own side.
+            scale = np.ones(SIZE)
+            scale[2] = _WIDEST_HEIGHT / math.sqrt(P[2, 2])
+            P = P * np.outer(scale, scale)
+        points, states = self._sigma_states(P)
         return points.moments(measurement.predict(states))
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import islice, pairwise
+from statistics import median
 from typing import Generic, TypeVar
 
 from uwb_imu_fusion.samples import ImuSample, RangeRound, WheelOdometry
@@ -12,7 +14,8 @@ from uwb_imu_fusion.samples import ImuSample, RangeRound, WheelOdometry
 S = TypeVar("S", ImuSample, RangeRound, WheelOdometry)
 
 WINDOW = 3.0  # s over which rates and residuals are taken
-_SILENCE = 2.0  # s
+_SILENCE = 2.0  # s, or more for an input that is always slow
+_SLOWEST_SILENCE = 10.0  # s
 _KEPT = 512
 
 
@@ -39,7 +42,13 @@ class Feed(Generic[S]):
             self._heard, self._fresh = clock, False
         if math.isnan(self._other_stamp):
             self._other_stamp = other_stamp
-        self.silent = clock - self._heard > _SILENCE or other_stamp - self._other_stamp > _SILENCE
+        limit = self._longest_pause()
+        self.silent = clock - self._heard > limit or other_stamp - self._other_stamp > limit
+
+    def _longest_pause(self) -> float:
+        stamps = [sample.t for sample in islice(reversed(self.samples), 9)]
+        steps = [later - earlier for later, earlier in pairwise(stamps) if later > earlier]
+        return min(max(6.0 * median(steps or [0.0]), _SILENCE), _SLOWEST_SILENCE)
 
     @property
     def lead(self) -> float:

@@ -81,7 +81,10 @@ class Health:
         for name, own in sorted(grouped.items()):
             observations, residuals, accepted = zip(*own, strict=True)
             last = present.get(name, observations[-1])
-            frequency = rate([seen.t for seen in observations])
+            # Two ranges that happen to be close are no high rate.
+            frequency = (
+                rate([seen.t for seen in observations]) if len(own) > 4 else len(own) / WINDOW
+            )
             share = sum(accepted) / len(own)
             statuses.append(
                 AnchorStatus(

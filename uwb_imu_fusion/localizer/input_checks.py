@@ -26,10 +26,8 @@ def check_arrival(feeds: Feeds, clock: float) -> Iterator[Finding]:
     if feeds.imu.silent:
         yield (
             "no_imu",
-            (
-                "No IMU data is arriving, so the pose comes from ranges alone and has no heading: "
-                "check the IMU driver and its topic."
-            ),
+            "No IMU data is arriving, so the pose comes from ranges alone and has no heading: "
+            "check the IMU driver and its topic.",
         )
     if feeds.ranges.silent:
         yield (
@@ -46,7 +44,7 @@ def check_arrival(feeds: Feeds, clock: float) -> Iterator[Finding]:
             if not any(last):
                 yield (
                     "zero_stamps",
-                    (f"The {name} stamps are zero: make the driver fill in header.stamp."),
+                    f"The {name} stamps are zero: make the driver fill in header.stamp.",
                 )
             elif math.isfinite(sum(last)):
                 stamped.add(name)
@@ -54,20 +52,16 @@ def check_arrival(feeds: Feeds, clock: float) -> Iterator[Finding]:
         if {name, "IMU"} <= stamped and abs(feed.lead) > _OTHER_CLOCK:
             yield (
                 "different_clocks",
-                (
-                    f"The {name} stamps are {_apart(feed.lead)} the IMU's, so they are on "
-                    "different clocks: stamp all sensors with ROS time, and synchronise the "
-                    "computers."
-                ),
+                f"The {name} stamps are {_apart(feed.lead)} the IMU's, so they are on "
+                "different clocks: stamp all sensors with ROS time, and synchronise the "
+                "computers.",
             )
     lead = max((feed.stamp for feed in (feeds.imu, feeds.ranges) if feed.flowing), default=0.0)
     if stamped and lead and abs(lead - clock) > 2.0 * WINDOW:
         yield (
             "wrong_clock",
-            (
-                f"The stamps are {_apart(lead - clock)} this node's clock: set use_sim_time when "
-                "playing a bag, or synchronise the computers."
-            ),
+            f"The stamps are {_apart(lead - clock)} this node's clock: set use_sim_time when "
+            "playing a bag, or synchronise the computers.",
         )
 
 
@@ -83,28 +77,24 @@ def check_imu(samples: Sequence[ImuSample]) -> Iterator[Finding]:
     if 0.8 < force < 1.25 and math.hypot(*np.mean([s.accel for s in samples], axis=0)) > 0.6:
         yield (
             "accel_in_g",
-            (f"The accelerometer reads {force:.2f}, so it is in g: multiply it by 9.81 for m/s²."),
+            f"The accelerometer reads {force:.2f}, so it is in g: multiply it by 9.81 for m/s².",
         )
     elif force < 4.0:
         yield (
             "gravity_removed",
-            (
-                f"The accelerometer reads {force:.2f} m/s², so gravity has already been removed: "
-                "use the raw reading, which is 9.81 m/s² at rest."
-            ),
+            f"The accelerometer reads {force:.2f} m/s², so gravity has already been removed: "
+            "use the raw reading, which is 9.81 m/s² at rest.",
         )
     elif force > 50.0:
         yield (
             "accel_scale",
-            (f"The accelerometer reads {force:.0f}, not 9.81: convert counts or mg to m/s²."),
+            f"The accelerometer reads {force:.0f}, not 9.81: convert counts or mg to m/s².",
         )
     if _turns_impossibly(samples):
         yield (
             "gyro_in_degrees",
-            (
-                "The gyroscope reads far more turning than is plausible, so it is probably in "
-                "deg/s: convert it to rad/s."
-            ),
+            "The gyroscope reads far more turning than is plausible, so it is probably in "
+            "deg/s: convert it to rad/s.",
         )
 
 
@@ -130,25 +120,19 @@ def check_names(intake: Intake, now: float) -> Iterator[Finding]:
         known = listed(name for name, _ in intake.anchors.values())
         yield (
             "unknown_anchor",
-            (
-                f"Ranges to anchor {listed(strangers)} are skipped, because the anchors file lists "
-                f"only {known}: add the anchor, or correct its id."
-            ),
+            f"Ranges to anchor {listed(strangers)} are skipped, because the anchors file lists "
+            f"only {known}: add the anchor, or correct its id.",
         )
     if strangers := lately(intake.unknown_tags):
         yield (
             "unknown_tag",
-            (
-                f"Ranges from tag {listed(strangers)} are skipped, because the tags file lists "
-                f"only {listed(intake.tags)}: add the tag if it is on this robot."
-            ),
+            f"Ranges from tag {listed(strangers)} are skipped, because the tags file lists "
+            f"only {listed(intake.tags)}: add the tag if it is on this robot.",
         )
     tags = lately(intake.tags_heard)
     if len(tags) > 1 and not all(tag in intake.tags for tag in tags):
         yield (
             "several_tags",
-            (
-                f"Ranges come from the tags {listed(tags)}, and not all have a position: list this "
-                "robot's tags in a tags file."
-            ),
+            f"Ranges come from the tags {listed(tags)}, and not all have a position: list this "
+            "robot's tags in a tags file.",
         )

@@ -21,7 +21,7 @@ _LARGEST_SPEED = 100.0  # m/s
 _LARGEST_STAMP = 1e11  # s
 _MOST_NAMES = 64  # of strangers, remembered for warnings
 
-_CLEAR_POWER_GAP = 6.0  # dB of total over first-path power, up to which the path is likely clear
+_CLEAR_POWER_GAP = 10.0  # dB of total over first-path power: real errors grow only beyond it
 
 
 class Intake:
@@ -117,7 +117,7 @@ class Intake:
         if measured.rx_power and measured.first_path_power and self._settings.power_weighting:
             excess = measured.rx_power - measured.first_path_power - _CLEAR_POWER_GAP
             if excess > 0.0:  # at most threefold, for clear paths show wide gaps too
-                stddev *= min(1.0 + excess / 4.0, 3.0)
+                stddev *= min(1.0 + excess / 6.0, 3.0)
         return stddev * stddev
 
     def _bearing(self, measured: Range, anchor: Anchor) -> Bearing | None:

@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.localizer.feed import WINDOW
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.smoothing import Smoothing
 from uwb_imu_fusion.samples import Sample
 
-_STATUS_PERIOD = 2.0  # s
 _STATUS_SPACING = 100  # samples at least, since stamps on two clocks leap at every sample
 
 
@@ -42,7 +42,7 @@ def replay(
         estimate = localizer.add(sample)
         if estimate is not None and smoothing is None:
             yield estimate
-        if count % _STATUS_SPACING == 0 and not abs(sample.t - checked) < _STATUS_PERIOD:
+        if count % _STATUS_SPACING == 0 and not abs(sample.t - checked) < WINDOW:
             checked = sample.t
             report()
     report()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from statistics import median
 
@@ -19,26 +20,30 @@ _MISFIT = 0.5  # m, for seconds on end
 _TOLERANCE = 0.3  # m
 _SHARED_OFFSET = 0.4  # m
 _PATIENCE = 2.0  # s of ranges before the lack of a fix is a fault
+_LONGEST_PATIENCE = 10.0  # s, for a radio that ranges seldom
+_ENOUGH_RATE = 1.5  # Hz per anchor: with less, the track is too vague to judge them by
 
 
 def check_site(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[Finding]:
     if tracker.estimator is not None and tracker.estimator.side_unknown:
         yield (
             "mirror_unresolved",
-            (
-                "The anchors lie in one plane, so the mirror image of the track fits as well, "
-                "and the tag is assumed to be below them: set tag_side, or planar with "
-                "base_height."
-            ),
+            "The anchors lie in one plane, so the mirror image of the track fits as well, "
+            "and the tag is assumed to be below them: set tag_side, or planar with "
+            "base_height.",
         )
     waiting = tracker.estimator is None
-    if not statuses or (waiting and tracker.t - tracker.first_range < _PATIENCE):
+    sparse = max((status.rate for status in statuses), default=0.0) < _ENOUGH_RATE
+    if waiting:
+        if not tracker.t - tracker.first_range > (_LONGEST_PATIENCE if sparse else _PATIENCE):
+            return
+    elif sparse:
         return
-    shared = median([status.residual for status in statuses])
+    shared = median([status.residual for status in statuses] or [0.0])
     misfits = [
         status
         for status in statuses
-        if status.rate > 1.0 and abs(status.residual - shared) > _MISFIT
+        if status.rate >= _ENOUGH_RATE and abs(status.residual - shared) > _MISFIT
     ]
     if waiting or misfits or abs(shared) > _SHARED_OFFSET or tracker.dissent > 0.2:
         yield from _explain(tracker, misfits, shared)
@@ -52,37 +57,31 @@ def _explain(tracker: Tracker, misfits: list[AnchorStatus], shared: float) -> It
         either = ", or ".join(f"{a!r} and {b!r}" for a, b in pairs)
         yield (
             "anchors_swapped",
-            (f"Anchors {either} seem to be swapped: exchange their rows in the anchors file."),
+            f"Anchors {either} seem to be swapped: exchange their rows in the anchors file.",
         )
-    elif tracker.estimator is None:
+    elif tracker.estimator is None and names:
         yield "no_fix", _why_no_fix(names, anchors)
     elif misfits and 2 * len(misfits) < len(names):
         worst = max(misfits, key=lambda status: abs(status.residual - shared))
         error = worst.residual - shared
         yield (
             "anchor_moved",
-            (
-                f"Ranges to anchor {worst.anchor!r} are {abs(error):.1f} m too "
-                f"{'long, so it is blocked or' if error > 0 else 'short, so it'} has been moved: "
-                "check its place against the anchors file."
-            ),
+            f"Ranges to anchor {worst.anchor!r} are {abs(error):.1f} m too "
+            f"{'long, so it is blocked or' if error > 0 else 'short, so it'} has been moved: "
+            "check its place against the anchors file.",
         )
     elif misfits:
         yield (
             "anchors_disagree",
-            (
-                f"Ranges to the anchors {listed(status.anchor for status in misfits)} do not fit "
-                "the track: check the anchors file, and the IMU's units and axes."
-            ),
+            f"Ranges to the anchors {listed(status.anchor for status in misfits)} do not fit "
+            "the track: check the anchors file, and the IMU's units and axes.",
         )
     elif abs(shared) > _SHARED_OFFSET:
         yield (
             "range_offset",
-            (
-                f"All ranges are about {abs(shared):.1f} m too "
-                f"{'long' if shared > 0 else 'short'}: calibrate them with 'uwb-imu-fusion "
-                "calibrate ranges'."
-            ),
+            f"All ranges are about {abs(shared):.1f} m too "
+            f"{'long' if shared > 0 else 'short'}: calibrate them with 'uwb-imu-fusion "
+            "calibrate ranges'.",
         )
 
 
@@ -101,6 +100,8 @@ def _snapshot(tracker: Tracker, age: float) -> tuple[list[str], Array, Array]:
     """The names, positions and ranges of the anchors heard in the second before then."""
     epochs = [epoch for epoch in tracker.recent if epoch.t <= tracker.t - age]
     seen = acquisition.latest_ranges(epochs, tracker.t - age - 1.0)
+    if tracker.estimator is None and len(seen) < 3:
+        seen = acquisition.latest_ranges(epochs, -math.inf)
     anchors = np.array([one.anchor for one in seen]).reshape(-1, 3)
     return [one.link[1] for one in seen], anchors, np.array([one.range for one in seen])
 

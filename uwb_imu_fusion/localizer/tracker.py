@@ -29,7 +29,7 @@ _STARTUP_MEMORY = 10.0  # s, for radios that range seldom
 _RETRY_PERIOD = 0.1  # s between searches for a consensus
 _PATIENCE = 1.0  # s to wait for more anchors, or for a consensus after a blackout
 _VAGUE = 0.5  # m of horizontal doubt, at which a single range is no longer checked by the gate
-_BLACKOUT = 1.0  # s
+_BLACKOUT = 1.0  # s, or more for a radio that ranges seldom
 _DISSENT = 0.3  # share of rejected ranges that starts a search
 _MISFIT = 0.5  # m
 _UNCALIBRATED = 1.2  # m by which the ranges of radios fresh from the box may all be off
@@ -54,6 +54,7 @@ class Tracker:
         self._holding_since = math.inf
         self._given: tuple[Fix, float, float] | None = None  # a pose from the user
         self._relapses = 0
+        self._usual_gap = 0.0  # between epochs with ranges
 
     def _clone(self) -> Tracker:
         twin = object.__new__(Tracker)
@@ -81,6 +82,8 @@ class Tracker:
     def _advance(self, epoch: Epoch) -> None:
         self.t, self.events = epoch.t, ()
         if epoch.ranges:
+            gap = min(epoch.t - self.last_heard, 2.0 * _BLACKOUT)
+            self._usual_gap += 0.1 * (gap - self._usual_gap)
             self.last_heard = epoch.t
         if len(epoch.ranges) > acquisition.MOST_ANCHORS:
             epoch.ranges = _nearest(epoch)
@@ -97,7 +100,7 @@ class Tracker:
             self._start()
             return
 
-        if epoch.ranges and (self.dissent > _DISSENT or epoch.t - self.last_accepted > _BLACKOUT):
+        if epoch.ranges and (self.dissent > _DISSENT or self._blacked_out()):
             epoch = self._recover(epoch)
         try:
             self.estimator = self.estimator.step(epoch)
@@ -113,7 +116,7 @@ class Tracker:
             self.events += ("wheel_slips",)
         if verdicts := self.estimator.verdicts:
             accepted = sum([verdict.accepted for verdict in verdicts])
-            share = 1.0 - 0.95 ** len(verdicts)
+            share = 1.0 - 0.95 ** len(verdicts) + 0.3 * min(self._usual_gap, 0.5) / len(verdicts)
             self.dissent += share * (1.0 - accepted / len(verdicts) - self.dissent)
             if accepted:
                 self.last_accepted, self._holding_since = epoch.t, math.inf
@@ -196,7 +199,7 @@ class Tracker:
         assert self.estimator is not None
         estimate = self.estimator.estimate(epoch.t, epoch.motion or NO_MOTION, (0.0, 0.0, 0.0))
         vague = estimate.covariance[0, 0] + estimate.covariance[1, 1] > _VAGUE**2
-        returning = vague and epoch.t - self.last_accepted > _BLACKOUT and self._ranges_are_dense()
+        returning = vague and self._blacked_out()
         if (returning or self.dissent > _DISSENT) and self._may_search(epoch):
             fix = self._better_fix(estimate, returning)
             if fix is not None:
@@ -211,13 +214,15 @@ class Tracker:
                 return replace(epoch, ranges=())
         return epoch
 
-    def _ranges_are_dense(self) -> bool:
-        return self._recovered > -math.inf or self.started - self.first_range < 2.0 * _PATIENCE
+    def _blacked_out(self) -> bool:
+        return self.t - self.last_accepted > max(_BLACKOUT, 6.0 * self._usual_gap)
 
     def _better_fix(self, estimate: Estimate, returning: bool) -> Fix | None:
         observations = acquisition.latest_ranges(self.recent, self.t - acquisition.WINDOW)
-        if len(observations) < 4 and self.t - self._holding_since < acquisition.WINDOW:
-            return None
+        if len(observations) < 4:
+            if 0.0 <= self.t - self._holding_since < acquisition.WINDOW:
+                return None
+            observations = self._slow_ranges()
         consensus = acquisition.agree(self.settings, observations, estimate.orientation, self.t)
         if consensus is None:
             return None

@@ -1,5 +1,6 @@
 """The settings of the localizer, shared by the fusion node and replay."""
 
+# ruff: noqa: RUF009  # a Vector is a tuple, so its default is as immutable as a number
 from __future__ import annotations
 
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ class Settings(MethodSettings):
 
     estimator: str = setting("arckf", "The filter.", choices=NAMES)
     update_period: float = setting(
-        0.05,
+        0.08,
         "Time between filter updates. Each range is still fused at its own stamp, and the output "
         "stays at the IMU rate.",
         "s",
