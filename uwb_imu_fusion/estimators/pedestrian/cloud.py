@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from uwb_imu_fusion.estimators.interface import Observation
 from uwb_imu_fusion.rotations import Array
 
 _TOP_SPEED = 2.5  # m/s, of a new particle
@@ -100,13 +102,14 @@ class Moments(NamedTuple):
         return cls(complex(*mean[:2]), complex(*mean[2:]), direction, covariance)
 
 
-def range_cost(
-    place: Array, z: float, anchors: Array, ranges: Array, variances: Array, most: float
-) -> Array:
-    """The cost of each place. No range adds more than `most`, so a wild one cannot rule."""
-    x, y = place.real, place.imag
+def cost_of(place: Array, z: float, observations: Sequence[Observation], most: float) -> Array:
+    """The cost of each place. No measurement adds more than `most`, so a wild one cannot rule."""
     cost = np.zeros(len(place))
-    for (ax, ay, az), measured, variance in zip(anchors.tolist(), ranges, variances, strict=True):
-        residual = np.sqrt((x - ax) ** 2 + (y - ay) ** 2 + (z - az) ** 2) - measured
-        cost += np.minimum(residual * residual / variance, most)
+    for seen in observations:
+        line = place - complex(*seen.anchor[:2])
+        residual = np.sqrt(line.real**2 + line.imag**2 + (z - seen.anchor[2]) ** 2) - seen.range
+        cost += np.minimum(residual * residual / seen.variance, most)
+        if seen.bearing is not None and not seen.bearing.at_tag:
+            residual = np.angle(line * cmath.rect(1.0, -seen.bearing.angle))
+            cost += np.minimum(residual * residual / seen.bearing.variance, most)
     return cost

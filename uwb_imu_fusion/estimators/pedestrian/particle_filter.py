@@ -20,19 +20,18 @@ from uwb_imu_fusion.estimators.interface import (
     Start,
     Verdict,
 )
-from uwb_imu_fusion.estimators.pedestrian.cloud import Cloud, Leg, Moments, range_cost
+from uwb_imu_fusion.estimators.pedestrian.cloud import Cloud, Leg, Moments, cost_of
 from uwb_imu_fusion.estimators.pedestrian.foot import Foot
 from uwb_imu_fusion.estimators.pedestrian.odometer import Odometer
 from uwb_imu_fusion.estimators.planar.height import HELD_VARIANCE, Height
-from uwb_imu_fusion.estimators.planar.window import Window, as_arrays, lumped_variance, without_arm
+from uwb_imu_fusion.estimators.planar.window import Window, lumped_variance, without_arm
 from uwb_imu_fusion.inertial.preintegration import Increment
-from uwb_imu_fusion.ranging.multilateration import Fix, multilaterate
+from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 _ODOMETER_GAIN = 0.5  # on the motion noise while strides are reported, as in the paper
-_COLLAPSE_TIME = 0.4  # s for which the ranges must fit another place far better
 _LEAN_VARIANCE = 0.1**2  # rad²
 _LEAST_VARIANCE = 0.02**2  # m², which a few surviving particles would understate
 _POSITION_AND_VELOCITY = np.ix_([0, 1, 6, 7], [0, 1, 6, 7])
@@ -40,8 +39,6 @@ _POSITION_AND_VELOCITY = np.ix_([0, 1, 6, 7], [0, 1, 6, 7])
 
 class ParticleFilter(Estimator):
     """With the ranges alone."""
-
-    self_recovering = True
 
     def __init__(self, settings: Settings, start: Start) -> None:
         self._settings = settings
@@ -57,7 +54,7 @@ class ParticleFilter(Estimator):
             course = rng.normal(start.yaw, math.sqrt(start.yaw_variance), settings.particle_count)
             self.cloud = self.cloud._replace(course=course)
         self._moments, self._leg, self._window = Moments.of(self.cloud), Leg(), Window()
-        self._walking, self._doubted_since = False, math.inf
+        self._walking = False
         self._publish()
 
     def _generator(self) -> np.random.Generator:
@@ -72,6 +69,8 @@ class ParticleFilter(Estimator):
     def _advance(self, epoch: Epoch) -> None:
         self.verdicts = ()
         self._travel(epoch)
+        if epoch.fix is not None:
+            self._start_again(epoch.fix, epoch.t)
         if epoch.ranges:
             self._weigh(epoch)
         self._publish()
@@ -96,9 +95,8 @@ class ParticleFilter(Estimator):
         self._window = self._window.extended(ranges)
         self._catch_up()
         most, z = settings.innovation_threshold, self._height.z
-        self.cloud = self.cloud.weighed(range_cost(self.cloud.place, z, *as_arrays(ranges), most))
+        self.cloud = self.cloud.weighed(cost_of(self.cloud.place, z, ranges, most))
         self._moments = Moments.of(self.cloud)
-        self._mend_collapse(epoch.t)
         x, y = self._moments.place.real, self._moments.place.imag
         self.verdicts = [
             Verdict(original, residual, residual**2 < most * seen.variance)
@@ -108,35 +106,14 @@ class ParticleFilter(Estimator):
         if not settings.planar:
             self._height = self._height.updated(self._window, x, y)
 
-    def _mend_collapse(self, t: float) -> None:
-        """Start again from the ranges once no particle is left where they say that the tag is."""
-        fix = self._rival()
-        self._doubted_since = math.inf if fix is None else min(self._doubted_since, t)
-        if fix is not None and t - self._doubted_since >= _COLLAPSE_TIME:
-            fresh, old = self._seeded(fix, self._generator()), self.cloud
-            if self._walking:  # the odometer's speed is as good as before
-                fresh = fresh._replace(speed=old.speed)
-            self.cloud, self._moments, self._doubted_since = fresh, Moments.of(fresh), math.inf
-            if not self._settings.planar:
-                self._height = Height(float(fix.position[2]), float(fix.covariance[2, 2]), t)
-
-    def _rival(self) -> Fix | None:
-        """A place that fits the recent ranges far better than the particles do."""
-        anchors, ranges, variances = as_arrays(self._window.current)
-        most = self._settings.innovation_threshold
-
-        def cost(place: complex, z: float) -> float:
-            return float(range_cost(np.array([place]), z, anchors, ranges, variances, most)[0])
-
-        own = cost(self._moments.place, self._height.z)
-        if own <= most:
-            return None
-        held = self._height.z if self._settings.planar else None
-        fixes = multilaterate(anchors, ranges, 2.0 * math.sqrt(variances.min()), held)
-        fixes.sort(key=lambda fix: abs(fix.position[2] - self._height.z))
-        if fixes and cost(complex(*fixes[0].position[:2]), fixes[0].position[2]) < own - most:
-            return fixes[0]
-        return None
+    def _start_again(self, fix: Fix, t: float) -> None:
+        """The particles have collapsed: the anchors agree on a place where none is left."""
+        fresh = self._seeded(fix, self._generator())
+        if self._walking:  # the odometer's speed is as good as before
+            fresh = fresh._replace(speed=np.abs(self.cloud.speed + self._leg.speed_change))
+        self.cloud, self._moments, self._leg = fresh, Moments.of(fresh), Leg()
+        if not self._settings.planar:
+            self._height = Height.of(fix, t)
 
     def _velocity(self) -> tuple[float, float]:
         moments, leg = self._moments, self._leg

@@ -51,7 +51,7 @@ class _Alignment(NamedTuple):
 
 
 class ZuptFilter(Estimator):
-    self_recovering = True  # or rather, it must be left to drift
+    follows_ranges = False
 
     def __init__(self, settings: Settings, start: Start) -> None:
         self._settings, self._foot = settings, Foot(settings, start)

@@ -41,8 +41,6 @@ _POSITION_AND_VELOCITY = np.ix_([0, 1, 6, 7], [0, 1, 6, 7])
 class PlanarEstimator(Estimator):
     """The state `x` begins with x, y and their rates, and has the covariance `P`."""
 
-    self_recovering = True
-
     def __init__(self, settings: Settings, start: Start) -> None:
         self.settings = settings
         self.heading = Heading(settings, start)
@@ -51,9 +49,7 @@ class PlanarEstimator(Estimator):
         first = start.fixes[0]
         arm, doubt = self.heading.lever(start.arm)
         x, y, z = (first.position - arm).tolist()
-        self.x: Array = np.array([x, y, 0.0, 0.0])
-        self.P: Array = np.diag([doubt, doubt, SPEED_VARIANCE, SPEED_VARIANCE])
-        self.P[:2, :2] += first.covariance[:2, :2]
+        self._restart(np.array([x, y]), first.covariance[:2, :2] + doubt * np.eye(2))
         self.height = Height(z, float(first.covariance[2, 2]), start.t)
         self._covariance: Array | None = None
 
@@ -70,8 +66,10 @@ class PlanarEstimator(Estimator):
         raise NotImplementedError
 
     def _restart(self, position: Array, covariance: Array) -> None:
-        """The localizer has found that the anchors agree on another place."""
-        raise NotImplementedError
+        """Begin here, at an unknown speed."""
+        self.x: Array = np.append(position, (0.0, 0.0))
+        self.P: Array = np.diag([0.0, 0.0, SPEED_VARIANCE, SPEED_VARIANCE])
+        self.P[:2, :2] = covariance
 
     # What they share
 
@@ -85,6 +83,8 @@ class PlanarEstimator(Estimator):
         self._predict(epoch.dt)
         if epoch.fix is not None:
             self._restart(epoch.fix.position[:2], epoch.fix.covariance[:2, :2])
+            if not self.settings.planar:
+                self.height = Height.of(epoch.fix, epoch.t)
         if epoch.ranges:
             self._take_ranges(epoch)
 

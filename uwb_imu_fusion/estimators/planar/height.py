@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uwb_imu_fusion.estimators.planar.window import Window, as_arrays
+from uwb_imu_fusion.ranging.multilateration import Fix
 
 HELD_VARIANCE = 0.02**2  # m²: floors are not flat
 _WANDER = 0.3**2  # m²/s
@@ -20,6 +21,10 @@ class Height(NamedTuple):
     z: float
     variance: float
     t: float
+
+    @classmethod
+    def of(cls, fix: Fix, t: float) -> Height:
+        return cls(float(fix.position[2]), float(fix.covariance[2, 2]), t)
 
     def updated(self, window: Window, x: float, y: float) -> Height:
         """Given ranges that were measured near (x, y)."""

@@ -13,14 +13,13 @@ import numpy as np
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimators import kalman
 from uwb_imu_fusion.estimators.inertial_model import NavState
-from uwb_imu_fusion.estimators.interface import Observation, Start
+from uwb_imu_fusion.estimators.interface import Observation
 from uwb_imu_fusion.estimators.measurements import BearingError, Measurement, Ranges
 from uwb_imu_fusion.estimators.planar.base import SPEED_VARIANCE, PlanarEstimator
 from uwb_imu_fusion.estimators.planar.window import AT_ORIGIN
 from uwb_imu_fusion.estimators.ukf import SigmaPoints
 from uwb_imu_fusion.ranging.least_squares import PlanarFix
 from uwb_imu_fusion.rotations import Array
-from uwb_imu_fusion.settings.fusion import Settings
 
 _ACCELERATION_VARIANCE = 0.5**2  # (m/s²)², at the start
 _ACCELERATION_ROWS = np.eye(2, 6, 4)
@@ -43,12 +42,6 @@ def jerk_noise(density: float, dt: float) -> Array:
 
 
 class ExtendedFilter(PlanarEstimator):
-    self_recovering = False  # its gate can lock it out
-
-    def __init__(self, settings: Settings, start: Start) -> None:
-        super().__init__(settings, start)
-        self._restart(self.x[:2], self.P[:2, :2])
-
     def _restart(self, position: Array, covariance: Array) -> None:
         self.x = np.append(position, np.zeros(4))
         self.P = np.diag(np.repeat([0.0, SPEED_VARIANCE, _ACCELERATION_VARIANCE], 2))

@@ -6,6 +6,7 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 
 from uwb_imu_fusion.evaluation.papers import arckf, feng, long, wang, zhang
 from uwb_imu_fusion.evaluation.papers.experiment import Experiment, Result, Trial
@@ -30,16 +31,19 @@ def conduct(experiments: Sequence[Experiment], seed: int, runs: int | None) -> I
         for number in range(count)
     ]
     workers = min(os.cpu_count() or 1, len(tasks), _MOST_WORKERS)
-    # The matrices are tiny, and each worker has a core's worth of work already.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with multiprocessing.get_context("spawn").Pool(workers, _leave_interrupts_to_parent) as pool:
-        trials = pool.imap(_perform, tasks)
+    # Forked, since a spawned worker would run the calling script again.
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _end_silently)
+    try:
+        trials = pool.map(_perform, tasks)
         for experiment, count in zip(experiments, counts, strict=True):
             yield Result(experiment, [next(trials) for _ in range(count)])
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
-def _leave_interrupts_to_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _end_silently() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
 
 
 def _perform(task: tuple[Experiment, int]) -> Trial:
