@@ -5,6 +5,10 @@ packages_fingerprint() {
     (cd "$root" && echo "$root $PYTHON" && cat requirements.txt scripts/requirements/*) | cksum
 }
 
+tools_fingerprint() {
+    packages_fingerprint
+}
+
 build_fingerprint() {
     # Installed files are links into the checkout, so of launch/ and config/ only the names matter.
     (cd "$root" && cat CMakeLists.txt package.xml cmake/* msg/* && echo "$root" launch/*.py config/*) | cksum
@@ -14,8 +18,12 @@ is_current() {
     [[ -f $home/$1.done && $(<"$home/$1.done") == "$("$1_fingerprint")" ]]
 }
 
+has_tools() {
+    [[ -n $UWB_WITHOUT_TOOLS ]] || is_current tools
+}
+
 set_up() {
-    if is_current packages && is_current build && [[ -x $venv/bin/python ]]; then
+    if is_current packages && is_current build && has_tools && [[ -x $venv/bin/python ]]; then
         return
     fi
     command -v flock >/dev/null ||
@@ -32,6 +40,7 @@ set_up() {
         [[ -x $venv/bin/python && $(cat "$home/made-for" 2>/dev/null) == "$root $PYTHON" ]] || make_venv
         step packages "Installing Python packages ($UWB_ROS) into ${home#"$root"/}"
         step build "Building the messages"
+        has_tools || step tools "Installing the tools for tests"
     ) 9>"$home/lock" >&2 </dev/null
 }
 
@@ -76,6 +85,15 @@ python_for_wheels() {
 }
 
 packages_step() {
+    install_packages || return
+    [[ $UWB_ROS == sourced ]] || mend_wheels
+}
+
+tools_step() {
+    install_packages -r "$root/scripts/requirements/test.txt"
+}
+
+install_packages() {
     local lists=$root/scripts/requirements ros
     if [[ $UWB_ROS == sourced ]]; then
         # The compiled parts of that ROS 2, and its scipy, depend on the numpy that it came with.
@@ -84,8 +102,7 @@ packages_step() {
     else
         ros=(-r "$lists/$UWB_ROS.txt")
     fi
-    "$venv/bin/python" -m pip install "${ros[@]}" -r "$root/requirements.txt" -r "$lists/test.txt" || return
-    [[ $UWB_ROS == sourced ]] || mend_wheels
+    "$venv/bin/python" -m pip install --no-compile "${ros[@]}" -r "$root/requirements.txt" "$@"
 }
 
 # The wheels' CMake files name the include folders of the machine that built them.

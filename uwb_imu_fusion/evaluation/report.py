@@ -71,7 +71,10 @@ def write_report(
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the table has the name in full
         plan = _section("Track from above", charts.plan_view(track, truth, anchors))
         spread = _section("Error distribution", charts.error_distribution(comparison))
-        note = f"Track minus truth, with no alignment. Time 0 is the stamp {origin:.3f} s."
+        note = (
+            f"Track minus truth, with no alignment. Time 0 is the stamp {origin:.3f} s, and "
+            f"scoring starts at {comparison.start - origin:.1f} s."
+        )
         history = _section("Error over time", charts.errors_over_time(comparison, origin), note)
         ranges = _residual_section(residuals, origin)
     with output_file(path) as file:

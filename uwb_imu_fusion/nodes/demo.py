@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import os
 import signal
 import sys
@@ -31,6 +32,8 @@ from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.simulation.scenario import Simulation
 
+_ROW_PERIOD = 2.0  # s
+
 
 def fly(
     probe: Probe, folder: Path, duration: float, estimator: str
@@ -54,11 +57,21 @@ def fly(
         start = time.time() + 0.5
         flight = demo_devices.flight(duration, start)
         with demo_devices.playing(flight, uwb, imu, start) as player:
-            probe.wait_until(
-                lambda: all_have_reported() and not player.is_alive(), "the end", duration + 60.0
-            )
+            print(f"\n{'time':>6}{'x':>8}{'y':>8}{'z':>8}{'error':>9}")
+            for elapsed in np.arange(_ROW_PERIOD, duration, _ROW_PERIOD):
+                probe.spin(start + elapsed - time.time())
+                if all_have_reported() and odometry:
+                    print(_row(flight, odometry[-1]), flush=True)
+            probe.wait_until(lambda: all_have_reported() and not player.is_alive(), "the end")
         probe.spin(0.3)
     return flight, odometry
+
+
+def _row(flight: Simulation, message: Odometry) -> str:
+    t, position = messages.seconds(message.header.stamp), messages.pose(message)[0]
+    error = math.dist(position, flight.motion_at([t]).position[0])
+    place = "".join(f"{value:8.2f}" for value in position)
+    return f"{t - flight.scenario.start_time:4.0f} s{place}{error:7.2f} m"
 
 
 def track_of(odometry: Sequence[Odometry]) -> Track:
