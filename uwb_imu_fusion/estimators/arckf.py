@@ -15,7 +15,8 @@ import numpy as np
 from uwb_imu_fusion.estimators.arckf_published import PublishedArckf
 from uwb_imu_fusion.estimators.hypotheses import Bank
 from uwb_imu_fusion.estimators.inertial_filter import InertialFilter
-from uwb_imu_fusion.estimators.interface import Estimator, Observation, Start
+from uwb_imu_fusion.estimators.interface import Estimator, Link, Observation, Start
+from uwb_imu_fusion.estimators.kalman import CLEARING_SHARE
 from uwb_imu_fusion.estimators.sensor_errors import Layout
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.rotations import Array
@@ -23,22 +24,25 @@ from uwb_imu_fusion.settings.fusion import Settings
 
 _JITTER_GAIN = 0.1  # the weight of the newest range
 _JITTER_CLIP = 9.0  # times the expected variance
-_GROSS = 1.0  # m: such an innovation is a fault, and says nothing about the path
+_GROSS = 0.6  # m: such an innovation is a fault, and says nothing about the path
 _CLEAR_JITTER = 0.25  # of the variance in the settings: what a clear path shows
 _NOISE_PER_JITTER = 0.7  # these three scale with the jitter: variances, then the deviation
 _MULTIPATH_PER_JITTER = 2.0
 _EXCESS_PER_JITTER = 1.0
+_SHORT_SCALE = 4.0  # the squared distance beyond which a short range loses weight too
 _LONG_SCALE = 0.5  # the squared distance at which a long range has half its weight
 
 
 class AdaptiveRobustFilter(InertialFilter):
     _jitters: Sequence[float] = ()  # m², by link
     _last_innovations: Sequence[float] = ()
+    _blocked: frozenset[Link] = frozenset()  # whose last range was rejected for being long
 
     def _relink(self, layout: Layout) -> None:
         old = [self.layout.links.get(link) for link in layout.links]
         self._jitters = [0.0 if row is None else self._jitters[row] for row in old]
         self._last_innovations = [math.nan if r is None else self._last_innovations[r] for r in old]
+        self._blocked = self._blocked.intersection(layout.links)
         super()._relink(layout)
 
     def _accel_noise(self, motion: Increment) -> float:
@@ -63,15 +67,27 @@ class AdaptiveRobustFilter(InertialFilter):
             jitter = jitters[row]
             noise = seen.variance + _NOISE_PER_JITTER * jitter
             distance = y * y / (spread + noise)
-            accepted.append(distance <= threshold)
-            # Obstacles only lengthen a range, so only a long one is suspect short of the gate.
-            noises.append(noise * (1.0 + distance / _LONG_SCALE) if y > 0.0 else noise)
+            plainly_fits = distance <= threshold and not self._blocked
+            accepted.append(plainly_fits or self._passes_gate(seen, y, distance))
+            if y > 0.0:  # obstacles only lengthen a range, so a long one is suspect much sooner
+                noise *= 1.0 + distance / _LONG_SCALE
+            elif distance > _SHORT_SCALE:
+                noise *= distance / _SHORT_SCALE
+            noises.append(noise)
             if -_GROSS < y < _GROSS:
                 step, lasts[row] = 0.5 * (y - lasts[row]) ** 2, y
                 if step >= 0.0:  # not NaN, as on a link's first range
                     step = min(step, _JITTER_CLIP * (seen.variance + jitter))
                     jitters[row] = jitter + _JITTER_GAIN * (step - jitter)
         return noises, accepted
+
+    def _passes_gate(self, seen: Observation, y: float, distance: float) -> bool:
+        """The gate, which is narrower for a path that was just blocked: obstacles tend to stay."""
+        share = CLEARING_SHARE if y > 0.0 and seen.link in self._blocked else 1.0
+        fits = distance <= share * self.settings.innovation_threshold
+        if (y > 0.0 and not fits) != (seen.link in self._blocked):
+            self._blocked ^= {seen.link}
+        return fits
 
 
 def create(settings: Settings, start: Start) -> Estimator:

@@ -17,7 +17,7 @@ from uwb_imu_fusion.estimators.inertial_filter import (
     output_covariance,
     yaw_between,
 )
-from uwb_imu_fusion.estimators.inertial_model import YAW
+from uwb_imu_fusion.estimators.inertial_model import YAW, NavState
 from uwb_imu_fusion.estimators.interface import (
     UNKNOWN_ANGLE_VARIANCE,
     Epoch,
@@ -35,6 +35,7 @@ _TEMPERING = 0.5  # real residuals are correlated, which makes the evidence look
 _MEMORY = 20.0  # s: chance must not add up to a decision over a long wait
 _HOPELESS = 10.0  # log-odds behind the leader
 _MIRROR_HANDICAP = 4.0  # log-odds against the side that is not assumed
+_LOYALTY = 1.0  # log-odds that a rival needs to take the lead, or the output would flicker
 _SAME_YAW = 0.2  # rad
 _SAME_PLACE = 0.3  # m
 
@@ -75,16 +76,26 @@ class Bank(Estimator):
         return extrapolate(self._state, self._covariance, t, ahead, gyro)
 
     def smoothed(self) -> list[tuple[float, Extrapolator]] | None:
-        leader = self._members[0].filter
-        belief = leader.belief
+        belief = self._members[0].filter.belief
         if belief.trail is None:
             return None
-        # What the rivals still dispute at the end was in doubt all along.
-        doubt = self._covariance - output_covariance(self._settings, belief.P)
-        return [
-            (t, partial(extrapolate, state, output_covariance(self._settings, P) + doubt))
-            for t, state, P in smoother.smooth(belief.trail, belief.state, belief.errors, belief.P)
-        ]
+        disputed = self._spread()  # what the rivals dispute at the end was in doubt all along
+        epochs: list[tuple[float, Extrapolator]] = []
+        later, turn = None, None  # the next state, if its heading is known; the turn towards that
+        for stamp, state, P in smoother.smooth(belief.trail, belief.state, belief.errors, belief.P):
+            covariance = output_covariance(self._settings, P) + disputed
+            if not stamp.heading_doubt:
+                later, turn = state, None
+            elif stamp.has_imu and later is not None:
+                # The heading was arbitrary until here, but the gyroscope ties it to the later one.
+                turn = yaw_between(later, state) if turn is None else turn
+                state = startup.turned(state, turn, self._pivot)
+            else:
+                later = None
+                covariance[YAW, YAW] += stamp.heading_doubt
+                self._add_swing(covariance, state, stamp.heading_doubt)
+            epochs.append((stamp.t, partial(extrapolate, state, covariance)))
+        return epochs
 
     def _split(self, member: Hypothesis) -> list[Hypothesis]:
         """Spread a heading that one Gaussian cannot hold over the circle."""
@@ -112,9 +123,13 @@ class Bank(Estimator):
         if len(self._members) > 1:
             self._covariance += self._spread()
             self.side_unknown = len({member.mirrored for member in self._members}) > 1
-        if leader.heading_doubt:  # the ranges locate the antenna, and the IMU is anywhere around it
-            x, y, _ = rotations.rotate(self._state.orientation, self._pivot)
-            self._covariance[[0, 1], [0, 1]] += (x * x + y * y) * min(leader.heading_doubt, 1.0)
+        if leader.heading_doubt:
+            self._add_swing(self._covariance, self._state, leader.heading_doubt)
+
+    def _add_swing(self, covariance: Array, state: NavState, heading_doubt: float) -> None:
+        """The ranges locate the antenna, and without a heading the IMU is anywhere around it."""
+        x, y, _ = rotations.rotate(state.orientation, self._pivot)
+        covariance[[0, 1], [0, 1]] += (x * x + y * y) * min(heading_doubt, 1.0)
 
     def _spread(self) -> Array:
         """The weighted scatter of the hypotheses about the leader."""
@@ -151,7 +166,8 @@ def _compete(member: Hypothesis, epoch: Epoch) -> Hypothesis:
 
 def _survivors(members: list[Hypothesis]) -> list[Hypothesis]:
     """The hypotheses that are neither hopeless nor twins of a better one, the leader first."""
-    members.sort(key=lambda member: -member.log_weight)
+    leader = members[0]
+    members.sort(key=lambda member: -member.log_weight - _LOYALTY * (member is leader))
     best = max(member.score for member in members)
     kept: list[Hypothesis] = []
     for member in members:

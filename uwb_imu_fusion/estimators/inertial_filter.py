@@ -23,6 +23,7 @@ from uwb_imu_fusion.estimators.interface import (
 )
 from uwb_imu_fusion.estimators.measurements import Measurement, Ranges, curvature
 from uwb_imu_fusion.estimators.sensor_errors import WHEEL_SCALE, Layout, links_in_view
+from uwb_imu_fusion.estimators.smoother import Stamp
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
@@ -44,9 +45,11 @@ class InertialFilter(Estimator):
         self.evidence = 0.0  # the log-likelihood of the last epoch
         self.competing = True  # other hypotheses exist, so `evidence` is wanted
         self.gyro: Vector = (0.0, 0.0, 0.0)
+        self._slipping = False  # when the wheels were last heard
         self.time_without_imu = 0.0 if start.accel else math.inf
         # Doubt in the heading that is too wide for one Gaussian, and so is kept out of P.
         self.heading_doubt = max(start.yaw_variance - startup.WIDEST_YAW_VARIANCE, 0.0)
+        self._stamp(start.t)
 
     def _advance(self, epoch: Epoch) -> None:
         self.belief = self.belief.copy()
@@ -59,8 +62,12 @@ class InertialFilter(Estimator):
             self._fuse_aid(aid)
         if epoch.ranges and epoch.fix is None:
             self._fuse_ranges(Ranges(epoch.ranges, epoch.t, self.gyro))
+        self._stamp(epoch.t)
+
+    def _stamp(self, t: float) -> None:
         if self.belief.trail is not None:
-            self.belief.trail = self.belief.trail.stamped(epoch.t)
+            stamp = Stamp(t, self.heading_doubt, not self.time_without_imu)
+            self.belief.trail = self.belief.trail.stamped(stamp)
 
     def covariance(self) -> Array:
         """In the form of `Estimate.covariance`."""
@@ -204,9 +211,11 @@ class InertialFilter(Estimator):
             self.evidence += kalman.log_likelihood(innovation.tolist(), S.diagonal().tolist())
         accepted = [True] * len(S)
         threshold = self.settings.innovation_threshold if aid.gated else math.inf
+        if aid.from_wheels and self._slipping:  # or the growing doubt would soon let a slip in
+            threshold *= kalman.CLEARING_SHARE
         belief.update(innovation, HP, kalman.gate(innovation, S, accepted, threshold))
         if aid.from_wheels:
-            self.wheels_slipped = not all(accepted)
+            self.wheels_slipped = self._slipping = not all(accepted)
 
 
 def output_covariance(settings: Settings, P: Array) -> Array:

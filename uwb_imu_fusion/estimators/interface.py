@@ -6,8 +6,9 @@ the result to the origin of base_link.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
 from uwb_imu_fusion.estimate import Estimate
@@ -90,6 +91,8 @@ class Estimator:
     verdicts: Sequence[Verdict] = ()  # on the last epoch's ranges
     wheels_slipped = False  # in the last epoch
     side_unknown = False  # the mirror image of the track fits as well
+    follows_ranges = True  # False for dead reckoning, which no consensus of anchors corrects
+    warnings: Mapping[str, str] = MappingProxyType({})  # in the form of `Status.warnings`
 
     def step(self: E, epoch: Epoch) -> E:
         """The estimator one epoch later."""

@@ -12,6 +12,8 @@ from uwb_imu_fusion.estimators.inertial_model import SIZE, NavState
 from uwb_imu_fusion.estimators.smoother import Trail
 from uwb_imu_fusion.rotations import Array
 
+CLEARING_SHARE = 0.25  # of the gate, within which a sensor that was at fault is believed again
+
 
 class Belief:
     """A navigation state, sensor errors, and their covariance.

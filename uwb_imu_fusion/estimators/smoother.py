@@ -4,12 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from uwb_imu_fusion.estimators import inertial_model as model
 from uwb_imu_fusion.estimators.inertial_model import SIZE, NavState
 from uwb_imu_fusion.rotations import Array
+
+
+class Stamp(NamedTuple):
+    """The end of an epoch."""
+
+    t: float
+    heading_doubt: float = 0.0  # beyond that in P
+    has_imu: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +37,7 @@ class Trail:
 
     earlier: Trail | None = None
     move: _Move | None = None
-    t: float | None = None  # set if an epoch ended between this move and the next
+    stamp: Stamp | None = None  # set if an epoch ended between this move and the next
 
     def moved(
         self,
@@ -44,17 +53,17 @@ class Trail:
         remaining = old_P - gain @ cross.T
         return Trail(self, _Move((old_state, old_errors), (state, errors), gain, remaining))
 
-    def stamped(self, t: float) -> Trail:
-        return replace(self, t=t)
+    def stamped(self, stamp: Stamp) -> Trail:
+        return replace(self, stamp=stamp)
 
 
 def smooth(
     trail: Trail, state: NavState, errors: Array, P: Array
-) -> Iterator[tuple[float, NavState, Array]]:
-    """Each epoch's time, state and inertial covariance, from the last back to the first."""
+) -> Iterator[tuple[Stamp, NavState, Array]]:
+    """Each epoch's stamp, state and inertial covariance, from the last back to the first."""
     while True:
-        if trail.t is not None:
-            yield trail.t, state, P[:SIZE, :SIZE].copy()
+        if trail.stamp is not None:
+            yield trail.stamp, state, P[:SIZE, :SIZE].copy()
         if trail.move is None or trail.earlier is None:
             return
         move, trail = trail.move, trail.earlier

@@ -30,23 +30,27 @@ def first_belief(settings: Settings, start: Start, fix: Fix) -> Belief:
     P = np.diag(np.repeat(stddevs, 3) ** 2)
     P[model.POSITION, model.POSITION] = fix.covariance
     P[model.YAW, model.YAW] = min(start.yaw_variance, WIDEST_YAW_VARIANCE)
-    trail = Trail(t=start.t) if start.for_smoothing else None
+    trail = Trail() if start.for_smoothing else None
     return Belief(NavState((x, y, z), orientation), np.zeros(SIZE), P, trail)
 
 
-def turn(belief: Belief, angle: float, pivot: Vector, yaw_variance: float) -> None:
-    """Give the body another heading, about a point on it that the ranges have located."""
-    old = belief.state
-    orientation = rotations.multiply(rotations.from_rpy(0.0, 0.0, angle), old.orientation)
+def turned(state: NavState, angle: float, pivot: Vector) -> NavState:
+    """The body with another heading, turned about a point on it that the ranges have located."""
+    orientation = rotations.multiply(rotations.from_rpy(0.0, 0.0, angle), state.orientation)
     shift = np.subtract(
-        rotations.rotate(old.orientation, pivot), rotations.rotate(orientation, pivot)
+        rotations.rotate(state.orientation, pivot), rotations.rotate(orientation, pivot)
     )
-    x, y, z = (old.position + shift).tolist()
+    x, y, z = (state.position + shift).tolist()
+    return state._replace(position=(x, y, z), orientation=orientation)
+
+
+def turn(belief: Belief, angle: float, pivot: Vector, yaw_variance: float) -> None:
+    """Move to a `turned` state, whose heading owes nothing to the old one."""
     size = len(belief.P)
     F, Q = np.eye(size), np.zeros((size, size))
     F[3:5, 3:5] = rotations.to_matrix(rotations.from_rpy(0.0, 0.0, angle))[:2, :2]
     F[model.YAW, model.YAW], Q[model.YAW, model.YAW] = 0.0, yaw_variance
-    belief.move(old._replace(position=(x, y, z), orientation=orientation), belief.errors, F, Q)
+    belief.move(turned(belief.state, angle, pivot), belief.errors, F, Q)
 
 
 def level_again(belief: Belief, accel: Vector, gap: float) -> None:

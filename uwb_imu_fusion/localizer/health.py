@@ -52,10 +52,13 @@ class Health:
         warnings = dict(input_checks.check_arrival(feeds, now))
         warnings.update(input_checks.check_imu(imu))
         warnings.update(input_checks.check_names(self._intake, feeds.ranges.stamp))
-        if feeds.ranges.flowing:
+        estimator = tracker.estimator
+        if estimator is not None:
+            warnings.update(estimator.warnings)
+        if feeds.ranges.flowing and (estimator is None or estimator.follows_ranges):
             warnings.update(site_checks.check_site(tracker, anchors))
         warnings.update(self._skips.warnings())
-        stalled = tracker.estimator and not feeds.imu.flowing and not feeds.ranges.flowing
+        stalled = estimator and not feeds.imu.flowing and not feeds.ranges.flowing
         return Status(
             state=State.LOST if stalled else _state(tracker),
             imu_rate=rate([sample.t for sample in imu]),

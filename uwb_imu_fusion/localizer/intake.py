@@ -42,7 +42,11 @@ class Intake:
         for name, anchor in anchors.items():
             if not math.hypot(*anchor.position, anchor.yaw, anchor.range_offset) < 1e8:
                 raise InputError(f"Anchor '{name}' is not at a usable position: give it in metres.")
-        self.tags = {canonical_id(name): position for name, position in tags.items()}
+            if not 0.0 < anchor.range_scale < 1e4:
+                raise InputError(f"Anchor '{name}' has no usable range_scale: give 1 if unknown.")
+        self.tags: dict[str, Vector] = {}
+        for name, position in tags.items():
+            self.place_tag(name, position)
         self.unknown_anchors: dict[str, float] = {}  # id: when last heard
         self.unknown_tags: dict[str, float] = {}
         self.tags_heard: dict[str, float] = {}
@@ -52,10 +56,16 @@ class Intake:
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        """Take up a new mounting, or a change to `tags`."""
+        """Take up a new mounting."""
         self._settings = settings
         self._mounting = rotations.from_rpy(*settings.imu_rpy) if any(settings.imu_rpy) else None
         self._arms: dict[str, tuple[str, Vector]] = {}
+
+    def place_tag(self, name: str, position: Vector) -> None:
+        if not math.hypot(*position) < 1e3:
+            raise InputError(f"Tag '{name}' is not at a usable position: give it in metres.")
+        self.tags[canonical_id(name)] = position
+        self._arms = {}
 
     def imu(self, sample: ImuSample) -> ImuSample | None:
         """The sample in the axes of base_link."""

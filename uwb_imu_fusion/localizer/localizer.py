@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.localizer.base_link import BaseLink
@@ -97,10 +97,7 @@ class Localizer:
 
     def set_tag_position(self, tag: str, position: Vector) -> None:
         """Give an antenna's position in base_link."""
-        if not math.hypot(*position) < 1e3:
-            raise InputError(f"Tag '{tag}' is not at a usable position: give it in metres.")
-        self._intake.tags[canonical_id(tag)] = position
-        self._intake.configure(self._settings)
+        self._intake.place_tag(tag, position)
 
     def _add(self, sample: Sample) -> Estimate | None:
         timeline, feeds = self._timeline, self._health.feeds

@@ -25,7 +25,8 @@ _ENOUGH_RATE = 1.5  # Hz per anchor: with less, the track is too vague to judge 
 
 
 def check_site(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[Finding]:
-    if tracker.estimator is not None and tracker.estimator.side_unknown:
+    settled = tracker.t - tracker.started > _PATIENCE
+    if settled and tracker.estimator is not None and tracker.estimator.side_unknown:
         yield (
             "mirror_unresolved",
             "The anchors lie in one plane, so the mirror image of the track fits as well, "

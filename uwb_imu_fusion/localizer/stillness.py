@@ -11,6 +11,7 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 from uwb_imu_fusion.estimators.interface import Epoch, Link
+from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.samples import Vector
 
 _SMOOTHING_TIME = 0.5  # s
@@ -46,7 +47,7 @@ class Stillness(NamedTuple):
         share = min(epoch.dt / _SMOOTHING_TIME, 1.0)
         means = _blend(self.accel, accel, share), _blend(self.gyro, gyro, share)
         if (
-            math.dist(accel, self.accel) > _ACCEL_TOLERANCE
+            math.dist(accel, self.accel) > _accel_tolerance(epoch.motion)
             or math.dist(gyro, self.gyro) > _GYRO_TOLERANCE
             or math.hypot(*gyro) > _LARGEST_GYRO_BIAS
         ):
@@ -58,6 +59,12 @@ class Stillness(NamedTuple):
             return Stillness(*means, since, self.checked, self.still)
         watched = [past for past in recent if past.t > max(since, epoch.t - _LONGEST_WATCH)]
         return Stillness(*means, since, epoch.t, _at_rest(watched, epoch.t - since, self.still))
+
+
+def _accel_tolerance(motion: Increment) -> float:
+    """Wider for a noisy IMU, whose steps between samples show how far its mean scatters."""
+    scatter = math.sqrt(6.0 * motion.roughness) / motion.dt
+    return _ACCEL_TOLERANCE + min(2.0 * scatter, _ACCEL_TOLERANCE)
 
 
 def _blend(mean: Vector, value: Vector, share: float) -> Vector:

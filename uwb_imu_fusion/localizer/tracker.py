@@ -100,7 +100,8 @@ class Tracker:
             self._start()
             return
 
-        if epoch.ranges and (self.dissent > _DISSENT or self._blacked_out()):
+        astray = self.dissent > _DISSENT or self._blacked_out()
+        if astray and epoch.ranges and self.estimator.follows_ranges:
             epoch = self._recover(epoch)
         try:
             self.estimator = self.estimator.step(epoch)

@@ -1,0 +1,64 @@
+"""The update, the gate, sigma points and the smoother, against FilterPy and plain algebra."""
+
+import numpy as np
+import pytest
+from filterpy import kalman as filterpy
+
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.estimators import kalman, smoother
+from uwb_imu_fusion.estimators.inertial_model import SIZE, NavState, coast, coasting_transition
+from uwb_imu_fusion.estimators.ukf import SigmaPoints
+
+
+def test_sigma_points_give_the_moments_that_filterpy_gives():
+    root = np.random.default_rng(0).normal(size=(5, 5))
+    P = 0.1 * root @ root.T
+
+    def bent(x):
+        return np.array([np.hypot(x[0] + 2.0, x[1]), np.sin(x[2] + 1.0) * x[3] + x[4] ** 2])
+
+    theirs = filterpy.MerweScaledSigmaPoints(5, alpha=(3 / 5) ** 0.5, beta=2.0, kappa=0.0)
+    inputs = theirs.sigma_points(np.zeros(5), P)
+    outputs = np.array([bent(x) for x in inputs])
+    mean, covariance = filterpy.unscented_transform(outputs, theirs.Wm, theirs.Wc)
+
+    points = SigmaPoints(P)
+    found, A, rest = points.moments(bent(points.offsets))
+    assert found == pytest.approx(mean)
+    assert A @ P @ A.T + rest == pytest.approx(covariance)
+    assert pytest.approx((inputs.T * theirs.Wc) @ (outputs - mean)) == P @ A.T
+
+
+def test_filter_and_smoother_agree_with_filterpy_on_a_linear_problem():
+    fixes = np.random.default_rng(0).normal(size=(20, 3)).cumsum(axis=0)
+    F, Q, H, R = coasting_transition(0.5), 0.1 * np.eye(SIZE), np.eye(3, SIZE), 0.3 * np.eye(3)
+    theirs = filterpy.KalmanFilter(SIZE, 3)
+    theirs.x, theirs.F, theirs.Q, theirs.H, theirs.R = np.zeros(SIZE), F, Q, H, R
+    means, covariances, _, _ = theirs.batch_filter(fixes)
+    smoothed, smoothed_covariances, _, _ = theirs.rts_smoother(means, covariances)
+
+    start = NavState((0.0, 0.0, 0.0), rotations.IDENTITY)
+    belief = kalman.Belief(start, np.zeros(SIZE), np.eye(SIZE), smoother.Trail())
+    for k, fix in enumerate(fixes):
+        belief.move(coast(belief.state, 0.5), belief.errors, F, Q)
+        HP = H @ belief.P
+        belief.update(fix - belief.state.position, HP, np.linalg.inv(HP @ H.T + R))
+        belief.trail = belief.trail.stamped(smoother.Stamp(k))
+        assert belief.state.position == pytest.approx(means[k, :3])
+        assert np.allclose(belief.P, covariances[k])
+
+    rows = list(smoother.smooth(belief.trail, belief.state, belief.errors, belief.P))
+    assert len(rows) == len(fixes)
+    for (k, _, _), state, P in rows:
+        assert state.position + state.velocity == pytest.approx(smoothed[k, [0, 1, 2, 6, 7, 8]])
+        assert np.allclose(P, smoothed_covariances[k])
+
+
+def test_the_gate_exposes_an_outlier_that_only_the_other_ranges_contradict():
+    S = 100.0 + 0.01 * np.eye(4)  # one vague state, measured four times
+    accepted = [True] * 4
+    inverse = kalman.gate(np.array([3.0, 3.1, 5.0, 2.9]), S, accepted, 16.0)
+    assert accepted == [True, True, False, True]
+    kept = np.ix_([0, 1, 3], [0, 1, 3])
+    assert inverse[kept] == pytest.approx(np.linalg.inv(S[kept]))
+    assert not inverse[2].any()
