@@ -102,3 +102,12 @@ def test_the_gate_sets_the_exit_status_against_the_truth_or_an_earlier_track(fol
 def test_bad_input_gets_one_sentence(folder, monkeypatch, arguments, message):
     monkeypatch.chdir(folder)
     assert message in refusal("evaluate", *arguments)
+
+
+def test_a_blank_optional_column_counts_as_absent(tmp_path):
+    for name, rest in (("track", "0.1,0,0,1,1,1,"), ("truth", "0,0,0,,,,")):
+        rows = "".join(f"{step / 10},{rest}\n" for step in range(10))
+        (tmp_path / f"{name}.csv").write_text(f"t,x,y,z,var_x,var_y,var_z,cov_xy\n{rows}")
+    files = [tmp_path / "track.csv", tmp_path / "truth.csv"]
+    assert scores(*files, "--settle", 0)["inside_95_ellipse"] == 1.0
+    assert scores(*reversed(files), "--settle", 0)["inside_95_ellipse"] is None

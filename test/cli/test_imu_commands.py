@@ -71,7 +71,8 @@ def test_replay_applies_the_calibration_once():
 def test_allan_writes_settings_and_skips_what_it_cannot_see():
     samples = [replace(sample, gyro=(0.0, 0.0, 0.0)) for sample in imu_samples(Still(), 100.0)]
     write_folder("still", [replace(s, accel=(s.accel[0], s.accel[1], 9.8)) for s in samples])
-    result = run("allan", "still", "--margin", 10)
+    Path("still/imu.csv").rename("log.csv")  # a lone table serves too
+    result = run("allan", "log.csv", "--margin", 10)
     assert "gyroscope reads exactly zero" in result.err and "keeps one reading (z)" in result.err
     assert result.out.count("rate ramp") == 2 and "not observable" in result.out
     settings = read_settings("imu_noise.yaml", "fusion", FusionNodeSettings)

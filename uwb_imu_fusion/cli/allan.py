@@ -8,8 +8,8 @@ import logging
 import numpy as np
 
 from uwb_imu_fusion.cli.numbers import number_from
-from uwb_imu_fusion.cli.site_inputs import add_imu_options, open_imu_recording, read_imu_log
-from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
+from uwb_imu_fusion.cli.site_inputs import add_imu_options, read_imu_log
+from uwb_imu_fusion.cli.site_outputs import add_output_options, print_table
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.imu_charts import allan_deviations
 from uwb_imu_fusion.inertial.allan import Term
@@ -40,9 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    recording = open_imu_recording(args)
-    outputs = Outputs(args, recording.files())
-    log = read_imu_log(recording)
+    log, outputs = read_imu_log(args)
     profile = measure_noise(log)
     sensors = (profile.accelerometer, profile.gyroscope)
     for sensor in sensors:

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from uwb_imu_fusion.cli.numbers import number_from
-from uwb_imu_fusion.cli.site_inputs import add_imu_options, open_imu_recording, read_imu_log
-from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
+from uwb_imu_fusion.cli.site_inputs import add_imu_options, read_imu_log
+from uwb_imu_fusion.cli.site_outputs import add_output_options, print_table
 from uwb_imu_fusion.evaluation.imu_charts import calibration_poses
 from uwb_imu_fusion.inertial.calibration_file import to_yaml
 from uwb_imu_fusion.inertial.self_calibration import SelfCalibration, self_calibrate
@@ -32,9 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    recording = open_imu_recording(args)
-    outputs = Outputs(args, recording.files())
-    log = read_imu_log(recording)
+    log, outputs = read_imu_log(args)
     result = self_calibrate(log, args.gravity)
     _print_verdict(result)
     if result.changes_little:

@@ -9,6 +9,7 @@ import numpy as np
 
 from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import RECORDING_HELP
+from uwb_imu_fusion.cli.site_outputs import Outputs
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.sightings import Sightings, sightings_by_anchor
 from uwb_imu_fusion.frames.placement import Placement
@@ -46,20 +47,28 @@ def read_sightings(recording: Recording, args: argparse.Namespace) -> dict[str, 
 
 
 def add_imu_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", metavar="RECORDING", help=RECORDING_HELP)
+    meaning = f"{RECORDING_HELP}, or one CSV file like imu.csv"
+    parser.add_argument("recording", metavar="RECORDING", help=meaning)
     parser.add_argument(
         "--imu-topic", metavar="TOPIC", default="", help="needed where a bag has several"
     )
 
 
-def open_imu_recording(args: argparse.Namespace) -> Recording:
-    return open_recording(args.recording, Topics(args.imu_topic, (NONE,), NONE))
+def read_imu_log(args: argparse.Namespace) -> tuple[ImuLog, Outputs]:
+    """The outputs are checked first, so that a refusal does not wait for hours of data."""
+    path = Path(args.recording)
+    if path.is_file() and not is_recording(args.recording):
+        outputs = Outputs(args, [path])
+        return _imu_table(path), outputs
+    recording = open_recording(path, Topics(args.imu_topic, (NONE,), NONE))
+    outputs = Outputs(args, recording.files())
+    if isinstance(recording, Folder) and (file := find_file(path, "imu.csv")):
+        return _imu_table(file), outputs
+    return ImuLog.from_samples(with_progress(recording.samples(), recording, "Reading")), outputs
 
 
-def read_imu_log(recording: Recording) -> ImuLog:
-    if isinstance(recording, Folder) and (file := find_file(recording.path, "imu.csv")):
-        # Hours of rows read several times faster without the other files and the sample objects.
-        names = [column.name for column in (STAMP, *IMU_COLUMNS) if column.required]
-        table = Series(file, IMU_COLUMNS).read()
-        return ImuLog.from_rows(np.column_stack([table.pop(name) for name in names]))
-    return ImuLog.from_samples(with_progress(recording.samples(), recording, "Reading"))
+def _imu_table(file: Path) -> ImuLog:
+    """Hours of rows read several times faster without the sample objects."""
+    names = [column.name for column in (STAMP, *IMU_COLUMNS) if column.required]
+    table = Series(file, IMU_COLUMNS).read()
+    return ImuLog.from_rows(np.column_stack([table.pop(name) for name in names]))

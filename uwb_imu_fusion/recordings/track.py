@@ -62,6 +62,9 @@ def read_track(path: str | Path) -> Track:
     """A CSV or TUM file of poses, in the order of their stamps."""
     wanted = [column for columns, _ in _GROUPS.values() for column in columns]
     found = Series(path, wanted, implied=_TUM_COLUMNS).read()
+    # An optional column that is blank throughout says as little as one that is absent.
+    optional = {column.name for column in wanted if not column.required}
+    found = {name: a for name, a in found.items() if not (name in optional and np.isnan(a).all())}
     arrays = {}
     for name, (columns, _) in _GROUPS.items():
         if all(column.name in found for column in columns):
