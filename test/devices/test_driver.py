@@ -156,6 +156,10 @@ def test_latency_is_taken_off_the_stamps_of_the_given_clock(device):
     settings = UwbDriverSettings(port=str(device.port), latency=0.25)
     with closing(Driver(settings, clock=lambda: 100.0)) as driver:
         assert poll_until(driver, len, lambda: device.send(one_round()))[0].t == 99.75
+    settings = ImuDriverSettings(port=str(device.port), protocol="witmotion", latency=0.5)
+    frame = random_frames("witmotion", 0, 1)[0]
+    with closing(Driver(settings, clock=lambda: 100.0)) as driver:
+        assert poll_until(driver, len, lambda: device.write(frame))[0].t == 99.5
 
 
 @pytest.mark.parametrize(

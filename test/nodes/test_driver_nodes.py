@@ -122,25 +122,28 @@ def test_both_drivers_recognise_their_device_and_publish_its_measurements(ros, t
         EmulatedDevice(tmp_path / "imu", "mpu6050") as imu,
         playing(uwb, imu),
     ):
-        ros.start("uwb_driver", port=uwb.port, frame_prefix="robot1/")
-        ros.start(
+        ros.start("uwb_driver", port=uwb.port, frame_prefix="robot1/", frame_id="antenna")
+        process = ros.start(
             "imu_driver",
             port=imu.port,
+            baud=57600,
+            frame_prefix="robot2/",
             frame_id="chip",
             linear_acceleration_stddev=0.2,
             angular_velocity_stddev=0.01,
         )
         ros.wait_until(lambda: len(ranges) > 10 and len(raw) > 200 and data)
+        ros.wait_until(lambda: f"Reading mpu6050 on {imu.port} at 57600 baud" in process.output)
         assert "/tf" not in dict(ros.node.get_topic_names_and_types())
     assert uwb.received == imu.received == b""
 
     last = ranges[-1]
-    assert (last.header.frame_id, last.tag_id) == ("robot1/uwb_link", "0")
+    assert (last.header.frame_id, last.tag_id) == ("robot1/antenna", "0")
     assert [(r.anchor_id, r.range) for r in last.ranges] == [(r.anchor, r.range) for r in RANGES]
     assert np.median(np.diff(stamps(ranges))) == pytest.approx(0.1, abs=0.002)
 
     last, accel = raw[-1], raw[-1].linear_acceleration
-    assert last.header.frame_id == "chip"
+    assert last.header.frame_id == "robot2/chip"
     assert (accel.x, accel.y, accel.z) == pytest.approx(ACCEL, abs=1e-3)
     assert np.median(np.diff(stamps(raw))) == pytest.approx(0.01, abs=0.001)
     assert stamps(raw)[-1] == pytest.approx(time.time(), abs=2.0)

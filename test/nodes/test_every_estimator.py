@@ -1,0 +1,82 @@
+"""Every estimator in the live node, and bearings all the way from a serial port."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from nav_msgs.msg import Odometry
+
+from uwb_imu_fusion import Anchor, Localizer, Range, RangeRound, Settings
+from uwb_imu_fusion.estimators.registry import NAMES
+from uwb_imu_fusion.recordings.messages import pose
+from uwb_imu_fusion.simulation import layouts
+from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice, play
+from uwb_imu_fusion.simulation.radio import RangeModel
+from uwb_imu_fusion.simulation.routes import Route
+from uwb_imu_fusion.simulation.scenario import Scenario, simulate
+from uwb_imu_fusion.simulation.sensors import ImuModel
+from uwb_imu_fusion.simulation.trajectories import Straight
+from uwb_imu_fusion.simulation.walking import Walk, simulate_walk
+
+from fusion_rig import Rig
+
+DRIVE = Scenario(
+    duration=3.0,
+    trajectory=Straight(speed=0.5, rest=0.5),
+    anchors=layouts.ceiling(),
+    imu=ImuModel(rate=25.0),
+    ranges=RangeModel(bearing_noise=0.02),
+)
+ONE_ANCHOR = replace(DRIVE, anchors={"1": Anchor((0.0, 0.0, 2.8), yaw=0.5)})
+WALK = Walk(
+    duration=4.0,
+    route=Route(height=1.75, speed=1.0, rounding=0.7, rest=0.7),
+    anchors=layouts.ceiling(),
+    imu=ImuModel(rate=100.0),
+)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_it_runs_live_as_in_replay(ros, tmp_path, name):
+    on_foot = name in ("zupt", "particle")
+    by_bearing = name in ("dpa", "planar_ekf", "planar_ukf", "arckf", "ekf", "ukf")
+    simulation = simulate_walk(WALK) if on_foot else simulate(ONE_ANCHOR if by_bearing else DRIVE)
+    settings = {"estimator": name, "planar": True, "base_height": 1.75 if on_foot else 0.3}
+    rig = Rig(ros, tmp_path, simulation.anchors, tf_mode="none", **settings).connect()
+    rig.play(simulation.samples)
+
+    assert rig.horizontal_errors(simulation, after=2.5).mean() < (0.5 if on_foot else 0.2)
+    localizer = Localizer(simulation.anchors, Settings(**settings))
+    replayed = list(filter(None, map(localizer.add, simulation.samples)))[-1]
+    # Two topics arrive in no fixed order, so the last round may be in only one of them.
+    assert pose(rig.odometry[-1])[0] == pytest.approx(replayed.position, abs=0.15)
+
+
+def test_a_bearing_goes_from_the_serial_port_into_the_update(ros, tmp_path):
+    """The range stays the same, so nothing but the bearing can move the estimate."""
+    anchors = {"0": Anchor((1.0, 2.0, 0.0), yaw=1.0)}
+    rig = Rig(ros, tmp_path, anchors, use_sim_time=False, planar=True, tf_mode="none")
+    odometry: list[Odometry] = rig.odometry
+
+    def rounds():
+        for k in range(3000):
+            bearing = 0.4 - 0.01 * min(len(odometry), 30)
+            yield RangeRound(0.02 * k, (Range("0", 4.0, bearing=bearing),), "2E5C")
+
+    def distance(message, bearing):
+        x, y, _ = pose(message)[0]
+        return abs(complex(x - 1.0, y - 2.0) - 4.0 * np.exp(1j * (1.0 + bearing)))
+
+    stop = threading.Event()
+    with EmulatedDevice(tmp_path / "uwb", "pdoa") as device:
+        ros.start("uwb_driver", port=device.port, protocol="pdoa")
+        thread = threading.Thread(target=play, args=(rounds(), device, None, stop))
+        thread.start()
+        try:
+            rig.wait_until(lambda: len(odometry) > 120, "odometry")
+        finally:
+            stop.set()
+            thread.join()
+    assert distance(odometry[0], 0.4) < 0.1
+    assert distance(odometry[-1], 0.1) < 0.15
