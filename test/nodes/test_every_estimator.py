@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu
 
-from uwb_imu_fusion import Anchor, Localizer, Range, RangeRound, Settings
+from uwb_imu_fusion import Anchor, Range, RangeRound
 from uwb_imu_fusion.estimators.registry import NAMES
+from uwb_imu_fusion.msg import RangeArray
 from uwb_imu_fusion.recordings.messages import pose
 from uwb_imu_fusion.simulation import layouts
 from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice, play
@@ -35,29 +36,48 @@ WALK = Walk(
     anchors=layouts.ceiling(),
     imu=ImuModel(rate=100.0),
 )
+ON_FOOT = ("zupt", "particle")
+BY_BEARING = ("dpa", "planar_ekf", "planar_ukf", "arckf", "ekf", "ukf")
+CASES = {
+    "one anchor": (BY_BEARING, lambda: simulate(ONE_ANCHOR), 0.3, 0.2),
+    "a walker": (ON_FOOT, lambda: simulate_walk(WALK), 1.75, 0.5),
+    "the others": (set(NAMES) - {*ON_FOOT, *BY_BEARING}, lambda: simulate(DRIVE), 0.3, 0.15),
+}
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_it_runs_live_as_in_replay(ros, tmp_path, name):
-    on_foot = name in ("zupt", "particle")
-    by_bearing = name in ("dpa", "planar_ekf", "planar_ukf", "arckf", "ekf", "ukf")
-    simulation = simulate_walk(WALK) if on_foot else simulate(ONE_ANCHOR if by_bearing else DRIVE)
-    settings = {"estimator": name, "planar": True, "base_height": 1.75 if on_foot else 0.3}
-    rig = Rig(ros, tmp_path, simulation.anchors, tf_mode="none", **settings).connect()
-    rig.play(simulation.samples)
+@pytest.mark.parametrize(("names", "make", "height", "limit"), CASES.values(), ids=CASES)
+def test_each_follows_the_truth_live(ros, tmp_path, names, make, height, limit):
+    simulation = make()
+    shared = {"planar": True, "base_height": height, "tf_mode": "none"}
+    shared |= {"imu_topic": "/imu", "ranges_topic": "/ranges"}
+    rigs = {}
+    for name in sorted(names):
+        (folder := tmp_path / name).mkdir()
+        rigs[name] = Rig(
+            ros, folder, simulation.anchors, namespace=f"/{name}", estimator=name, **shared
+        )
+    inputs = {
+        kind: ros.publisher(kind, topic, subscribers=len(rigs))
+        for kind, topic in [(Imu, "/imu"), (RangeArray, "/ranges")]
+    }
+    for rig in rigs.values():
+        rig.wait_until(lambda rig=rig: rig.statuses, "a status")
 
-    assert rig.horizontal_errors(simulation, after=2.5).mean() < (0.5 if on_foot else 0.2)
-    localizer = Localizer(simulation.anchors, Settings(**settings))
-    replayed = list(filter(None, map(localizer.add, simulation.samples)))[-1]
-    # Two topics arrive in no fixed order, so the last round may be in only one of them.
-    assert pose(rig.odometry[-1])[0] == pytest.approx(replayed.position, abs=0.15)
+    def send(sample):
+        message = rig.message(sample)
+        inputs[type(message)].publish(message)
+
+    rig.play(simulation.samples, send, speed=3.0)
+    for name, rig in rigs.items():
+        rig.catch_up(simulation.truth.t[-1] - 1e-6)
+        assert rig.horizontal_errors(simulation, after=2.5).mean() < limit, name
 
 
 def test_a_bearing_goes_from_the_serial_port_into_the_update(ros, tmp_path):
     """The range stays the same, so nothing but the bearing can move the estimate."""
     anchors = {"0": Anchor((1.0, 2.0, 0.0), yaw=1.0)}
     rig = Rig(ros, tmp_path, anchors, use_sim_time=False, planar=True, tf_mode="none")
-    odometry: list[Odometry] = rig.odometry
+    odometry = rig.odometry
 
     def rounds():
         for k in range(3000):

@@ -19,7 +19,10 @@ class MethodSettings(SettingsBase):
         (0.01, 10),
     )
     adkf_distance: float = setting(
-        0.2, "adkf: a fix farther than this from the last estimate is suspect.", "m", (0, 100)
+        0.3,
+        "adkf: a fix farther than this from the last estimate is suspect. Raise it with the speed.",
+        "m",
+        (0, 100),
     )
     adkf_gain: float = setting(
         20.0,

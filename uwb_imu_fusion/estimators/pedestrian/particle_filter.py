@@ -1,7 +1,7 @@
 """`particle` and `particle_uwb`: a walker's place, speed and course, weighed by the ranges.
 
-base_link is upright and faces the way it goes. It has no rigid link to the IMU, so only the
-vertical part of a lever arm counts.
+base_link is upright and faces the way it goes. The particles follow the antenna, so a body that
+goes sideways misplaces only the lever arm.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from uwb_imu_fusion.estimators.pedestrian.cloud import Cloud, Leg, Moments, cost
 from uwb_imu_fusion.estimators.pedestrian.foot import Foot
 from uwb_imu_fusion.estimators.pedestrian.odometer import Odometer
 from uwb_imu_fusion.estimators.planar.height import HELD_VARIANCE, Height
-from uwb_imu_fusion.estimators.planar.window import Window, lumped_variance, without_arm
+from uwb_imu_fusion.estimators.planar.window import Window, carried, lumped_variance, without_arm
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
@@ -55,6 +55,8 @@ class ParticleFilter(Estimator):
             self.cloud = self.cloud._replace(course=course)
         self._moments, self._leg, self._window = Moments.of(self.cloud), Leg(), Window()
         self._walking = False
+        self._arms: dict[str, complex] = {}  # from the IMU to each tag
+        self._arm = complex(*start.arm[:2])  # their mean, which the particles follow
         self._publish()
 
     def _generator(self) -> np.random.Generator:
@@ -87,12 +89,14 @@ class ParticleFilter(Estimator):
     def _weigh(self, epoch: Epoch) -> None:
         settings = self._settings
         lumped, (vx, vy) = lumped_variance(settings), self._velocity()
-        ranges = [  # each as if measured at the end of the epoch
-            without_arm(seen, (vx * lag, vy * lag, seen.arm[2]), lumped)
-            for seen in epoch.ranges
-            for lag in [seen.t - epoch.t]
-        ]
+        self._arms = self._arms | {seen.link[0]: complex(*seen.arm[:2]) for seen in epoch.ranges}
+        self._arm = sum(self._arms.values()) / len(self._arms)
+        ranges = []
+        for seen in epoch.ranges:
+            off_centre = 0.5 * abs(complex(*seen.arm[:2]) - self._arm) ** 2
+            ranges.append(without_arm(seen, (0.0, 0.0, seen.arm[2]), lumped + off_centre))
         self._window = self._window.extended(ranges)
+        ranges = [carried(seen, epoch.t, vx, vy) for seen in ranges]
         self._catch_up()
         most, z = settings.innovation_threshold, self._height.z
         self.cloud = self.cloud.weighed(cost_of(self.cloud.place, z, ranges, most))
@@ -104,7 +108,7 @@ class ParticleFilter(Estimator):
             for residual in [seen.range - math.dist(seen.anchor, (x, y, z))]
         ]
         if not settings.planar:
-            self._height = self._height.updated(self._window, x, y)
+            self._height = self._height.updated(self._window.carried_to(epoch.t, vx, vy), x, y)
 
     def _start_again(self, fix: Fix, t: float) -> None:
         """The particles have collapsed: the anchors agree on a place where none is left."""
@@ -125,7 +129,11 @@ class ParticleFilter(Estimator):
         moments, leg = self._moments, self._leg
         self._place = moments.place + moments.velocity * leg.coasted
         self._place += moments.direction * leg.gained
-        yaw = cmath.phase(moments.direction) + leg.turn
+        direction = moments.direction * cmath.rect(1.0, leg.turn)
+        yaw = cmath.phase(direction)
+        # An arm of unknown direction counts for nothing. The localizer takes the IMU's off in full.
+        imu = complex(*self._settings.imu_position[:2])
+        self._place += imu * cmath.rect(1.0, yaw) - (imu + self._arm) * direction
         self._orientation = rotations.from_rotation_vector(0.0, 0.0, yaw)
         self._covariance = self._output_covariance()
 
@@ -133,7 +141,9 @@ class ParticleFilter(Estimator):
         age, gained = abs(self._leg.coasted), self._leg.variance
         scatter = -2.0 * math.log(min(max(abs(self._moments.direction), 1e-9), 1.0))
         yaw = min(scatter + 4.0 * gained + 1e-6, UNKNOWN_ANGLE_VARIANCE)
-        place, lean = gained * age * age + _LEAST_VARIANCE, _LEAN_VARIANCE
+        arm = abs(complex(*self._settings.imu_position[:2]) + self._arm)
+        swing = 0.5 * arm**2 * min(yaw, 1.0)
+        place, lean = gained * age * age + swing + _LEAST_VARIANCE, _LEAN_VARIANCE
         pose = [place, place, self._height.variance, lean, lean, yaw]
         covariance = np.diag([*pose, gained + 1e-6, gained + 1e-6, 0.1, 1.0, 1.0, 1.0])
         F = np.eye(4) + age * np.eye(4, k=2)

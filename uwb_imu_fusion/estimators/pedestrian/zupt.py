@@ -62,6 +62,9 @@ class ZuptFilter(Estimator):
         self._yaw, self._yaw_variance = start.yaw, start.yaw_variance
         unknown = start.yaw_variance >= UNKNOWN_ANGLE_VARIANCE
         self._alignment = _Alignment() if unknown else None
+        self._arm = complex(*start.arm[:2])  # turned by the foot's heading, but not by its pitch
+        if not unknown:
+            self._origin -= self._arm * cmath.rect(1.0, start.yaw)
         self._window = Window()
         self._publish()
 
@@ -85,7 +88,9 @@ class ZuptFilter(Estimator):
         fix = least_squares.wls(as_circles(self._window.current, self._tag_height))
         if fix is None:
             return
-        foot = complex(*self._foot.belief.state.position[:2])
+        state = self._foot.belief.state
+        turn = cmath.rect(1.0, rotations.yaw(state.orientation))
+        foot = complex(*state.position[:2]) + self._arm * turn
         variance = (0.5 * fix.covariance.trace() + _SWAY_VARIANCE) * self._window.reuse
         alignment = alignment.added(foot, complex(*fix.position), 1.0 / variance)
         self._origin, self._yaw, self._yaw_variance = alignment.solve()

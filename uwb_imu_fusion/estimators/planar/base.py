@@ -20,8 +20,10 @@ from uwb_imu_fusion.estimators.interface import (
 from uwb_imu_fusion.estimators.planar.heading import Heading
 from uwb_imu_fusion.estimators.planar.height import HELD_VARIANCE, Height
 from uwb_imu_fusion.estimators.planar.window import (
+    FRESH,
     Window,
     as_circles,
+    carried,
     lumped_variance,
     without_arm,
 )
@@ -96,27 +98,29 @@ class PlanarEstimator(Estimator):
             for seen in epoch.ranges
         ]
         self.t, self.window = epoch.t, self.window.extended(ranges)
-        x, y = self.x[:2].tolist()
-        residuals = [seen.range - math.dist(seen.anchor, (x, y, self.height.z)) for seen in ranges]
-        fix = self._fix()
+        x, y, vx, vy = self.x[:4].tolist()
+        place = (x, y, self.height.z)
+        residuals = [s.range - math.dist(carried(s, self.t, vx, vy).anchor, place) for s in ranges]
+        window = self.window.carried_to(self.t, vx, vy)
+        fix = self._fix(window)
         used = self._correct(ranges, fix)
         self.verdicts = list(map(Verdict, epoch.ranges, residuals, used))
         if not self.settings.planar:
-            self.height = self.height.updated(self.window, *self.x[:2].tolist())
+            self.height = self.height.updated(window, *self.x[:2].tolist())
         if fix is not None:
             x, y, z = (sum(axis) / len(levers) for axis in zip(*levers, strict=True))
-            self.heading = self.heading.corrected(fix, (x, y, z), self.window.reuse)
+            self.heading = self.heading.corrected(fix, (x, y, z), window.reuse)
 
-    def _fix(self) -> PlanarFix | None:
+    def _fix(self, window: Window) -> PlanarFix | None:
         """From the ranges alone if there are enough, and else with the anchors' bearings."""
-        return self._solve(as_circles(self.window.current, self.height.z)) or self._polar_fix()
+        return self._solve(as_circles(window.current, self.height.z)) or self._polar_fix(window)
 
-    def _polar_fix(self) -> PlanarFix | None:
-        newest = self.window.kept[0].t
+    def _polar_fix(self, window: Window) -> PlanarFix | None:
+        newest = window.kept[0].t
         pairs = [
             (seen, seen.bearing)
-            for seen in self.window.current
-            if seen.bearing and not seen.bearing.at_tag and newest - seen.t < 0.3
+            for seen in window.current
+            if seen.bearing and not seen.bearing.at_tag and newest - seen.t < FRESH
         ]
         if not pairs:
             return None

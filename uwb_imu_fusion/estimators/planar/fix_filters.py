@@ -23,8 +23,9 @@ class KalmanFilter(PlanarEstimator):
     def _noise(self, fix: PlanarFix) -> Array:
         return fix.covariance * self.window.reuse
 
-    def _gain(self, R: Array) -> Array:
-        return np.asarray(self.P[:, :2].dot(np.linalg.inv(self.P[:2, :2] + R)))
+    def _gain(self, H: Array, R: Array) -> Array:
+        PH = self.P.dot(H.T)
+        return np.asarray(PH.dot(np.linalg.inv(H.dot(PH) + R)))
 
     def _predict(self, dt: float) -> None:
         measured = self._acceleration(dt)
@@ -41,9 +42,10 @@ class KalmanFilter(PlanarEstimator):
     def _correct(self, ranges: Sequence[Observation], fix: PlanarFix | None) -> list[bool]:
         if fix is not None:
             R = self._noise(fix)
-            K = self._gain(R)
-            rest = np.eye(4)
-            rest[:, :2] -= K
+            # The fix was carried to the present with our velocity, and so shares in its error.
+            H = np.eye(2, 4) - self.window.age(self.t) * np.eye(2, 4, 2)
+            K = self._gain(H, R)
+            rest = np.eye(4) - K.dot(H)
             self.x = self.x + K.dot(fix.position - self.x[:2])
             self.P = rest.dot(self.P).dot(rest.T) + K.dot(R).dot(K.T)  # holds for any gain
         return [fix is not None] * len(ranges)
@@ -74,10 +76,11 @@ class UniformAcceleration(KalmanFilter):
         super()._predict(dt)
         self._age += dt
 
-    def _gain(self, R: Array) -> Array:
-        age, self._age = self._age, 0.0
-        fading = math.exp(-age / self.settings.smoothing_time)
-        alpha, beta = 1.0 - fading**2, (1.0 - fading) ** 2 / age
+    def _gain(self, H: Array, R: Array) -> Array:
+        period, self._age = self._age, 0.0
+        fading = math.exp(-period / self.settings.smoothing_time)
+        beta = (1.0 - fading) ** 2 / period
+        alpha = 1.0 - fading**2 + beta * self.window.age(self.t)
         return np.array([[alpha, 0.0], [0.0, alpha], [beta, 0.0], [0.0, beta]])
 
 

@@ -10,6 +10,7 @@ from uwb_imu_fusion.estimators.interface import Observation
 from uwb_imu_fusion.estimators.planar.base import SPEED_VARIANCE, PlanarEstimator
 from uwb_imu_fusion.ranging import least_squares
 from uwb_imu_fusion.ranging.least_squares import Circles, PlanarFix
+from uwb_imu_fusion.rotations import Array
 
 _PATIENCE = 3.0  # s without a fix, before the user is told why
 
@@ -25,9 +26,13 @@ class RangeConstrainedFixes(PlanarEstimator):
 
     def _correct(self, ranges: Sequence[Observation], fix: PlanarFix | None) -> list[bool]:
         if fix is not None:
-            self.x, self.P = np.append(fix.position, (0.0, 0.0)), self.P.copy()
-            self.P[:2, :2], self._age = fix.covariance, 0.0
+            self._restart(fix.position, fix.covariance)
+            self._predict(self.window.age(self.t))
         return [fix is not None] * len(ranges)
+
+    def _restart(self, position: Array, covariance: Array) -> None:
+        super()._restart(position, covariance)
+        self._age = 0.0
 
 
 class LeastSquaresFixes(RangeConstrainedFixes):
@@ -41,6 +46,8 @@ class WeightedFixes(RangeConstrainedFixes):
 
 
 class DirectFixes(RangeConstrainedFixes):
+    follows_ranges = False  # or the localizer would stand in for missing bearings
+
     def _solve(self, circles: Circles) -> PlanarFix | None:
         return None  # which leaves range and bearing
 

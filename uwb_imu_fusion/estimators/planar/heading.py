@@ -26,6 +26,8 @@ _LEAK_VARIANCE = 0.2**2  # (m/s²)², of the gravity that a wrong tilt lets thro
 _LEAK_TIME = 3.0  # s
 _BIAS_TIME = 10.0  # s, for which a gyroscope's bias counts as a random walk of the heading
 _UNSEEN_TURNING = 1.0  # rad²/s, while the IMU is silent
+_KNOCK = 40.0  # m/s²: a reading beyond it is too brief to be integrated
+_DOUBT_TIME = 1.0  # s, for which a wrong heading turns the acceleration alike
 _TURN = 2  # the states are position, velocity, turn and leak
 
 
@@ -79,7 +81,7 @@ class Heading:
         return (mean.real, mean.imag, z), variance
 
     def acceleration(self, dt: float) -> tuple[complex, float] | None:
-        """The last epoch's mean in the map, and its variance along x or y. None without an IMU.
+        """The last epoch's mean in the map, and its variance along x or y. None without a reading.
 
         It shrinks to zero as the heading's doubt grows, and its size goes into the variance.
         """
@@ -87,7 +89,7 @@ class Heading:
             return None
         mean, doubt = self._into_map(self._force)
         density = self._settings.accel_noise_density**2 + LEVELLING_NOISE
-        return mean, (density + doubt * 1.0) / dt  # a wrong heading errs alike for about a second
+        return mean, (density + doubt * _DOUBT_TIME) / dt
 
     def _into_map(self, vector: complex) -> tuple[complex, float]:
         return self._factor * vector, 0.5 * abs(vector) ** 2 * (1.0 - abs(self._factor) ** 2)
@@ -95,14 +97,15 @@ class Heading:
     def _move(self, epoch: Epoch) -> None:
         settings, dt = self._settings, epoch.dt
         if epoch.motion is None:
-            self._force = None
-            noise, turning = settings.motion_noise_density**2, _UNSEEN_TURNING
+            self._force, turning = None, _UNSEEN_TURNING
         else:
             self._madgwick = madgwick = copy.copy(self._madgwick)
             forces = [rotations.rotate(madgwick.update(s), s.accel) for s in epoch.imu]
             ends = [complex(x, y) for x, y, _ in forces]
-            self._force = (sum(ends) - 0.5 * (ends[0] + ends[-1])) / (len(ends) - 1)
-            noise, turning = LEVELLING_NOISE, settings.gyro_bias_stddev**2 * _BIAS_TIME
+            mean = (sum(ends) - 0.5 * (ends[0] + ends[-1])) / (len(ends) - 1)
+            self._force = mean if max(map(abs, ends)) < _KNOCK else None
+            turning = settings.gyro_bias_stddev**2 * _BIAS_TIME
+        noise = settings.motion_noise_density**2 if self._force is None else LEVELLING_NOISE
         force, half = self._force or 0.0, 0.5 * dt * dt
         fading, leaking = math.exp(-0.5 * turning * dt), math.exp(-dt / _LEAK_TIME)
         F = np.array(

@@ -13,7 +13,7 @@ from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
-_FRESH = 0.3  # s of ranges that count as simultaneous
+FRESH = 0.3  # s of ranges that count as simultaneous
 _STALE = 2.5  # s: older ones are used only to make up three anchors, and never beyond this
 AT_ORIGIN: Vector = (0.0, 0.0, 0.0)
 
@@ -30,6 +30,12 @@ def without_arm(seen: Observation, arm: Vector, more_variance: float) -> Observa
     anchor = (x - arm[0], y - arm[1], z - arm[2])
     variance = seen.variance + more_variance
     return Observation(seen.t, seen.link, anchor, AT_ORIGIN, seen.range, variance, seen.bearing)
+
+
+def carried(seen: Observation, t: float, vx: float, vy: float) -> Observation:
+    """The same range as if measured at `t`, by moving the anchor along with the tag."""
+    lag = seen.t - t
+    return without_arm(seen, (vx * lag, vy * lag, 0.0), 0.0)
 
 
 def as_arrays(observations: Sequence[Observation]) -> tuple[Array, Array, Array]:
@@ -56,8 +62,16 @@ class Window(NamedTuple):
         current = []
         anchors: set[str] = set()
         for seen in kept:
-            if t - seen.t < _FRESH or len(anchors) < 3:
+            if t - seen.t < FRESH or len(anchors) < 3:
                 current.append(seen)
                 anchors.add(seen.link[1])
         current.sort(key=lambda seen: seen.link)
         return Window(kept, current, max(len(current) / len(new), 1.0))
+
+    def age(self, t: float) -> float:
+        """The mean of the current ranges."""
+        return t - sum(seen.t for seen in self.current) / len(self.current)
+
+    def carried_to(self, t: float, vx: float, vy: float) -> Window:
+        """As if the current ranges had all been measured at `t`, given the tag's velocity."""
+        return self._replace(current=[carried(seen, t, vx, vy) for seen in self.current])

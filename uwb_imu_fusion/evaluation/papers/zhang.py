@@ -33,7 +33,9 @@ def _laps(radio: RangeModel, seed: int) -> Trial:
         ranges=radio,
     )
     simulation = simulate(scenario, seed)
-    settings = replace(TEXTBOOK, base_height=1.2, range_stddev=0.1)
+    settings = replace(
+        TEXTBOOK, base_height=1.2, range_stddev=0.1, adkf_distance=0.2, adkf_gain=20.0
+    )
     runs = {
         name: run(
             simulation, settings, () if "kf" in name else ranges_alone(simulation), estimator=name
@@ -52,7 +54,8 @@ PAPER = Paper(
             measure="mean error (cm)",
             given="Four DWM1000 anchors and an MPU6050. No room, path, rate, noise or threshold.",
             chosen="Two laps of 5 × 3 m at 0.5 m/s in a room of 8 × 6 m, a consumer IMU, and "
-            f"{DW1000_IN_WORDS}. The heading is estimated, and adkf has its default settings.",
+            f"{DW1000_IN_WORDS}. The heading is estimated, "
+            "and adkf suspects leaps over 0.2 m, with λ = 20.",
             trial=partial(_laps, DW1000),
             runs=16,
             published=dict(zip(_NAMES, (9.67, 7.83, 6.25, 7.23, 5.34), strict=True)),
