@@ -54,8 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return the exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # ids may not fit the locale
-    args = _parse(list(sys.argv[1:] if argv is None else argv))
     try:
+        args = _parse(list(sys.argv[1:] if argv is None else argv))  # which imports the command
         with _warnings_on_stderr(), _clean_exit_on_sigterm():
             status: int = args.run_command(args)
             sys.stdout.flush()
