@@ -3,6 +3,7 @@ import pytest
 from command_support import refusal, run
 
 from uwb_imu_fusion.recordings.recording import open_recording
+from uwb_imu_fusion.recordings.track import read_track
 from uwb_imu_fusion.samples import RangeRound, WheelOdometry
 
 
@@ -61,3 +62,16 @@ def test_bad_options_leave_nothing(tmp_path):
     assert "not between" in refusal("simulate", "--out", tmp_path / "a", "--duration", "nan")
     assert "name a folder" in refusal("simulate", "--out", tmp_path / "a.csv")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_walker_is_followed_from_the_foot_alone(simulated, tmp_path):
+    recording = simulated("--path", "walk", "--errors", "none")
+    assert np.abs(range_errors(recording)).max() < 1e-3
+    truth = recording.truth().position
+    for name in ("ranges.csv", "anchors.csv"):
+        (recording.path / name).unlink()
+    result = run("replay", recording.path, "--estimator", "zupt", "--out", tmp_path / "track.csv")
+    assert "Warning" not in result.err
+    walked = np.linalg.norm(read_track(tmp_path / "track.csv").position[-1, :2])
+    assert 3.0 < walked == pytest.approx(np.linalg.norm(truth[-1] - truth[0]), abs=0.7)
+    assert "has no ranges" in refusal("replay", recording.path, "--out", tmp_path / "track.csv")

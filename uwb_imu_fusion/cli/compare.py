@@ -6,15 +6,16 @@ import argparse
 import dataclasses
 import logging
 import math
+import sys
 import time
 
+from uwb_imu_fusion.cli.fusion_options import settings_from, tags_from
 from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import (
     RECORDING_HELP,
     add_recording_options,
     recording_from,
 )
-from uwb_imu_fusion.cli.replay import _fill_in, _settings
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimators.registry import NAMES
 from uwb_imu_fusion.evaluation import contest, scores
@@ -52,9 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = _settings(args)
-    if args.config:
-        _fill_in(args, settings)
+    settings = settings_from(args)
     recording = recording_from(args.recording, args)
     refuse_overwriting(args.out, [args.config, args.anchors, args.tags, *recording.files()])
     if not recording.has_ranges() or not recording.anchors:
@@ -76,7 +75,7 @@ class _Contest:
         self, recording: Recording, settings: FusionNodeSettings, args: argparse.Namespace
     ) -> None:
         self._recording, self._settings, self._chosen = recording, settings, args.estimators
-        self._tags = {} if any(settings.tag_position) and not args.tags else recording.tags
+        self._tags = tags_from(args, settings, recording)
         self._first_run = True  # whose warnings about the data serve for all
 
     def hold(self) -> tuple[list[contest.Entry], list[str]]:
@@ -107,6 +106,8 @@ class _Contest:
                 f"The ranges in {self._recording.path} gave no position: check that they are in "
                 "metres, to enough of the anchors and under the ids that the anchors file gives."
             )
+        if any(entry.estimator.startswith("particle") for entry in entries):
+            notes.append("A particle filter's heading is the direction of travel.")
         notes += [f"Left out, {why}: {', '.join(names)}." for why, names in left_out.items()]
         return sorted(entries, key=lambda entry: entry.scores.rmse_horizontal), notes
 
@@ -127,10 +128,10 @@ class _Contest:
         recording, settings = self._recording, dataclasses.replace(self._settings, estimator=name)
         localizer = Localizer(recording.anchors, settings, self._tags)
         samples = recording.samples(Mounting(localizer, settings, self._tags))
+        if sys.stderr.isatty():  # a log would get ten lines for each estimator
+            samples = with_progress(samples, recording, name)
         warn, self._first_run = self._warn if self._first_run else None, False
-        return Track.from_estimates(
-            replay(localizer, with_progress(samples, recording, name), smooth, warn)
-        )
+        return Track.from_estimates(replay(localizer, samples, smooth, warn))
 
     @staticmethod
     def _warn(text: str) -> None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import logging
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from uwb_imu_fusion.anchors import Anchor
+from uwb_imu_fusion.cli.fusion_options import settings_from, tags_from
 from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import (
     RECORDING_HELP,
@@ -22,9 +23,9 @@ from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.recordings.output import refuse_overwriting
-from uwb_imu_fusion.recordings.recording import Recording, bag_files
-from uwb_imu_fusion.recordings.topics import IMU_TOPIC, NONE, RANGE_TOPIC
+from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.track import write_estimates
+from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.status import Status
@@ -57,24 +58,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     args.out = "/dev/stdout" if args.out == "-" else args.out
     refuse_ros1_output(args.out)
-    settings = _settings(args)
-    if args.config:
-        _fill_in(args, settings)
+    settings = settings_from(args)
     recording = recording_from(args.recording, args)
     inputs = [args.config, args.anchors, args.tags, args.imu_calibration, *recording.files()]
     refuse_overwriting(args.out, inputs)
-    if not recording.has_ranges():
-        raise InputError(
-            f"{recording.path} has no ranges: give a folder with ranges.csv, or a bag with our "
-            "range messages or a known vendor's."
-        )
-    if not recording.anchors:
-        raise InputError(
-            f"{recording.path} does not say where the anchors are: give --anchors FILE, "
-            "with the columns anchor,x,y,z."
-        )
-    tags = {} if any(settings.tag_position) and not args.tags else recording.tags
-    localizer = Localizer(recording.anchors, settings, tags)
+    tags = tags_from(args, settings, recording)
+    localizer = _localizer(recording, settings, tags)
     estimates = _estimates(localizer, recording, Mounting(localizer, settings, tags), args)
     if _is_bag(Path(args.out)):
         from uwb_imu_fusion.recordings.bags.track_bag import write_track_bag
@@ -87,28 +76,25 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _settings(args: argparse.Namespace) -> FusionNodeSettings:
-    settings = FusionNodeSettings()
-    if args.config:
-        from uwb_imu_fusion.settings.parameter_file import read_settings
-        from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES
-
-        settings = read_settings(args.config, "fusion", FusionNodeSettings, NAMES_OF_ALL_NODES)
-    if args.estimator is None:
-        return settings
-    return dataclasses.replace(settings, estimator=args.estimator)
-
-
-def _fill_in(args: argparse.Namespace, settings: FusionNodeSettings) -> None:
-    """Take the files and topics that the command line leaves open as the node would."""
-    args.anchors = args.anchors or settings.anchors_file
-    args.tags = args.tags or settings.tags_file
-    if bag_files(Path(args.recording)):
-        args.wheel_topic = args.wheel_topic or settings.wheel_topic or NONE
-        if settings.imu_topic != IMU_TOPIC:
-            args.imu_topic = args.imu_topic or settings.imu_topic or NONE
-        if settings.ranges_topic != RANGE_TOPIC:
-            args.range_topic = args.range_topic or [settings.ranges_topic]
+def _localizer(
+    recording: Recording, settings: FusionNodeSettings, tags: dict[str, Vector]
+) -> Localizer:
+    if settings.estimator == "zupt" and not recording.has_ranges():
+        # A foot's IMU can do without, and its track then starts at the origin.
+        localizer = Localizer(recording.anchors or {"origin": Anchor((0, 0, 0))}, settings, tags)
+        localizer.set_pose(0.0, 0.0, settings.initial_yaw, 0.01, 0.001)
+        return localizer
+    if not recording.has_ranges():
+        raise InputError(
+            f"{recording.path} has no ranges: give a folder with ranges.csv, or a bag with our "
+            "range messages or a known vendor's."
+        )
+    if not recording.anchors:
+        raise InputError(
+            f"{recording.path} does not say where the anchors are: give --anchors FILE, "
+            "with the columns anchor,x,y,z."
+        )
+    return Localizer(recording.anchors, settings, tags)
 
 
 def _estimates(
@@ -120,8 +106,13 @@ def _estimates(
         from uwb_imu_fusion.inertial.calibration_file import read_calibration
 
         samples = read_calibration(args.imu_calibration).apply_to_recording(samples)
+
+    def warn(text: str) -> None:
+        if recording.has_ranges() or text != localizer.status().warnings.get("no_ranges"):
+            _log.warning("%s", text)
+
     count = 0
-    for estimate in replay(localizer, samples, args.smooth, lambda text: _log.warning("%s", text)):
+    for estimate in replay(localizer, samples, args.smooth, warn):
         count += 1
         yield estimate
     if not count:

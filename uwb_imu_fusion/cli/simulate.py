@@ -17,11 +17,14 @@ from uwb_imu_fusion.recordings.folder import write_folder
 from uwb_imu_fusion.recordings.site_files import read_anchors
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.simulation import faults, layouts, trajectories
+from uwb_imu_fusion.simulation.pillars import Pillar
 from uwb_imu_fusion.simulation.radio import RangeModel
+from uwb_imu_fusion.simulation.routes import Route
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
+from uwb_imu_fusion.simulation.walking import Walk, simulate_walk
 
-_PATHS = ("eight", "drive", "still", "poses")
+_PATHS = ("eight", "drive", "walk", "still", "poses")
 _REACH = 50.0  # m
 _LONGEST = 6 * 3600.0  # s; the samples are held in memory
 
@@ -37,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--path",
         choices=_PATHS,
         default="eight",
-        help="a flight in a figure of eight (default), a wheeled robot with odometry, rest, or an "
-        "uncalibrated IMU set down in many poses",
+        help="a flight in a figure of eight (default), a wheeled robot with odometry, a walker "
+        "with the IMU on a foot, rest, or an uncalibrated IMU set down in many poses",
     )
     parser.add_argument(
         "--duration",
@@ -71,7 +74,11 @@ def run(args: argparse.Namespace) -> int:
     if Path(args.out).suffix.lower() in (".csv", ".mcap", ".db3"):
         raise InputError(f"{args.out} names a file: name a folder, and choose with --format.")
     scenario = _scenario(args)
-    simulation = simulate(scenario, args.seed % 2**32)
+    if isinstance(scenario.trajectory, Route):
+        walk = _walk(scenario, scenario.trajectory, args.errors == "realistic")
+        simulation = simulate_walk(walk, args.seed % 2**32)
+    else:
+        simulation = simulate(scenario, args.seed % 2**32)
     samples, truth = simulation.samples, simulation.truth
     if args.blackout:
         samples = faults.blackout(samples, scenario.start_time + args.blackout[0], args.blackout[1])
@@ -107,6 +114,20 @@ def _scenario(args: argparse.Namespace) -> Scenario:
     )
 
 
+def _walk(scenario: Scenario, route: Route, with_pillars: bool) -> Walk:
+    assert scenario.imu and scenario.ranges
+    (left, near), _, (right, far), _ = route.corners
+    centres = [(left + share * (right - left), (near + far) / 2.0) for share in (0.3, 0.7)]
+    return Walk(
+        duration=scenario.duration,
+        route=route,
+        anchors=scenario.anchors,
+        imu=scenario.imu,
+        ranges=scenario.ranges,
+        pillars=[Pillar(centre) for centre in centres if with_pillars],
+    )
+
+
 def _trajectory(path: str, anchors: dict[str, Anchor]) -> trajectories.Trajectory:
     """Fitted into the middle of the anchors, above a floor at z = 0."""
     places = np.array([anchor.position[:2] for anchor in anchors.values()])
@@ -121,6 +142,10 @@ def _trajectory(path: str, anchors: dict[str, Anchor]) -> trajectories.Trajector
     if path == "drive":
         straights = (0.7 * length - 1.5, 0.7 * width - 1.5)
         return trajectories.DifferentialDrive(centre=(x, y, 0.0), speed=0.5, straights=straights)
+    if path == "walk":
+        signs = ((-1, -1), (1, -1), (1, 1), (-1, 1))
+        corners = [(x + 0.3 * length * i, y + 0.3 * width * j) for i, j in signs]
+        return Route(corners=corners, height=1.75, speed=1.2, rounding=0.7)
     if path == "poses":
         return trajectories.Poses(position=(x, y, 1.0))
     return trajectories.Still(position=(x, y, 1.0))
