@@ -22,7 +22,7 @@ def start(context):
         cmd=[sys.executable, "-m", demo_devices.__name__, str(folder)],
         name="emulated_devices",
         output="screen",
-        on_exit=Shutdown(reason="the flight has ended"),
+        on_exit=Shutdown(reason="the emulated devices have ended"),
     )
     uwb = {"port": str(folder / "uwb"), "protocol": demo_devices.UWB_PROTOCOL}
     imu = {"port": str(folder / "imu"), "protocol": demo_devices.IMU_PROTOCOL}

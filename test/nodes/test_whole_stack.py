@@ -1,5 +1,6 @@
 """Emulated devices, pseudo-terminals, the three nodes and DDS, in real time."""
 
+import itertools
 import signal
 import time
 
@@ -8,6 +9,7 @@ import pytest
 from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
+from uwb_imu_fusion import ImuSample
 from uwb_imu_fusion.evaluation.scores import score
 from uwb_imu_fusion.nodes import demo, demo_devices
 from uwb_imu_fusion.recordings.messages import pose
@@ -33,6 +35,14 @@ def test_rate_frames_transforms_and_accuracy(ros, tmp_path):
     assert scores.rmse_horizontal < 0.15
     assert scores.rmse_heading < 0.2
     assert scores.coverage > 0.98
+
+
+def test_the_endless_flight_has_no_seam():
+    samples = list(itertools.takewhile(lambda s: s.t < 80, demo_devices.endless_flight()))
+    imu = [sample for sample in samples if isinstance(sample, ImuSample)]
+    assert np.diff([sample.t for sample in imu]) == pytest.approx(0.01)
+    assert np.abs(np.diff([sample.gyro for sample in imu], axis=0)).max() < 0.05
+    assert np.abs(np.diff([sample.accel for sample in imu], axis=0)).max() < 1.0
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import itertools
 import signal
 import sys
 import threading
@@ -10,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from uwb_imu_fusion.recordings.site_files import write_anchors
+from uwb_imu_fusion.samples import Sample
 from uwb_imu_fusion.simulation import layouts
 from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice, play
 from uwb_imu_fusion.simulation.radio import RangeModel
@@ -18,19 +21,28 @@ from uwb_imu_fusion.simulation.trajectories import FigureOfEight
 
 UWB_PROTOCOL, IMU_PROTOCOL = "mc", "mpu6050"
 ANCHORS = {str(slot): anchor for slot, anchor in enumerate(layouts.room().values())}
-_ENDLESS = 1800.0  # s
+_LAP = 15.0  # s
 
 
 def flight(duration: float, start_time: float = 1000.0) -> Simulation:
     """With offsets, blocked paths and wild ranges, as real radios have them."""
     scenario = Scenario(
         duration=duration,
-        trajectory=FigureOfEight(period=15.0, heading=1.0),
+        trajectory=FigureOfEight(period=_LAP, heading=1.0),
         anchors=ANCHORS,
         ranges=RangeModel(rate=20.0).realistic(),
         start_time=start_time,
     )
     return simulate(scenario, seed=1)
+
+
+def endless_flight() -> Iterator[Sample]:
+    """The take-off, and then the same four laps again and again."""
+    simulation = flight(5 * _LAP, start_time=0.0)
+    yield from (sample for sample in simulation.samples if sample.t < _LAP)
+    laps = [sample for sample in simulation.samples if _LAP <= sample.t < 5 * _LAP]
+    for shift in itertools.count(0.0, 4 * _LAP):
+        yield from (dataclasses.replace(sample, t=sample.t + shift) for sample in laps)
 
 
 def write_site(folder: Path) -> Path:
@@ -69,7 +81,7 @@ def main() -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     with devices(Path(sys.argv[1])) as (uwb, imu):
-        play(flight(_ENDLESS).samples, uwb, imu, stop)
+        play(endless_flight(), uwb, imu, stop)
     return 0
 
 
