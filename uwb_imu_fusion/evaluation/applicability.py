@@ -33,7 +33,7 @@ class Contents:
             return "no IMU on a foot"
         if estimator == "auam" and not self.has_imu:
             return "no IMU"
-        if estimator in ("ls", "wls", "rwls", "particle", "particle_uwb") and len(self.anchors) < 3:
+        if estimator in ("ls", "wls", "rwls") and len(self.anchors) < 3:
             return "fewer than three anchors"
         return ""
 

@@ -22,6 +22,7 @@ from uwb_imu_fusion.simulation.sensors import ImuModel
 _DURATION = 150.0  # s: 300 rounds at 2 Hz
 _RATE = 32.0  # Hz, which is plenty for a slow trolley
 _SPIKE = 316.0 * _RATE / 256.0  # m/s²: the same change of velocity as one sample of the x-IMU
+_SPIKE_TIMES = (10.0, _DURATION - 10.0)
 _RECTANGLE = ((0.5, 0.5), (4.5, 0.5), (4.5, 9.5), (0.5, 9.5))
 _EIGHT = ((0.5, 0.5), (4.5, 0.5), (4.5, 5), (0.5, 5), (0.5, 9.5), (4.5, 9.5), (4.5, 5), (0.5, 5))
 _SHARES = (3, 5, 7, 10)  # %
@@ -83,7 +84,7 @@ def _spikes(seed: int) -> Trial:
     runs: dict[str, Run] = {}
     for count in range(1, 5):
         x, y, z = rng.normal(0.0, _SPIKE, 3).tolist()
-        t = simulation.scenario.start_time + rng.uniform(10.0, _DURATION - 10.0)
+        t = simulation.scenario.start_time + rng.uniform(*_SPIKE_TIMES)
         samples = faults.accel_spike(samples, t, (x, y, z))
         runs |= _contest(simulation, samples, _spike_case(count))
     return _trial(simulation, runs, "3 spikes")
@@ -150,15 +151,20 @@ PAPER = Paper(
             title="Accelerometer spikes",
             measure="RMSE (m)",
             given="A trolley makes two laps of a rectangle among four anchors in 5 × 10 m, with "
-            "300 rounds at 2 Hz. Ranges have 10 cm of noise and read long by 0.4 (1.1 − "
-            "exp(−0.17 d)). The IMU's and the filter's noise are tabled. A spike has 316 m/s².",
-            chosen="The route keeps 0.5 m inside the anchors, and has no columns. Height and first "
-            "heading are known. A spike is one sample at 256 Hz, at a random time. 'plain' is ekf "
-            "with no gate, and 'our arckf' has the default settings.",
+            "300 rounds. Ranges have 10 cm of noise, and an error of 0.4 (1.1 − exp(−0.17 d)). "
+            "The IMU's and the filter's noise are tabled. A spike has 316 m/s².",
+            chosen="Rounds at 2 Hz, the IMU at 32 Hz, and that error as a bias. The route keeps "
+            "0.5 m inside the anchors, and has no columns. Height and first heading are known. A "
+            "spike lasts 1/256 s, as one sample of the x-IMU does. 'plain' is ekf with no gate, "
+            "and 'our arckf' has the default settings.",
             trial=_spikes,
             runs=4,
             published=_table(_SPIKE_CASES, (0.87, 1.26, 1.56, 2.27), (0.49, 0.58, 0.79, 1.02)),
             claims=[(f"as published, {case}", f"plain, {case}") for case in _SPIKE_CASES],
+            remark="The paper gives a spike's height but not the IMU's rate, and so not the jump "
+            "in velocity. Ours is 1.2 m/s an axis, which any filter absorbs in a few rounds, so "
+            "the ranges' bias sets the error. Jumps eight times as large give errors of the "
+            "published size.",
         ),
         Experiment(
             title="Bad ranges",
@@ -170,14 +176,19 @@ PAPER = Paper(
             runs=4,
             published=_table(_SHARE_CASES, (0.67, 1.06, 1.36, 1.67), (0.39, 0.45, 0.52, 0.59)),
             claims=[(f"as published, {case}", f"plain, {case}") for case in _SHARE_CASES],
+            remark="With no gate, the error is the wild ranges times the filter's gain. That "
+            "depends on the rates of both sensors and on how the tabled process noise is scaled "
+            "to them, none of which the paper gives.",
         ),
         Experiment(
             title="Two, three and four anchors, and the CRLB",
             measure="RMSE (m)",
-            given="The figure of eight, where the two anchors are on a diagonal. The results are "
-            "only plotted; the axis of the paper's CRLB shows 0.6 and 0.7 m.",
+            given="The figure of eight. Two anchors, on a diagonal, distort the track badly. The "
+            "results are only plotted. Its CRLB, at 0.6 to 0.7 m, is above its own filter's RMSE, "
+            "and so cannot be compared with ours.",
             chosen="All four anchors serve for the first 2 s, since two give no first fix. The "
-            "posterior CRLB is that of the white noise alone.",
+            "posterior CRLB is that of the white noise alone. It is local, and so blind to the "
+            "mirror image that two anchors leave.",
             trial=_anchors,
             runs=3,
             claims=[

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from uwb_imu_fusion.rotations import Array
 
 AGREEMENT = 0.25  # our mean may be this far from the published one, as a share of that
-_SIGNIFICANT = 2.0  # standard errors
+CONFIDENCE = 0.95  # of the paired t-test on an ordering
 
 
 class Sketch(NamedTuple):
@@ -64,9 +65,12 @@ class Row(NamedTuple):
         return f"not reproduced: {'lower' if self.mean < self.published else 'higher'}"
 
     def cells(self) -> tuple[str, str, str, str]:
-        spread = f" ± {self.standard_error:.2g}" if self.standard_error > 0.0 else ""
+        decimals = 3 - sum(self.mean >= power for power in (1.0, 10.0, 100.0))
+        ours = f"{self.mean:.{decimals}f}"
+        if round(self.standard_error, decimals) > 0.0:
+            ours += f" ± {self.standard_error:.{decimals}f}"
         published = "" if self.published is None else f"{self.published:g}"
-        return self.label, published, f"{self.mean:.3g}{spread}", self.verdict
+        return self.label, published, ours, self.verdict
 
 
 @dataclass(frozen=True)
@@ -84,13 +88,16 @@ class Result:
     def claims(self) -> list[tuple[str, str]]:
         """Each ordering with its verdict. Both rows come from the same runs, so they are paired."""
         verdicts = []
+        critical = stdtrit(len(self.trials) - 1, 0.5 + 0.5 * CONFIDENCE)  # NaN for a single run
         for lower, higher in self.experiment.claims:
             lead, error = _mean_and_error(self._column(higher) - self._column(lower))
-            if abs(lead) <= _SIGNIFICANT * error or not lead:
+            if len(self.trials) == 1 < self.experiment.runs:
+                verdict = "one run cannot tell"
+            elif abs(lead) <= critical * error or not lead:
                 verdict = "not reproduced: no clear difference"
             else:
                 verdict = "reproduced" if lead > 0.0 else "not reproduced: reversed"
-            verdicts.append((f"{lower} is below {higher}", verdict))
+            verdicts.append((f"'{lower}' is below '{higher}'", verdict))
         return verdicts
 
     def _column(self, label: str) -> Array:

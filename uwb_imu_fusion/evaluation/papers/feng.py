@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from uwb_imu_fusion.estimators.planar.six_states import transition
 from uwb_imu_fusion.evaluation.papers.experiment import Experiment, Paper, Trial
+from uwb_imu_fusion.evaluation.papers.planar_bound import least_mean_error
 from uwb_imu_fusion.evaluation.papers.runs import TEXTBOOK, run, sketch
 from uwb_imu_fusion.ranging import least_squares
 from uwb_imu_fusion.ranging.dop import hdop
@@ -65,6 +66,11 @@ def _filters(seed: int) -> Trial:
             runs[label] = run(simulation, _SETTINGS, estimator=name, jerk_noise_density=_JERK)
     shown = {label: runs[label] for label in ("dpa, 1 anchor", "planar_ukf, 1 anchor")}
     figures = {label: 100.0 * each.mean_error for label, each in runs.items()}
+    path = simulations[1].motion_at(one.start_time + runs["dpa, 1 anchor"].t).position[:, :2]
+    anchor = np.array(one.anchors["1"].position[:2])
+    for start, prior in {"unknown": np.eye(6), "known": np.zeros((6, 6))}.items():
+        bound = least_mean_error(path, anchor, prior, 1.0, _JERK, _NOISE)
+        figures[f"CRLB, 1 anchor, start {start}"] = 100.0 * bound
     return Trial(figures, sketch(simulations[1], shown))
 
 
@@ -125,9 +131,10 @@ PAPER = Paper(
             "steps of 1 s. The variances are 0.01 for ranges and bearings, and 1e-8 for the jerk.",
             chosen="The anchors are at (−1, −1), (11, −1) and (−1, 11), and the first is the "
             "single one. The filters start from the ranges. The paper simulates no IMU readings, "
-            "so there are none.",
+            "so there are none. The UKF keeps the package's α² = 0.5, where the paper has α = "
+            "0.01.",
             trial=_filters,
-            runs=100,
+            runs=60,
             published={
                 "ls, 3 anchors": 15,
                 "planar_ekf, 3 anchors": 6,
@@ -142,6 +149,10 @@ PAPER = Paper(
                 ("planar_ekf, 1 anchor", "dpa, 1 anchor"),
                 ("planar_ukf, 1 anchor", "planar_ekf, 1 anchor"),
             ],
+            remark="The paper's figures for one anchor are below the CRLB of a filter that must "
+            "find its own start, so its filters were given the start, or its anchor was nearer. "
+            "Ours begin with a wide prior beside an anchor, where the UKF's second-order terms "
+            "bias its first steps. After those, the two filters agree.",
         ),
         Experiment(
             title="WLS against LS",
@@ -170,12 +181,14 @@ PAPER = Paper(
             chosen="Anchors at the corners of 6 × 6 m, 0.5 m/s, 10 cm of range noise and a "
             "consumer IMU. Jitter is the change of the error from one fix to the next.",
             trial=_smoothness,
-            runs=4,
+            runs=3,
             claims=[
                 ("aum, jitter", "ls, jitter"),
                 ("auam, jitter", "ls, jitter"),
                 ("aum, error", "auam, error"),
             ],
+            remark="The paper's AUAM drifts as its accelerometer's error builds up. Ours "
+            "integrates the acceleration only from one fix to the next, so nothing builds up.",
         ),
     ],
 )

@@ -69,9 +69,11 @@ PAPER = Paper(
             chosen=f"Moves of 2 s, which are not scored, and {DW1000_IN_WORDS}. Calibration leaves "
             "biases of 0.01 m/s² and 0.0003 rad/s.",
             trial=_nine_points,
-            runs=12,
+            runs=8,
             published={"ls": 14.82, "plain ekf": 10.33},
             claims=[("plain ekf", "ls")],
+            remark="At rest the error is mostly the radios' offsets and slow drift, which the "
+            "paper does not give. Ours are smaller than its radios' seem to have been.",
         )
     ],
 )

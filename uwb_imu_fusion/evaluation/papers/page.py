@@ -16,7 +16,7 @@ from uwb_imu_fusion.evaluation.papers import wording
 from uwb_imu_fusion.evaluation.papers.experiment import Result, Sketch
 from uwb_imu_fusion.evaluation.tables import as_html
 
-_TRACK_COLORS = (TRACK, "#009e73", "#e69f00")  # from the last track back
+_TRACK_COLORS = (TRACK, "#e69f00", "#cc79a7")  # from the last track back
 
 
 def write_page(file: TextIO, results: Mapping[str, Sequence[Result]], seed: int) -> None:
@@ -26,7 +26,7 @@ def write_page(file: TextIO, results: Mapping[str, Sequence[Result]], seed: int)
         for citation, of_paper in results.items():
             parts.append(f"<hr><h1>{escape(citation)}</h1>\n")
             parts += map(_describe, of_paper)
-    file.write(page.document("The five papers, reproduced in simulation", "".join(parts)))
+    file.write(page.document("The five papers' experiments, in simulation", "".join(parts)))
 
 
 def _describe(result: Result) -> str:

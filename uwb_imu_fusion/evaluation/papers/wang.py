@@ -84,6 +84,12 @@ def _counts(seed: int) -> Trial:
 
 
 _CLAIMS = [("particle_uwb", "zupt"), ("particle", "particle_uwb")]
+_REMARK = (
+    "Our simulated foot has no impacts and no scale errors, and zupt learns the gyroscope's bias "
+    "before it sets out, so it drifts far less than the paper's did. The routes, the pillars' "
+    "places and the course of the range errors are only plotted there, so the particle filters "
+    "face our guess of them. Here zupt is the foot, whose distance from the head counts as error."
+)
 
 PAPER = Paper(
     "Wang and Li, ISPRS International Journal of Geo-Information, 2017",
@@ -97,9 +103,10 @@ PAPER = Paper(
             chosen="Anchors in the corners, pillars at the thirds, a lap of 19 × 10 m and a "
             "consumer IMU. All three methods start from the ranges, not from the truth.",
             trial=partial(_path, PATH_I),
-            runs=8,
+            runs=6,
             published={"zupt": 3.09, "particle_uwb": 1.63, "particle": 0.708},
             claims=_CLAIMS,
+            remark=_REMARK,
         ),
         Experiment(
             title="Path II",
@@ -109,9 +116,10 @@ PAPER = Paper(
             chosen=f"A detour between the pillars. A pillar adds {_EXCESS} m on average, to match "
             "that RMS error, so its row is an input and no result.",
             trial=partial(_path, PATH_II),
-            runs=8,
+            runs=6,
             published={"zupt": 3.20, "particle_uwb": 1.76, "particle": 0.726},
             claims=_CLAIMS,
+            remark=_REMARK,
         ),
         Experiment(
             title="The number of particles",
@@ -120,12 +128,13 @@ PAPER = Paper(
             "needs 5,000. The result is only plotted.",
             chosen="The counts.",
             trial=_counts,
-            runs=4,
+            runs=3,
             claims=[
                 ("particle, 1000", "particle, 100"),
                 ("particle_uwb, 5000", "particle_uwb, 1000"),
                 ("particle, 1000", "particle_uwb, 5000"),
             ],
+            remark="Both filters are near their limit with these counts, and the runs are few.",
         ),
     ],
 )

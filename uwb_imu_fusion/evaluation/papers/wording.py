@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from uwb_imu_fusion.evaluation.papers.experiment import AGREEMENT, Result
+from uwb_imu_fusion.evaluation.papers.experiment import AGREEMENT, CONFIDENCE, Result
 from uwb_imu_fusion.evaluation.tables import Rows
 
 PREFACE = (
     "These are our simulations of the papers' set-ups, not their recordings. Each set-up was fixed "
     "from the paper's text before any result was seen, and none was tuned into agreement. Ours is "
     f"the mean ± its standard error. A figure is reproduced if it is within {AGREEMENT:.0%} of the "
-    "published one, and an ordering if it holds by two standard errors. Errors are horizontal."
+    f"published one, and an ordering if a paired t-test confirms it at {CONFIDENCE:.0%}. Errors "
+    "are horizontal."
 )
 
 
@@ -20,7 +21,8 @@ def heading(result: Result) -> str:
 
 def table(result: Result) -> Rows:
     head = (result.experiment.measure, "published", "ours", "")
-    return [head, *(row.cells() for row in result.rows())]
+    rows = [head, *(row.cells() for row in result.rows())]
+    return rows if result.experiment.published else [row[::2] for row in rows]
 
 
 def findings(result: Result) -> list[str]:
@@ -28,6 +30,7 @@ def findings(result: Result) -> list[str]:
     claims = result.claims()
     lines = [f"{claim}: {verdict}." for claim, verdict in claims]
     verdicts = [row.verdict for row in result.rows()] + [verdict for _, verdict in claims]
-    if result.experiment.remark and any(verdict.startswith("not") for verdict in verdicts):
+    complete = len(result.trials) == result.experiment.runs  # or chance may be the reason
+    if complete and result.experiment.remark and any(v.startswith("not") for v in verdicts):
         lines.append(f"Why: {result.experiment.remark}")
     return lines

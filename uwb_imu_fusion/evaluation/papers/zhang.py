@@ -21,6 +21,11 @@ from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 
 _NAMES = ("ls", "wls", "rwls", "kf", "adkf")
 _CLAIMS = [("wls", "ls"), ("rwls", "wls"), ("kf", "ls"), ("adkf", "kf")]
+_REMARK = (
+    "ADKF acts only on a fix that leaps. The errors that we chose last a second or more, so it "
+    "either passes them or merely follows them later. The paper gives neither its threshold nor "
+    "the course of its errors. Against blockages of one round, adkf does beat kf."
+)
 _CROWD = replace(DW1000, blocked_share=0.15, blocked_time=1.0, blocked_excess=0.3)
 
 
@@ -57,9 +62,10 @@ PAPER = Paper(
             f"{DW1000_IN_WORDS}. The heading is estimated, "
             "and adkf suspects leaps over 0.2 m, with λ = 20.",
             trial=partial(_laps, DW1000),
-            runs=16,
+            runs=12,
             published=dict(zip(_NAMES, (9.67, 7.83, 6.25, 7.23, 5.34), strict=True)),
             claims=_CLAIMS,
+            remark=_REMARK,
         ),
         Experiment(
             title="Among people",
@@ -68,9 +74,10 @@ PAPER = Paper(
             chosen="Each anchor is blocked for 15% of the time, in spells of 1 s that add 0.3 m on "
             "average.",
             trial=partial(_laps, _CROWD),
-            runs=16,
+            runs=12,
             published=dict(zip(_NAMES, (15.04, 14.30, 12.04, 11.54, 8.66), strict=True)),
             claims=_CLAIMS,
+            remark=_REMARK,
         ),
     ],
 )
