@@ -19,5 +19,6 @@ fusion:
     base_height: 1.75         # of the tag, above the anchors' z = 0
 
     range_stddev: 0.2         # the body is often in the way
+    innovation_threshold: 4.0 # so that a range from behind a pillar is an outlier
     motion_noise_density: 0.3
     particle_count: 5000
