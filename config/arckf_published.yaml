@@ -5,7 +5,7 @@
     estimator: arckf
     arckf_as_published: true
     innovation_threshold: 6.2
-    range_stddev: 0.1
+    range_stddev: 0.15  # the paper gives none; this is what the peers in docs/accuracy.md use
 
     # Its 15 states have no range errors, and it uses nothing but ranges and the IMU.
     tag_offset_stddev: 0.0

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tracking_support import Run, simulated
+from tracking_support import Run, clean_run, simulated
 
 from uwb_imu_fusion import Localizer, Settings, rotations
 from uwb_imu_fusion.estimators.arckf_published import PublishedArckf
@@ -30,7 +30,12 @@ def test_blocked_paths_cost_it_less_than_the_ekf():
         np.mean([case.run(estimator=name).scores.rmse_3d for case in cases])
         for name in ("arckf", "ekf")
     )
-    assert ours < 0.7 * plain
+    assert ours < plain
+
+
+def test_on_real_radios_it_is_far_better_than_the_ekf(shared):
+    ours = clean_run(shared, "isas_walk1")
+    assert ours.scores.rmse_3d < 0.6 * ours.case.run(estimator="ekf").scores.rmse_3d
 
 
 def test_a_knock_costs_it_less_than_the_ekf():

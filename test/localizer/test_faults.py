@@ -43,6 +43,7 @@ def test_one_anchor_a_metre_long_in_simulation(anchor):
         ("inrol_env1_filter", "8"),
         ("inrol_env2_selfcal", "3"),
         ("starloc_loop-2d-fast_s1", "9"),
+        ("starloc_loop-2d-fast_s1", "5"),  # overhead, and heard more often than the rest
     ],
 )
 def test_one_anchor_a_metre_long_on_real_data(shared, name, anchor):

@@ -17,7 +17,7 @@ from uwb_imu_fusion.estimators.hypotheses import Bank
 from uwb_imu_fusion.estimators.inertial_filter import InertialFilter
 from uwb_imu_fusion.estimators.interface import Estimator, Link, Observation, Start
 from uwb_imu_fusion.estimators.kalman import CLEARING_SHARE
-from uwb_imu_fusion.estimators.sensor_errors import Layout
+from uwb_imu_fusion.estimators.sensor_errors import Layout, MultipathPrior
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import Settings
@@ -29,31 +29,34 @@ _CLEAR_JITTER = 0.25  # of the variance in the settings: what a clear path shows
 _NOISE_PER_JITTER = 0.7  # these three scale with the jitter: variances, then the deviation
 _MULTIPATH_PER_JITTER = 2.0
 _EXCESS_PER_JITTER = 1.0
-_SHORT_SCALE = 4.0  # the squared distance beyond which a short range loses weight too
 _LONG_SCALE = 0.5  # the squared distance at which a long range has half its weight
+_SURPRISE = 4.0  # that at which a short one loses weight too, and a long one hints at an obstacle
+_STEP_SHARE = 0.2  # how often that hint is right
 
 
 class AdaptiveRobustFilter(InertialFilter):
     _jitters: Sequence[float] = ()  # m², by link
     _last_innovations: Sequence[float] = ()
+    _steps: Array | float = 0.0  # m², by link: what the last ranges suggest of a new obstacle
     _blocked: frozenset[Link] = frozenset()  # whose last range was rejected for being long
 
     def _relink(self, layout: Layout) -> None:
         old = [self.layout.links.get(link) for link in layout.links]
         self._jitters = [0.0 if row is None else self._jitters[row] for row in old]
         self._last_innovations = [math.nan if r is None else self._last_innovations[r] for r in old]
-        self._blocked = self._blocked.intersection(layout.links)
+        self._blocked, self._steps = self._blocked.intersection(layout.links), 0.0
         super()._relink(layout)
 
     def _accel_noise(self, motion: Increment) -> float:
         # Vibration and knocks show as steps between samples, and are trusted that much less.
         return self.settings.accel_noise_density**2 + motion.roughness / motion.dt
 
-    def _multipath_prior(self) -> tuple[Array | float, Array | float]:
+    def _multipath_prior(self) -> MultipathPrior:
         clear = _CLEAR_JITTER * self.settings.range_stddev**2
         unrest = np.array([jitter - clear if jitter > clear else 0.0 for jitter in self._jitters])
         variance = self.settings.multipath_stddev**2 + _MULTIPATH_PER_JITTER * unrest
-        return _EXCESS_PER_JITTER * np.sqrt(unrest), variance
+        steps, self._steps = self._steps, 0.0
+        return MultipathPrior(_EXCESS_PER_JITTER * np.sqrt(unrest), variance, steps)
 
     def _weigh(
         self, observations: Sequence[Observation], innovations: list[float], spreads: list[float]
@@ -71,8 +74,10 @@ class AdaptiveRobustFilter(InertialFilter):
             accepted.append(plainly_fits or self._passes_gate(seen, y, distance))
             if y > 0.0:  # obstacles only lengthen a range, so a long one is suspect much sooner
                 noise *= 1.0 + distance / _LONG_SCALE
-            elif distance > _SHORT_SCALE:
-                noise *= distance / _SHORT_SCALE
+                if distance > _SURPRISE and accepted[-1]:
+                    self._steps = self._steps + _STEP_SHARE * y * y * np.eye(1, len(rows), row)[0]
+            elif distance > _SURPRISE:
+                noise *= distance / _SURPRISE
             noises.append(noise)
             if -_GROSS < y < _GROSS:
                 step, lasts[row] = 0.5 * (y - lasts[row]) ** 2, y

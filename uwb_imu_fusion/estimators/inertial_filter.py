@@ -22,7 +22,12 @@ from uwb_imu_fusion.estimators.interface import (
     Verdict,
 )
 from uwb_imu_fusion.estimators.measurements import Measurement, Ranges, curvature
-from uwb_imu_fusion.estimators.sensor_errors import WHEEL_SCALE, Layout, links_in_view
+from uwb_imu_fusion.estimators.sensor_errors import (
+    WHEEL_SCALE,
+    Layout,
+    MultipathPrior,
+    links_in_view,
+)
 from uwb_imu_fusion.estimators.smoother import Stamp
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.ranging.multilateration import Fix
@@ -94,9 +99,8 @@ class InertialFilter(Estimator):
     def _accel_noise(self, motion: Increment) -> float:
         return self.settings.accel_noise_density**2
 
-    def _multipath_prior(self) -> tuple[Array | float, Array | float]:
-        """The mean and variance towards which each link's multipath error relaxes."""
-        return 0.0, self.settings.multipath_stddev**2
+    def _multipath_prior(self) -> MultipathPrior:
+        return MultipathPrior(0.0, self.settings.multipath_stddev**2)
 
     def _weigh(
         self, observations: Sequence[Observation], innovations: list[float], spreads: list[float]
@@ -150,7 +154,7 @@ class InertialFilter(Estimator):
                 transition[model.POSITION, model.YAW] = transition[model.VELOCITY, model.YAW] = 0.0
 
         speed = math.hypot(*state.velocity)
-        errors, F, Q = self.layout.evolve(belief.errors, dt, speed, *self._multipath_prior())
+        errors, F, Q = self.layout.evolve(belief.errors, dt, speed, self._multipath_prior())
         F[:SIZE, :SIZE], Q[:SIZE, :SIZE] = transition, noise
         belief.move(state, errors, F, Q)
 

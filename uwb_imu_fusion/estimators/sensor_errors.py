@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,14 @@ _USUAL_DISTANCE = 4.0  # m, at which radios are commonly calibrated
 _LINKS_ALWAYS_KEPT = 16
 _MOST_LINKS = 48
 _LINK_MEMORY = 3.0  # s of silence, after which a link may make room for a new one
+
+
+class MultipathPrior(NamedTuple):
+    """Towards what each link's multipath error relaxes, and the variance of a sudden step."""
+
+    mean: Array | float
+    variance: Array | float
+    step: Array | float = 0.0
 
 
 def links_in_view(heard: Mapping[Link, float], t: float) -> dict[Link, float]:
@@ -84,12 +93,12 @@ class Layout:
         return rows
 
     def evolve(
-        self, errors: Array, dt: float, speed: float, mean: Array | float, variance: Array | float
+        self, errors: Array, dt: float, speed: float, prior: MultipathPrior
     ) -> tuple[Array, Array, Array]:
         """The errors `dt` later, with F and Q, whose inertial corners are left to be filled.
 
-        Each is a Gauss-Markov process. Multipath relaxes towards `mean` and `variance`, and does
-        so with distance more than with time, since it belongs to the place.
+        Each is a Gauss-Markov process. Multipath changes with distance more than with time, since
+        it belongs to the place.
         """
         settings, size, multipath = self._settings, self.size, self._multipath
         slow = math.exp(-dt / _OFFSET_TIME)
@@ -100,8 +109,8 @@ class Layout:
         decays[multipath] = fast
         errors = errors * decays
         if multipath.start < size:
-            errors[multipath] += mean * (1.0 - fast)
-            added[multipath] = variance * (1.0 - fast * fast)
+            errors[multipath] += prior.mean * (1.0 - fast)
+            added[multipath] = prior.variance * (1.0 - fast * fast) + prior.step
         return errors, F, Q
 
     def carry_over(self, old: Layout) -> tuple[Array, Array]:

@@ -10,14 +10,16 @@ from statistics import median
 import numpy as np
 
 from uwb_imu_fusion import rotations
+from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimators.interface import Epoch, Observation
 from uwb_imu_fusion.ranging.multilateration import Fix, multilaterate
-from uwb_imu_fusion.samples import Quaternion, Vector
+from uwb_imu_fusion.samples import STANDARD_GRAVITY, Quaternion, Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 WINDOW = 0.35  # s of ranges that count as simultaneous
 MOST_ANCHORS = 24  # the nearest of those in view are used
 _TOLERANCE = 0.4  # m: uncalibrated offsets and motion within the window
+_MISFIT = 0.5  # m
 _DRIFT_SPEED = 0.3  # m/s, assumed while slower ranges are gathered
 
 
@@ -41,6 +43,30 @@ def latest_ranges(epochs: Sequence[Epoch], since: float) -> list[Observation]:
         last = sorted(seen[:3], key=lambda observation: observation.range)
         medians.append(last[1] if len(last) == 3 else seen[0])
     return sorted(medians, key=lambda observation: observation.range)[:MOST_ANCHORS]
+
+
+def slow_ranges(epochs: Sequence[Epoch]) -> list[Observation]:
+    """The ranges of the shortest last stretch that has four anchors, or all that were heard."""
+    wanted, span = min(len(latest_ranges(epochs, -math.inf)), 4), 1.0
+    while len(observations := latest_ranges(epochs, epochs[-1].t - span)) < wanted:
+        span *= 2.0
+    return observations
+
+
+def nearest(epoch: Epoch) -> list[Observation]:
+    """Its ranges to the nearest anchors."""
+    names = {seen.link[1] for seen in latest_ranges([epoch], -math.inf)}
+    return [seen for seen in epoch.ranges if seen.link[1] in names]
+
+
+def gravity(epochs: Sequence[Epoch]) -> Vector | None:
+    """What the accelerometer has read lately, if there is one."""
+    since = epochs[-1].t - WINDOW
+    readings = [epoch.motion.mean_accel for epoch in epochs if epoch.motion and epoch.t > since]
+    if not readings:
+        return None
+    x, y, z = np.median(readings, axis=0).tolist()
+    return (x, y, z) if x or y or z else (0.0, 0.0, STANDARD_GRAVITY)
 
 
 def agree(
@@ -92,5 +118,17 @@ def _by_bearing(observations: list[Observation], height: float) -> list[Fix]:
     return []
 
 
-def at_imu(fix: Fix, arm: Vector, attitude: Quaternion) -> Fix:
-    return replace(fix, position=fix.position - rotations.rotate(attitude, arm))
+def better_fix(
+    settings: Settings, observations: list[Observation], estimate: Estimate, vague: bool
+) -> Fix | None:
+    """A fix of the IMU. Unless the estimate is vague, clearly more anchors must prefer it."""
+    consensus = agree(settings, observations, estimate.orientation, estimate.t)
+    if consensus is None:
+        return None
+    arm = rotations.rotate(estimate.orientation, consensus.arm)
+    antenna = np.add(estimate.position, arm)
+    fix = min(consensus.fixes, key=lambda fix: math.dist(fix.position, antenna))
+    fitting = sum(abs(one.range - math.dist(antenna, one.anchor)) < _MISFIT for one in observations)
+    if vague or fitting + min(2, len(observations)) <= fix.agreeing:
+        return replace(fix, position=fix.position - arm)
+    return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,14 +15,14 @@ from uwb_imu_fusion.estimators.interface import (
     UNKNOWN_ANGLE_VARIANCE,
     Epoch,
     Estimator,
-    Observation,
     Start,
+    Verdict,
 )
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION
 from uwb_imu_fusion.localizer import acquisition
 from uwb_imu_fusion.localizer.stillness import Stillness
 from uwb_imu_fusion.ranging.multilateration import Fix
-from uwb_imu_fusion.samples import STANDARD_GRAVITY, Vector
+from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 _MEMORY = 4.0  # s of epochs while tracking
@@ -30,8 +31,8 @@ _RETRY_PERIOD = 0.1  # s between searches for a consensus
 _PATIENCE = 1.0  # s to wait for more anchors, or for a consensus after a blackout
 _VAGUE = 0.5  # m of horizontal doubt, at which a single range is no longer checked by the gate
 _BLACKOUT = 1.0  # s, or more for a radio that ranges seldom
-_DISSENT = 0.3  # share of rejected ranges that starts a search
-_MISFIT = 0.5  # m
+_DISSENT = 0.5  # share of rejected ranges that starts a search
+_ABSURD = 5.0  # m: such a residual is dissent, even to an estimator that rejects nothing
 _UNCALIBRATED = 1.2  # m by which the ranges of radios fresh from the box may all be off
 _RELAPSE = 5.0  # s: a second recovery this soon means that more than the position is wrong
 
@@ -47,6 +48,7 @@ class Tracker:
         self.stillness = Stillness()
         self.last_heard = self.last_accepted = -math.inf  # when a range last came, and was fused
         self.dissent = 0.0  # the share of ranges rejected lately
+        self._short_dissent = 0.0  # and rejected as too short
         self.events: tuple[str, ...] = ()  # of the last epoch, to be counted
         self.started = math.inf  # when the estimator was made
         self.first_range = math.inf
@@ -86,7 +88,7 @@ class Tracker:
             self._usual_gap += 0.1 * (gap - self._usual_gap)
             self.last_heard = epoch.t
         if len(epoch.ranges) > acquisition.MOST_ANCHORS:
-            epoch.ranges = _nearest(epoch)
+            epoch.ranges = acquisition.nearest(epoch)
         recent, memory = self.recent, _MEMORY if self.estimator else _STARTUP_MEMORY
         while recent and recent[0].t < epoch.t - memory:
             recent = recent[1:]
@@ -100,7 +102,7 @@ class Tracker:
             self._start()
             return
 
-        astray = self.dissent > _DISSENT or self._blacked_out()
+        astray = self._outvoted() or self._blacked_out()
         if astray and epoch.ranges and self.estimator.follows_ranges:
             epoch = self._recover(epoch)
         try:
@@ -115,12 +117,18 @@ class Tracker:
             return
         if self.estimator.wheels_slipped:
             self.events += ("wheel_slips",)
-        if verdicts := self.estimator.verdicts:
-            accepted = sum([verdict.accepted for verdict in verdicts])
-            share = 1.0 - 0.95 ** len(verdicts) + 0.3 * min(self._usual_gap, 0.5) / len(verdicts)
-            self.dissent += share * (1.0 - accepted / len(verdicts) - self.dissent)
-            if accepted:
-                self.last_accepted, self._holding_since = epoch.t, math.inf
+        if self.estimator.verdicts:
+            self._count(self.estimator.verdicts)
+
+    def _count(self, verdicts: Sequence[Verdict]) -> None:
+        count = len(verdicts)
+        rejected = [miss for _, miss, accepted in verdicts if not accepted or abs(miss) > _ABSURD]
+        share = 1.0 - 0.95**count + 0.3 * min(self._usual_gap, 0.5) / count
+        self.dissent += share * (len(rejected) / count - self.dissent)
+        short = sum([residual < 0.0 for residual in rejected])
+        self._short_dissent += share * (short / count - self._short_dissent)
+        if len(rejected) < count:
+            self.last_accepted, self._holding_since = self.t, math.inf
 
     def _is_sound(self) -> bool:
         estimate = self.present()
@@ -128,20 +136,8 @@ class Tracker:
         size = math.hypot(*estimate.position, *estimate.velocity, *estimate.orientation)
         return size < 1e9 and 0.0 <= estimate.covariance.trace() < 1e12
 
-    def _mean_accel(self) -> Vector | None:
-        """Gravity as the IMU has read it lately."""
-        readings = [
-            epoch.motion.mean_accel
-            for epoch in self.recent
-            if epoch.motion is not None and epoch.t > self.t - acquisition.WINDOW
-        ]
-        if not readings:
-            return None
-        x, y, z = np.median(readings, axis=0).tolist()
-        return (x, y, z) if x or y or z else (0.0, 0.0, STANDARD_GRAVITY)
-
     def _start(self) -> None:
-        settings, accel = self.settings, self._mean_accel()
+        settings, accel = self.settings, acquisition.gravity(self.recent)
         if self._given is not None:
             if accel is None and len(self.recent) < 3:
                 return  # an IMU may be about to show which way is up
@@ -172,22 +168,12 @@ class Tracker:
         if len(observations) < 4:
             if waited < _PATIENCE:
                 return None
-            observations = self._slow_ranges()
+            observations = acquisition.slow_ranges(self.recent)
         level = rotations.from_gravity(accel) if accel else rotations.IDENTITY
         consensus = acquisition.agree(self.settings, observations, level, self.t)
         if consensus is None and waited > _PATIENCE:
             return acquisition.agree(self.settings, observations, level, self.t, _UNCALIBRATED)
         return consensus
-
-    def _slow_ranges(self) -> list[Observation]:
-        """The ranges of the shortest recent stretch that has all the anchors heard, or four."""
-        everything = acquisition.latest_ranges(self.recent, -math.inf)
-        span = _PATIENCE
-        while True:
-            observations = acquisition.latest_ranges(self.recent, self.t - span)
-            if len(observations) >= min(len(everything), 4):
-                return observations
-            span *= 2.0
 
     def _may_search(self, epoch: Epoch) -> bool:
         if not epoch.ranges or self.t - self._searched < _RETRY_PERIOD:
@@ -201,7 +187,7 @@ class Tracker:
         estimate = self.estimator.estimate(epoch.t, epoch.motion or NO_MOTION, (0.0, 0.0, 0.0))
         vague = estimate.covariance[0, 0] + estimate.covariance[1, 1] > _VAGUE**2
         returning = vague and self._blacked_out()
-        if (returning or self.dissent > _DISSENT) and self._may_search(epoch):
+        if (returning or self._outvoted()) and self._may_search(epoch):
             fix = self._better_fix(estimate, returning)
             if fix is not None:
                 soon = epoch.t - self._recovered < _RELAPSE
@@ -215,6 +201,10 @@ class Tracker:
                 return replace(epoch, ranges=())
         return epoch
 
+    def _outvoted(self) -> bool:
+        """Obstacles can lengthen many ranges at once, so a short one counts threefold."""
+        return self.dissent + 2.0 * min(self._short_dissent, self.dissent) > _DISSENT
+
     def _blacked_out(self) -> bool:
         return self.t - self.last_accepted > max(_BLACKOUT, 6.0 * self._usual_gap)
 
@@ -223,21 +213,5 @@ class Tracker:
         if len(observations) < 4:
             if 0.0 <= self.t - self._holding_since < acquisition.WINDOW:
                 return None
-            observations = self._slow_ranges()
-        consensus = acquisition.agree(self.settings, observations, estimate.orientation, self.t)
-        if consensus is None:
-            return None
-        fixes = [
-            acquisition.at_imu(f, consensus.arm, estimate.orientation) for f in consensus.fixes
-        ]
-        fix = min(fixes, key=lambda fix: math.dist(fix.position, estimate.position))
-        antenna = np.add(estimate.position, rotations.rotate(estimate.orientation, consensus.arm))
-        fitting = sum(
-            abs(seen.range - math.dist(antenna, seen.anchor)) < _MISFIT for seen in observations
-        )
-        return fix if returning or fitting + min(2, len(observations)) <= fix.agreeing else None
-
-
-def _nearest(epoch: Epoch) -> list[Observation]:
-    nearest = {seen.link[1] for seen in acquisition.latest_ranges([epoch], -math.inf)}
-    return [seen for seen in epoch.ranges if seen.link[1] in nearest]
+            observations = acquisition.slow_ranges(self.recent)
+        return acquisition.better_fix(self.settings, observations, estimate, returning)

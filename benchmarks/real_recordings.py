@@ -1,0 +1,69 @@
+"""The six recordings in ../shared, and how we score on them."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from uwb_imu_fusion import Anchor, Localizer, RangeRound, Settings
+from uwb_imu_fusion.evaluation.scores import Comparison, Scores, compare, summarize
+from uwb_imu_fusion.localizer.replay import replay
+from uwb_imu_fusion.recordings.recording import open_recording
+from uwb_imu_fusion.recordings.track import Track
+from uwb_imu_fusion.samples import Sample, Vector
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+RECORDINGS = SHARED / "data" / "recordings"
+NAMES = (
+    "iasl_flight1",
+    "inrol_env1_filter",
+    "inrol_env2_selfcal",
+    "isas_walk1",
+    "starloc_loop-2d-fast_s1",
+    "starloc_loop-3d_s5",
+)
+
+if not RECORDINGS.is_dir():
+    sys.exit(f"This benchmark needs the real recordings: put them in {RECORDINGS}.")
+
+
+@functools.cache
+def _load(name: str) -> tuple[dict[str, Anchor], dict[str, Vector], list[Sample], Track]:
+    recording = open_recording(RECORDINGS / name)
+    truth = recording.truth()
+    assert truth is not None
+    return recording.anchors, recording.tags, list(recording.samples()), truth
+
+
+def run(name: str, settings: Settings, smooth: bool = False) -> tuple[Track, Comparison, float]:
+    """The track, its errors, and the stamp of the first range."""
+    anchors, tags, samples, truth = _load(name)
+    track = Track.from_estimates(replay(Localizer(anchors, settings, tags), samples, smooth))
+    first_range = next(sample.t for sample in samples if isinstance(sample, RangeRound))
+    return track, compare(track, truth, first_range), first_range
+
+
+def scores(settings: Settings) -> list[Scores]:
+    return [summarize(run(name, settings)[1]) for name in NAMES]
+
+
+def geometric_mean(rows: Sequence[Sequence[float]] | np.ndarray) -> np.ndarray:
+    return np.asarray(np.exp(np.log(rows).mean(axis=0)))
+
+
+def pair(rmse: Iterable[float]) -> str:
+    return " / ".join(f"{value:.3f}" for value in rmse)
+
+
+def print_header(*titles: str) -> None:
+    print()
+    print_row(*titles)
+    print("|" + "---|" * len(titles))
+
+
+def print_row(*cells: str) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
