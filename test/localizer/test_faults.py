@@ -50,6 +50,15 @@ def test_one_anchor_a_metre_long_on_real_data(shared, name, anchor):
     check_long_anchor(recorded(shared, name), anchor)
 
 
+def test_half_of_the_anchors_blocked_cannot_outvote_the_rest():
+    case = simulated(duration=16.0)
+    for anchor in "3478":  # one wall, so that they agree on a place further from it
+        case = case.with_fault(faults.long_anchor, anchor, 1010.0, 3.0, excess=1.2)
+    run = case.run()
+    assert run.between(1010.0).horizontal_error.max() < 0.3
+    assert run.counters == {}
+
+
 def carried_five_metres(case, t):
     """Across the site, so that the robot stays among its anchors where it can."""
     centre = np.mean([anchor.position for anchor in case.anchors.values()], axis=0)

@@ -27,21 +27,22 @@ _WIDEST_HEIGHT = 0.3  # m
 
 
 class SigmaPoints:
-    """The scaled unscented transform, with alpha² = 3 / n, beta = 2 and kappa = 0."""
+    """The scaled unscented transform, with alpha = reach / √n, beta = 2 and kappa = 0."""
 
-    def __init__(self, P: Array) -> None:
+    def __init__(self, P: Array, reach: float = _REACH) -> None:
+        self._reach = reach
         self._root = np.linalg.cholesky(P + 1e-15 * np.eye(len(P)))
-        spokes = _REACH * self._root
+        spokes = reach * self._root
         self.offsets = np.hstack([np.zeros((len(P), 1)), spokes, -spokes])
 
     def moments(self, values: Array) -> tuple[Array, Array, Array]:
         """From a column per point: the mean, the slope A, and the covariance less APAᵀ."""
-        size = len(self._root)
+        size, reach = len(self._root), self._reach
         centre, plus, minus = values[:, :1], values[:, 1 : size + 1], values[:, size + 1 :]
         bend = 0.5 * (plus + minus) - centre
-        shift = bend.sum(axis=1) / _REACH**2
-        slope = np.linalg.solve(self._root.T, (plus - minus).T / (2.0 * _REACH)).T
-        rest = bend @ bend.T / _REACH**2 + (_BETA - _REACH**2 / size) * np.outer(shift, shift)
+        shift = bend.sum(axis=1) / reach**2
+        slope = np.linalg.solve(self._root.T, (plus - minus).T / (2.0 * reach)).T
+        rest = bend @ bend.T / reach**2 + (_BETA - reach**2 / size) * np.outer(shift, shift)
         return centre[:, 0] + shift, slope, rest
 
 

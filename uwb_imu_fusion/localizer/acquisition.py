@@ -128,7 +128,9 @@ def better_fix(
     arm = rotations.rotate(estimate.orientation, consensus.arm)
     antenna = np.add(estimate.position, arm)
     fix = min(consensus.fixes, key=lambda fix: math.dist(fix.position, antenna))
-    fitting = sum(abs(one.range - math.dist(antenna, one.anchor)) < _MISFIT for one in observations)
-    if vague or fitting + min(2, len(observations)) <= fix.agreeing:
+    residuals = [seen.range - math.dist(antenna, seen.anchor) for seen in observations]
+    fitting = sum(abs(residual) < _MISFIT for residual in residuals)
+    merely_blocked = 2 * fitting >= len(residuals) and min(residuals) > -_MISFIT
+    if vague or (fitting + min(2, len(residuals)) <= fix.agreeing and not merely_blocked):
         return replace(fix, position=fix.position - arm)
     return None

@@ -16,6 +16,8 @@ from uwb_imu_fusion.samples import Vector
 
 _SMOOTHING_TIME = 0.5  # s
 _ACCEL_TOLERANCE = 0.12  # m/s², from the running mean
+_GENTLE_START = 0.06  # m/s², by which the running mean may leave its value at rest
+_RESTING_TIME = 5.0  # s
 _GYRO_TOLERANCE = 0.015  # rad/s, from the running mean
 _LARGEST_GYRO_BIAS = 0.1  # rad/s
 _CHECK_PERIOD = 0.25  # s
@@ -30,7 +32,11 @@ class Stillness(NamedTuple):
     gyro: Vector = (0.0, 0.0, 0.0)
     quiet_since: float = math.inf
     checked: float = -math.inf
-    still: bool = False
+    resting_accel: Vector | None = None  # a slower mean, while at rest
+
+    @property
+    def still(self) -> bool:
+        return self.resting_accel is not None
 
     @property
     def quiet(self) -> bool:
@@ -50,15 +56,18 @@ class Stillness(NamedTuple):
             math.dist(accel, self.accel) > _accel_tolerance(epoch.motion)
             or math.dist(gyro, self.gyro) > _GYRO_TOLERANCE
             or math.hypot(*gyro) > _LARGEST_GYRO_BIAS
+            or math.dist(means[0], self.resting_accel or means[0]) > _GENTLE_START
         ):
             return Stillness(*means)
         since = min(self.quiet_since, epoch.t)
         if _wheels_turn(epoch):
             return Stillness(*means, since, epoch.t)
+        resting = _blend(self.resting_accel or means[0], accel, epoch.dt / _RESTING_TIME)
         if epoch.t - self.checked < _CHECK_PERIOD:
-            return Stillness(*means, since, self.checked, self.still)
+            return Stillness(*means, since, self.checked, resting if self.still else None)
         watched = [past for past in recent if past.t > max(since, epoch.t - _LONGEST_WATCH)]
-        return Stillness(*means, since, epoch.t, _at_rest(watched, epoch.t - since, self.still))
+        still = _at_rest(watched, epoch.t - since, self.still)
+        return Stillness(*means, since, epoch.t, resting if still else None)
 
 
 def _accel_tolerance(motion: Increment) -> float:
