@@ -18,6 +18,7 @@ from uwb_imu_fusion.recordings.messages import pose, seconds
 from uwb_imu_fusion.recordings.site_files import write_anchors
 
 LEAD = 1.0  # s of stamps by which the input may run ahead of the odometry
+FIRST_FIX = 3.0  # s of stamps by which there must be odometry
 
 
 class Rig:
@@ -96,8 +97,11 @@ class Rig:
         self._clock_time = t
         self._clock.publish(Clock(clock=messages.stamp_at(t)))
 
-    def play(self, samples, send=None, speed=10.0, settle=True):
-        """Send the samples, and wait for the odometry of the last. A slow node holds them up."""
+    def play(self, samples, send=None, speed=10.0, settle=True, others=()):
+        """Send the samples, and wait for the odometry of the last.
+
+        A slow node holds them up, and so do those of `others`, which hear the same topics.
+        """
         started, known = time.monotonic(), len(self.odometry)
         for sample in samples:
             due = started + (sample.t - samples[0].t) / speed
@@ -105,8 +109,9 @@ class Rig:
                 self.ros.spin(due - time.monotonic())
             if not 0.0 <= sample.t - self._clock_time < 0.05:
                 self.set_clock(sample.t)
-                if len(self.odometry) > known:
-                    self.catch_up(sample.t - LEAD)
+                if len(self.odometry) > known or sample.t > samples[0].t + FIRST_FIX:
+                    for rig in (self, *others):
+                        rig.catch_up(sample.t - LEAD)
             (send or self.send)(sample)
         if settle:
             pacing = [s for s in samples if isinstance(s, ImuSample)] or samples

@@ -50,16 +50,16 @@ def test_each_filter_passes_the_regression_gate_live(ros, tmp_path, bag):
         name: Rig(
             ros, tmp_path, anchors, namespace=f"/{name}", estimator=name, tf_mode="none", **topics
         )
-        for name in ("ukf", "arckf", "ekf")
+        for name in LIMITS[bag]
     }
     publishers = {t: ros.publisher(INPUTS[t], t, subscribers=len(rigs)) for t in topics.values()}
     for rig in rigs.values():
         rig.status()
-    # The slowest filter sets the pace.
-    rigs["ukf"].play(played, lambda item: publishers[item.topic].publish(item.data), settle=False)
+    first, *others = rigs.values()
+    first.play(played, lambda r: publishers[r.topic].publish(r.data), settle=False, others=others)
 
-    limits = [str(item) for pair in LIMITS[bag].items() for item in pair]
     for name, rig in rigs.items():
+        limits = [str(item) for pair in LIMITS[bag][name].items() for item in pair]
         rig.catch_up(played[-1].t - 0.02)
         write_track(tmp_path / "track.csv", track_of(rig.odometry))
         assert main(["evaluate", str(tmp_path / "track.csv"), str(BAGS / bag), *limits]) == 0, name

@@ -4,6 +4,9 @@ They were made once, so that a change to the simulator cannot hide a change to a
 
     uwb-imu-fusion simulate --format mcap --duration 20 --seed 1 --out flight
     uwb-imu-fusion simulate --format mcap --duration 20 --seed 2 --path drive --out drive
+
+Each limit is about 1.3 times what its filter scores. The drive begins with a blocked path, which
+the filters weather differently.
 """
 
 import json
@@ -17,23 +20,23 @@ LIMITS = json.loads((HERE / "limits.json").read_text())
 ESTIMATORS = ["ekf", "ukf", "arckf"]
 
 
-def gate(tmp_path, bag, *options):
-    run("replay", HERE / bag, "--out", tmp_path / "track.csv", *options)
-    limits = [item for pair in LIMITS[bag].items() for item in pair]
+def gate(tmp_path, bag, estimator, *options):
+    run("replay", HERE / bag, "--estimator", estimator, "--out", tmp_path / "track.csv", *options)
+    limits = [item for pair in LIMITS[bag][estimator].items() for item in pair]
     return attempt("evaluate", tmp_path / "track.csv", HERE / bag, *limits)
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("bag", LIMITS)
 def test_each_filter_stays_within_the_limits(tmp_path, bag, estimator):
-    result = gate(tmp_path, bag, "--estimator", estimator)
+    result = gate(tmp_path, bag, estimator)
     assert result.status == 0, result.err
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_the_gate_fails_a_filter_that_misdates_its_ranges(tmp_path, estimator):
-    (tmp_path / "worse.yaml").write_text("fusion: {ros__parameters: {range_latency: 0.15}}")
-    result = gate(tmp_path, "flight", "--estimator", estimator, "--config", tmp_path / "worse.yaml")
+    (tmp_path / "worse.yaml").write_text("fusion: {ros__parameters: {range_latency: 0.05}}")
+    result = gate(tmp_path, "flight", estimator, "--config", tmp_path / "worse.yaml")
     assert result.status == 1
     assert "above --max-rmse " in result.err
 
