@@ -1,6 +1,7 @@
 """The real driver nodes, reading pseudo-terminals and publishing over DDS."""
 
 import math
+import socket
 import threading
 import time
 from contextlib import contextmanager
@@ -185,6 +186,18 @@ def test_adds_attitude_to_the_topic_of_another_driver(ros):
     assert data[-1].linear_acceleration_covariance[0] == 0.5
     assert data[-1].orientation_covariance == pytest.approx(0.01 * np.eye(3).ravel())
     assert (attitude(data[-1]) * truth.inv()).magnitude() < 1e-6
+
+
+def test_a_bridge_that_does_not_answer_does_not_delay_the_end(ros):
+    with (
+        socket.create_server(("127.0.0.1", 0), backlog=0) as server,
+        socket.create_connection(server.getsockname()),  # fills the backlog, so the next one hangs
+    ):
+        process = ros.start("uwb_driver", port=f"socket://127.0.0.1:{server.getsockname()[1]}")
+        ros.parameters("uwb_driver", "port")
+        started = time.monotonic()
+        assert process.stop() == 0
+        assert time.monotonic() - started < 1.0
 
 
 def test_an_unknown_protocol_ends_the_node_with_the_choices(ros):

@@ -64,7 +64,7 @@ class DriverNode(Node):
     def destroy_node(self) -> None:
         if self._thread:
             self._stop.set()
-            self._thread.join(timeout=2.0)  # it may be waiting for a network bridge
+            self._thread.join(timeout=0.3)  # it may wait seconds for a network bridge
         super().destroy_node()
 
     def _read(
