@@ -41,18 +41,14 @@ def skip_without_ros():
         pytest.skip(reason)
 
 
-class NodeTestModule(pytest.Module):
-    """The files in test/nodes/ may import ROS at their top."""
+def pytest_collectstart(collector):
+    """The files in test/nodes/ may import ROS at their top.
 
-    def collect(self):
-        skip_without_ros()
-        return super().collect()
-
-
-def pytest_pycollect_makemodule(module_path, parent):
-    if module_path.parent.name == "nodes":
-        return NodeTestModule.from_parent(parent, path=module_path)
-    return None
+    The hook for making modules would suit better, but differs in the pytest 6 of Humble.
+    """
+    if isinstance(collector, pytest.Module) and collector.nodeid.split("/")[-2:-1] == ["nodes"]:
+        collect = collector.collect
+        collector.collect = lambda: skip_without_ros() or collect()
 
 
 @pytest.fixture(scope="session")
