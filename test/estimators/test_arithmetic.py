@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from filterpy import kalman as filterpy
+from scipy.stats import t
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimators import kalman, smoother
@@ -52,6 +53,16 @@ def test_filter_and_smoother_agree_with_filterpy_on_a_linear_problem():
     for (k, _, _), state, P in rows:
         assert state.position + state.velocity == pytest.approx(smoothed[k, [0, 1, 2, 6, 7, 8]])
         assert np.allclose(P, smoothed_covariances[k])
+
+
+def test_the_likelihood_counts_a_shared_error_once_and_caps_a_wild_one():
+    S = 1.0 + 0.01 * np.eye(8)
+
+    def cost(innovation):
+        return kalman.log_likelihood(np.zeros(8), S) - kalman.log_likelihood(innovation, S)
+
+    assert cost(np.ones(8)) == pytest.approx(-t.logpdf(1.0, 4) + t.logpdf(0.0, 4), abs=0.02)
+    assert cost(50.0 * np.eye(8)[0]) == cost(-500.0 * np.eye(8)[0])
 
 
 def test_the_gate_exposes_an_outlier_that_only_the_other_ranges_contradict():

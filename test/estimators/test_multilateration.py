@@ -46,6 +46,14 @@ def test_anchors_in_a_plane_give_both_images_unless_the_height_is_known(point):
     assert held.position == pytest.approx(point, abs=1e-3)
 
 
+def test_range_errors_do_not_choose_the_side_of_anchors_that_are_nearly_in_a_plane():
+    anchors = np.vstack([ROOM[4:], ROOM[4:] * (0.5, 0.5, 1.0) + (2.5, 2.0, 0.0)])
+    anchors[::2, 2] -= 0.3
+    mirror_fits = distances(anchors, (5.0, 4.0, 4.6))
+    below, above = multilaterate(anchors, mirror_fits, tolerance=0.4)
+    assert below.position[2] < 2.5 < above.position[2]
+
+
 def test_too_few_anchors_or_a_line_give_none():
     line = np.outer(np.arange(4.0), (1.0, 2.0, 0.0))
     assert multilaterate(line, distances(line, (3.0, 0.0, 1.0))) == []

@@ -80,7 +80,7 @@ def test_bearings_count_by_their_noise(at_tag):
     case = case.with_fault(faults.map_ranges, lambda _, item: replace(item, bearing_stddev=None))
     horizontal = slice(0, 2)
     assert doubt(case, horizontal, bearing_stddev=0.01) < 0.5 * doubt(case, horizontal)
-    assert case.run(bearing_stddev=0.01).between(1002.0).horizontal_error.max() < 0.08
+    assert case.run(bearing_stddev=0.01).between(1002.0).horizontal_error.mean() < 0.04
 
 
 def test_the_innovation_threshold_is_the_gate():

@@ -10,7 +10,7 @@ from tracking_support import FILTERS, Run, simulated
 from uwb_imu_fusion import State, rotations
 from uwb_imu_fusion.simulation import layouts
 from uwb_imu_fusion.simulation.radio import RangeModel
-from uwb_imu_fusion.simulation.sensors import ImuModel
+from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
 from uwb_imu_fusion.simulation.trajectories import DifferentialDrive, FigureOfEight, Still, Straight
 
 
@@ -22,6 +22,23 @@ def test_any_heading_still_or_moving(estimator, heading, rest):
     assert run.track.t[0] < 1001.0
     assert run.scores.rmse_3d < 0.12
     assert run.worst_heading(1012.0) < 8.0
+
+
+@pytest.mark.parametrize("heading", [0.0, 1.0, 2.0])
+def test_one_round_a_second_is_enough_to_find_the_heading(heading):
+    radio = RangeModel(rate=1.0).realistic()
+    run = simulated(trajectory=FigureOfEight(heading=heading), ranges=radio).run()
+    assert run.worst_heading(1015.0) < 10.0
+    assert run.scores.rmse_horizontal < 0.2
+
+
+@pytest.mark.parametrize("wheels", [WheelModel(), None])
+def test_a_given_heading_that_is_backwards_is_given_up(wheels):
+    path = DifferentialDrive() if wheels else FigureOfEight()
+    run = simulated(duration=40.0, trajectory=path, wheels=wheels).run(
+        initial_yaw=3.0, initial_yaw_stddev=0.1
+    )
+    assert run.worst_heading(1030.0) < 10.0
 
 
 def test_the_heading_is_unknown_until_the_robot_moves():
@@ -104,6 +121,20 @@ def test_tag_side_resolves_the_mirror(side, height):
     assert run.localizer.status().warnings == {}
 
 
+def test_tag_side_keeps_the_height_from_drifting_across_the_plane():
+    path = DifferentialDrive(centre=(5.0, 4.0, 2.5))
+    radio = RangeModel().realistic()
+    cases = [
+        simulated(seed, trajectory=path, anchors=layouts.ceiling(), ranges=radio)
+        for seed in range(3)
+    ]
+    free, held = (
+        max(case.run(tag_side=side).track.position[:, 2].max() for case in cases)
+        for side in ("auto", "below")
+    )
+    assert held < 3.1 < free
+
+
 def test_vertical_motion_shows_the_side():
     path = FigureOfEight(centre=(5.0, 4.0, 2.0), amplitude=(3.0, 2.0, 0.8), period=12.0)
     run = simulated(duration=20.0, trajectory=path, anchors=layouts.ceiling(height=0.0)).run()
@@ -133,6 +164,15 @@ def test_an_imu_that_was_never_calibrated():
     run = simulated(duration=30.0, imu=imu, trajectory=FigureOfEight(rest=4.0)).run()
     assert run.scores.rmse_horizontal < 0.08
     assert run.worst_heading(1025.0) < 12.0
+
+
+@pytest.mark.parametrize("bias", [(0.05, 0.05, 0.08), (0.1, -0.2, 0.15), (0.0, 0.0, 0.3)])
+def test_a_slow_robot_with_a_badly_biased_gyroscope(bias):
+    run = simulated(
+        duration=40.0, trajectory=DifferentialDrive(rest=6.0), imu=ImuModel(gyro_bias=bias)
+    ).run()
+    assert run.worst_heading(1030.0) < 25.0
+    assert run.counters == {}
 
 
 def test_set_pose_gives_the_heading_and_reset_forgets_it():

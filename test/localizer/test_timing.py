@@ -106,6 +106,11 @@ def test_a_clock_that_jumps_ahead():
     assert run.between(4610.0).horizontal_error.max() < 0.3
 
 
+def test_the_end_of_a_gap_is_no_stray_stamp():
+    run = simulated(duration=8).with_fault(faults.imu_gap, 1005.0, 0.4).run()
+    assert run.counters == {"imu_gaps": 1}
+
+
 def test_duplicates_are_counted_and_change_nothing():
     case = simulated(duration=5, trajectory=DifferentialDrive(), wheels=WheelModel())
     run = replace(case, samples=[sample for sample in case.samples for _ in range(2)]).run()

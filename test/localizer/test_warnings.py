@@ -87,6 +87,7 @@ MISTAKES = [
     ("zero_stamps", "range stamps", lambda: changed(RangeRound, lambda _: {"t": 0.0})),
     ("different_clocks", "behind", lambda: changed(RangeRound, lambda s: {"t": s.t - 900.0})),
     ("different_clocks", "ahead", lambda: changed(RangeRound, lambda s: {"t": s.t + 37.0})),
+    ("imu_gaps", "paused", lambda: CASE.with_fault(faults.imu_gap, 1005.0, 0.4)),
     ("late_range", "max_delay", lambda: CASE.with_fault(faults.late_ranges, 0.6, 0.5)),
     (
         "several_tags",
@@ -119,6 +120,12 @@ def test_a_mistake_is_named_live_and_in_replay(code, words, make):
     said = []
     list(replay(case.localizer(), case.samples, on_warning=said.append))
     assert any(words in text for text in said)
+
+
+def test_a_radio_too_noisy_for_the_settings_is_told_its_noise():
+    case = simulated(duration=12.0, ranges=RangeModel(noise=0.25))
+    assert "scatter by 0.2" in case.warnings(estimator="ekf")["range_noise"]
+    assert case.warnings(estimator="ekf", range_stddev=0.25) == {}
 
 
 @pytest.mark.parametrize("name", BENCHMARK)

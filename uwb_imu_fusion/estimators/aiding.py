@@ -27,6 +27,8 @@ _ZERO = (0.0, 0.0, 0.0)
 _REST_SPEED_STDDEV = 0.01  # m/s
 _HEIGHT_STDDEV = 0.02  # m: floors are not flat
 _SKID_SHARE = 0.2  # of the yaw rate: the track width is never quite what the driver assumes
+_THICKEST_PLANE = 1.0  # m between the lowest and the highest anchor
+_SIDE_STDDEV = 0.3  # m
 _VAGUE_VELOCITY = 0.5  # (m/s)², over all axes
 _TYPICAL_SPEED = 1.0  # m/s, which keeps its direction for about a second
 
@@ -38,6 +40,7 @@ class Aid(NamedTuple):
     rows: slice | list[int] = slice(None)
     gated: bool = True
     from_wheels: bool = False
+    is_prior: bool = False  # only some hypotheses need it, so it must not count in their contest
 
 
 def aids(settings: Settings, epoch: Epoch, gyro: Vector, belief: Belief) -> Iterator[Aid]:
@@ -65,7 +68,19 @@ def aids(settings: Settings, epoch: Epoch, gyro: Vector, belief: Belief) -> Iter
         # With next to no ranges, integration would reach speeds that no indoor robot has.
         # The prior has heavy tails, so that it does not brake a vehicle that is known to be fast.
         variance = _TYPICAL_SPEED**2 + math.hypot(*belief.state.velocity) ** 2 / 3.0
-        yield Aid(Velocity(), _ZERO, np.eye(3) * variance / epoch.dt, gated=False)
+        yield Aid(Velocity(), _ZERO, np.eye(3) * variance / epoch.dt, gated=False, is_prior=True)
+
+
+def side_limit(
+    settings: Settings, heights: tuple[float, float], arm: Vector, belief: Belief
+) -> Iterator[Aid]:
+    """Keep to `tag_side`: near the anchors' plane, the height could drift to its mirror image."""
+    (lowest, highest), antenna = heights, PointPosition(arm)
+    limit, sign = (highest, 1.0) if settings.tag_side == "below" else (lowest, -1.0)
+    beyond = sign * (antenna.predict(belief.state)[2] - limit)
+    if beyond > 0.0 and highest - lowest < _THICKEST_PLANE and not settings.planar:
+        noise = np.array([[_SIDE_STDDEV**2]])
+        yield Aid(antenna, (0.0, 0.0, limit), noise, [2], gated=False, is_prior=True)
 
 
 def _wheels(

@@ -79,7 +79,7 @@ class AdaptiveRobustFilter(InertialFilter):
             elif distance > _SURPRISE:
                 noise *= distance / _SURPRISE
             noises.append(noise)
-            if -_GROSS < y < _GROSS:
+            if -_GROSS < y < _GROSS or y * y < _JITTER_CLIP * jitter:
                 step, lasts[row] = 0.5 * (y - lasts[row]) ** 2, y
                 if step >= 0.0:  # not NaN, as on a link's first range
                     step = min(step, _JITTER_CLIP * (seen.variance + jitter))

@@ -51,7 +51,7 @@ class Hypothesis(NamedTuple):
 
 
 class Bank(Estimator):
-    """A Gaussian sum. It reports its leader, with a covariance that spans the others."""
+    """A Gaussian sum. It reports its leader's attitude, with a covariance that spans the others."""
 
     def __init__(self, kind: type[InertialFilter], settings: Settings, start: Start) -> None:
         self._settings, self._pivot = settings, start.arm
@@ -119,8 +119,9 @@ class Bank(Estimator):
         leader = self._members[0].filter
         self._state, self._covariance = leader.belief.state, leader.covariance()
         self.verdicts, self.wheels_slipped = leader.verdicts, leader.wheels_slipped
-        self.side_unknown = False
+        self.side_unknown, self.biases = False, (self._state.accel_bias, self._state.gyro_bias)
         if len(self._members) > 1:
+            self._state = self._blended()
             self._covariance += self._spread()
             self.side_unknown = len({member.mirrored for member in self._members}) > 1
         if leader.heading_doubt:
@@ -131,8 +132,17 @@ class Bank(Estimator):
         x, y, _ = rotations.rotate(state.orientation, self._pivot)
         covariance[[0, 1], [0, 1]] += (x * x + y * y) * min(heading_doubt, 1.0)
 
+    def _blended(self) -> NavState:
+        """The leader at the mean position of those on its side, which is the least wrong."""
+        leader = self._members[0]
+        allies = [member for member in self._members if member.mirrored == leader.mirrored]
+        weights = np.exp([member.score - leader.score for member in allies])
+        positions = [member.filter.belief.state.position for member in allies]
+        x, y, z = (weights @ positions / weights.sum()).tolist()
+        return leader.filter.belief.state._replace(position=(x, y, z))
+
     def _spread(self) -> Array:
-        """The weighted scatter of the hypotheses about the leader."""
+        """The weighted scatter of the hypotheses about the reported state."""
         offsets = np.zeros((len(self._members), 12))
         for offset, member in zip(offsets, self._members, strict=True):
             state = member.filter.belief.state

@@ -50,6 +50,7 @@ class InertialFilter(Estimator):
         self.evidence = 0.0  # the log-likelihood of the last epoch
         self.competing = True  # other hypotheses exist, so `evidence` is wanted
         self.gyro: Vector = (0.0, 0.0, 0.0)
+        self._anchor_heights: tuple[float, ...] = ()  # the lowest and highest that were heard
         self._slipping = False  # when the wheels were last heard
         self.time_without_imu = 0.0 if start.accel else math.inf
         # Doubt in the heading that is too wide for one Gaussian, and so is kept out of P.
@@ -67,6 +68,8 @@ class InertialFilter(Estimator):
             self._fuse_aid(aid)
         if epoch.ranges and epoch.fix is None:
             self._fuse_ranges(Ranges(epoch.ranges, epoch.t, self.gyro))
+            if self.settings.tag_side != "auto":
+                self._keep_side(epoch.ranges)
         self._stamp(epoch.t)
 
     def _stamp(self, t: float) -> None:
@@ -183,8 +186,8 @@ class InertialFilter(Estimator):
         innovations, spreads = innovation.tolist(), S.diagonal().tolist()
         noises, accepted = self._weigh(observations, innovations, spreads)
         if self.competing:
-            variances = [s + seen.variance for s, seen in zip(spreads, observations, strict=True)]
-            self.evidence += kalman.log_likelihood(innovations, variances)
+            white = np.diag([seen.variance for seen in observations])
+            self.evidence += kalman.log_likelihood(innovation, S + white)
         S.flat[:: len(S) + 1] += noises
         self._update_ranges(innovation, H, HP, S, accepted)
         self.verdicts = list(map(Verdict, observations, residuals.tolist(), accepted))
@@ -194,6 +197,12 @@ class InertialFilter(Estimator):
     ) -> None:
         S_inverse = kalman.gate(innovation, S, accepted, self.settings.innovation_threshold)
         self.belief.update(innovation, HP, S_inverse)
+
+    def _keep_side(self, observations: Sequence[Observation]) -> None:
+        heights = [*self._anchor_heights, *(seen.anchor[2] for seen in observations)]
+        self._anchor_heights = span = (min(heights), max(heights))
+        for aid in aiding.side_limit(self.settings, span, observations[0].arm, self.belief):
+            self._fuse_aid(aid)
 
     def _fuse_aid(self, aid: aiding.Aid) -> None:
         belief = self.belief
@@ -211,8 +220,8 @@ class InertialFilter(Estimator):
         S = HP.dot(H.T) + aid.noise
         if nonlinear is not None:
             S += nonlinear[aid.rows][:, aid.rows]
-        if self.competing:
-            self.evidence += kalman.log_likelihood(innovation.tolist(), S.diagonal().tolist())
+        if self.competing and not aid.is_prior:
+            self.evidence += kalman.log_likelihood(innovation, S)
         accepted = [True] * len(S)
         threshold = self.settings.innovation_threshold if aid.gated else math.inf
         if aid.from_wheels and self._slipping:  # or the growing doubt would soon let a slip in

@@ -67,6 +67,7 @@ class Start:
     yaw: float
     yaw_variance: float  # UNKNOWN_ANGLE_VARIANCE unless the user gave the heading
     for_smoothing: bool = False
+    gyro_bias: Vector = (0.0, 0.0, 0.0)
 
 
 class Verdict(NamedTuple):
@@ -91,6 +92,7 @@ class Estimator:
     verdicts: Sequence[Verdict] = ()  # on the last epoch's ranges
     wheels_slipped = False  # in the last epoch
     side_unknown = False  # the mirror image of the track fits as well
+    biases: tuple[Vector, Vector] | None = None  # of accelerometer and gyroscope, to be watched
     follows_ranges = True  # False for dead reckoning, which no consensus of anchors corrects
     warnings: Mapping[str, str] = MappingProxyType({})  # in the form of `Status.warnings`
 

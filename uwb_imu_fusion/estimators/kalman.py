@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from uwb_imu_fusion.estimators.inertial_model import SIZE, NavState
 from uwb_imu_fusion.estimators.smoother import Trail
 from uwb_imu_fusion.rotations import Array
 
+_WILD = 4.0  # standard deviations
 CLEARING_SHARE = 0.25  # of the gate, within which a sensor that was at fault is believed again
 
 
@@ -94,9 +94,16 @@ def gate(innovation: Array, S: Array, accepted: list[bool], threshold: float) ->
         accepted[worst] = False
 
 
-def log_likelihood(innovations: Sequence[float], variances: Sequence[float]) -> float:
-    """Under Student's t with four degrees of freedom, so that no outlier decides a contest."""
-    return -0.5 * sum(
-        5.0 * math.log1p(0.25 * y * y / s) + math.log(s)
-        for y, s in zip(innovations, variances, strict=True)
-    )
+def log_likelihood(innovation: Array, S: Array) -> float:
+    """Under Student's t with four degrees of freedom, so that no outlier decides a contest.
+
+    Each measurement is judged given those before it, or an error that they share would count often.
+    """
+    limits = _WILD * np.sqrt(S.diagonal())
+    tame = np.abs(innovation) < limits
+    if not tame.all():  # a wild one costs a fixed price, and says nothing about the others
+        S = np.where(np.outer(tame, tame), S, np.diag(S.diagonal()))
+        innovation = np.where(tame, innovation, limits)
+    root = np.linalg.cholesky(S)
+    whitened = np.linalg.solve(root, innovation)
+    return -float((2.5 * np.log1p(0.25 * whitened**2) + np.log(root.diagonal())).sum())

@@ -18,7 +18,7 @@ from uwb_imu_fusion.settings.fusion import Settings
 
 WIDEST_YAW_VARIANCE = 0.5**2  # rad²: one linearisation serves this far
 _TILT_STDDEV = 0.1  # rad: gravity is read while the robot may be accelerating
-_SPEED_STDDEV = 1.0  # m/s
+_SPEED_STDDEV = 2.0  # m/s
 
 
 def first_belief(settings: Settings, start: Start, fix: Fix) -> Belief:
@@ -31,7 +31,9 @@ def first_belief(settings: Settings, start: Start, fix: Fix) -> Belief:
     P[model.POSITION, model.POSITION] = fix.covariance
     P[model.YAW, model.YAW] = min(start.yaw_variance, WIDEST_YAW_VARIANCE)
     trail = Trail() if start.for_smoothing else None
-    return Belief(NavState((x, y, z), orientation), np.zeros(SIZE), P, trail)
+    return Belief(
+        NavState((x, y, z), orientation, gyro_bias=start.gyro_bias), np.zeros(SIZE), P, trail
+    )
 
 
 def turned(state: NavState, angle: float, pivot: Vector) -> NavState:
@@ -76,4 +78,4 @@ def admit_jump(belief: Belief, fix: Fix, threshold: float) -> None:
     if jump @ np.linalg.solve(S, jump) > 0.5 * threshold:
         tilt = (0.5 * _TILT_STDDEV) ** 2
         position = 4.0 * float(jump @ jump)
-        belief.widen(np.diag([position] * 3 + [tilt] * 3 + [(2.0 * _SPEED_STDDEV) ** 2] * 3))
+        belief.widen(np.diag([position] * 3 + [tilt] * 3 + [_SPEED_STDDEV**2] * 3))

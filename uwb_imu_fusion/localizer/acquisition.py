@@ -17,6 +17,8 @@ from uwb_imu_fusion.samples import STANDARD_GRAVITY, Quaternion, Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 WINDOW = 0.35  # s of ranges that count as simultaneous
+RETRY_PERIOD = 0.1  # s between searches
+PATIENCE = 1.0  # s to wait for more anchors, or for a consensus after a blackout
 MOST_ANCHORS = 24  # the nearest of those in view are used
 _TOLERANCE = 0.4  # m: uncalibrated offsets and motion within the window
 _MISFIT = 0.5  # m

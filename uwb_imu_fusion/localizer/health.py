@@ -57,6 +57,7 @@ class Health:
             warnings.update(estimator.warnings)
         if feeds.ranges.flowing and (estimator is None or estimator.follows_ranges):
             warnings.update(site_checks.check_site(tracker, anchors))
+            warnings.update(site_checks.check_noise(tracker))
         warnings.update(self._skips.warnings())
         stalled = estimator and not feeds.imu.flowing and not feeds.ranges.flowing
         return Status(
@@ -67,7 +68,7 @@ class Health:
             hdop=_hdop(tracker),
             anchors=() if stalled else anchors,
             warnings=warnings,
-            counters=dict(self._counters),
+            counters=dict(+self._counters),
         )
 
     def _anchors(self, tracker: Tracker) -> tuple[AnchorStatus, ...]:
@@ -112,10 +113,13 @@ def _state(tracker: Tracker) -> State:
     if estimate is None:
         return State.WAITING if tracker.started == math.inf else State.LOST
     variances = estimate.covariance.diagonal()
-    vague, unaided = variances[:2].max() > _LOST_STDDEV**2, tracker.t - tracker.last_accepted
-    if tracker.t - tracker.last_heard > _DEAD_RECKONING:
+    vague, unaided = (
+        variances[:2].max() > _LOST_STDDEV**2,
+        tracker.t - tracker.recovery.last_accepted,
+    )
+    if tracker.t - tracker.recovery.last_heard > _DEAD_RECKONING:
         return State.LOST if vague and unaided > _LONGEST_DEAD_RECKONING else State.DEAD_RECKONING
-    if vague or tracker.dissent > _LOST_DISSENT:
+    if vague or tracker.recovery.dissent > _LOST_DISSENT:
         return State.LOST
     if unaided > _DEAD_RECKONING:
         return State.DEAD_RECKONING

@@ -9,6 +9,7 @@ from statistics import median
 
 import numpy as np
 
+from uwb_imu_fusion.estimators.interface import Link
 from uwb_imu_fusion.localizer import acquisition
 from uwb_imu_fusion.localizer.input_checks import Finding, listed
 from uwb_imu_fusion.localizer.tracker import Tracker
@@ -19,6 +20,8 @@ from uwb_imu_fusion.status import AnchorStatus
 _MISFIT = 0.5  # m, for seconds on end
 _TOLERANCE = 0.3  # m
 _SHARED_OFFSET = 0.4  # m
+_MANY_REJECTED = 0.2
+_LARGEST_NOISE = 2.0  # m: more is a wrong unit
 _PATIENCE = 2.0  # s of ranges before the lack of a fix is a fault
 _LONGEST_PATIENCE = 10.0  # s, for a radio that ranges seldom
 _ENOUGH_RATE = 1.5  # Hz per anchor: with less, the track is too vague to judge them by
@@ -46,8 +49,30 @@ def check_site(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[F
         for status in statuses
         if status.rate >= _ENOUGH_RATE and abs(status.residual - shared) > _MISFIT
     ]
-    if waiting or misfits or abs(shared) > _SHARED_OFFSET or tracker.dissent > 0.2:
+    if (
+        waiting
+        or misfits
+        or abs(shared) > _SHARED_OFFSET
+        or tracker.recovery.dissent > _MANY_REJECTED
+    ):
         yield from _explain(tracker, misfits, shared)
+
+
+def check_noise(tracker: Tracker) -> Iterator[Finding]:
+    """Second differences show a radio's noise, whatever the robot or the filter does."""
+    if tracker.recovery.dissent < _MANY_REJECTED:
+        return
+    series: dict[Link, list[float]] = {}
+    for epoch in tracker.recent:
+        for seen in epoch.ranges:
+            series.setdefault(seen.link, []).append(seen.range)
+    bends = [np.diff(ranges, 2) for ranges in series.values() if len(ranges) >= 12]
+    noise = 1.48 * float(np.median(np.abs(np.hstack(bends)))) / math.sqrt(6.0) if bends else 0.0
+    if 2.0 * tracker.settings.range_stddev < noise < _LARGEST_NOISE:
+        yield (
+            "range_noise",
+            f"The ranges scatter by {noise:.2f} m, so many are rejected: set range_stddev to that.",
+        )
 
 
 def _explain(tracker: Tracker, misfits: list[AnchorStatus], shared: float) -> Iterator[Finding]:

@@ -28,8 +28,9 @@ _WARNINGS = {
     "duplicate_imu": (1, f"IMU samples {_TWICE}"),
     "duplicate_range": (1, f"ranges {_TWICE}"),
     "duplicate_wheels": (1, f"wheel samples {_TWICE}"),
+    "imu_gaps": (1, "times the IMU paused for over 0.25 s: check its driver and its cable"),
     "time_jumps": (1, "times the stamps jumped back, as when a bag loops, and the track restarted"),
-    "restarts": (1, "times the filter failed and restarted: check the IMU's units and axes"),
+    "restarts": (1, "times the filter failed and restarted: check the IMU's units and biases"),
     "wheel_slips": (
         40,
         "wheel updates disagreed with the other sensors: unless the wheels slip, check imu_rpy, "

@@ -19,7 +19,8 @@ _ACCEL_TOLERANCE = 0.12  # m/s², from the running mean
 _GENTLE_START = 0.06  # m/s², by which the running mean may leave its value at rest
 _RESTING_TIME = 5.0  # s
 _GYRO_TOLERANCE = 0.015  # rad/s, from the running mean
-_LARGEST_GYRO_BIAS = 0.1  # rad/s
+_LARGEST_GYRO_BIAS = 0.1  # rad/s, unless the settings expect more
+_WORST_GYRO = 0.4  # rad/s of bias, in an MPU6050 at the limit of its data sheet
 _CHECK_PERIOD = 0.25  # s
 _SHORTEST_WATCH = 1.5  # s of quiet, before the ranges are asked
 _WHEEL_WATCH = 0.5  # s
@@ -42,7 +43,7 @@ class Stillness(NamedTuple):
     def quiet(self) -> bool:
         return self.quiet_since < math.inf
 
-    def step(self, recent: Sequence[Epoch]) -> Stillness:
+    def step(self, recent: Sequence[Epoch], gyro_bias_stddev: float) -> Stillness:
         """Take in the last of the recent epochs."""
         epoch = recent[-1]
         if epoch.motion is None:
@@ -55,7 +56,7 @@ class Stillness(NamedTuple):
         if (
             math.dist(accel, self.accel) > _accel_tolerance(epoch.motion)
             or math.dist(gyro, self.gyro) > _GYRO_TOLERANCE
-            or math.hypot(*gyro) > _LARGEST_GYRO_BIAS
+            or math.hypot(*gyro) > max(_LARGEST_GYRO_BIAS, 1.5 * gyro_bias_stddev)
             or math.dist(means[0], self.resting_accel or means[0]) > _GENTLE_START
         ):
             return Stillness(*means)
@@ -68,6 +69,16 @@ class Stillness(NamedTuple):
         watched = [past for past in recent if past.t > max(since, epoch.t - _LONGEST_WATCH)]
         still = _at_rest(watched, epoch.t - since, self.still)
         return Stillness(*means, since, epoch.t, resting if still else None)
+
+
+def steady_gyro(epochs: Sequence[Epoch]) -> Vector | None:
+    """The gyroscope's reading, if it has been so constant that it is probably all bias."""
+    readings = [epoch.motion.mean_gyro for epoch in epochs if epoch.motion is not None]
+    if len(readings) < 3:
+        return None
+    x, y, z = map(fmean, zip(*readings, strict=True))
+    steady = all(math.dist(reading, (x, y, z)) < _GYRO_TOLERANCE for reading in readings)
+    return (x, y, z) if steady and math.hypot(x, y, z) < _WORST_GYRO else None
 
 
 def _accel_tolerance(motion: Increment) -> float:

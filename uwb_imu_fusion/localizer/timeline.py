@@ -60,7 +60,7 @@ class Timeline:
         self.ahead = NO_MOTION  # since the last epoch
         self._samples: list[ImuSample] = []  # in `ahead`; empty while there is no IMU
         self._imu_guard, self._range_guard = _JumpGuard(), _JumpGuard()
-        self._last_imu = self._last_range = -math.inf
+        self._last_imu = self._doubted_imu = self._last_range = -math.inf
         self._imu_seen = -math.inf  # on the ranges' clock, so that a lagging IMU is not a dead one
         self._range_step = 0.0
         self._ranges_lead = False
@@ -134,7 +134,11 @@ class Timeline:
         elif t < self.now:
             fault = "late_imu"
         else:
+            if self._last_imu < self._doubted_imu < t:  # that was no stray, but the end of a gap
+                self._skipped["stray_imu"] -= 1
+            self._skipped["imu_gaps"] += 1
             return True
+        self._doubted_imu = t if fault == "stray_imu" else -math.inf
         self._skipped[fault] += 1
         return False
 

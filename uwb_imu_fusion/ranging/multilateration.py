@@ -49,6 +49,9 @@ def multilaterate(
         mirrored[2] = height
     rival = refine(anchors, ranges, mirrored, tolerance, height is not None)
     lead = float(_cost(anchors, ranges, rival, tolerance) - _cost(anchors, ranges, best, tolerance))
+    apart = _residuals(anchors, ranges, rival) - _residuals(anchors, ranges, best)
+    if np.abs(apart).max() < tolerance:
+        lead = 0.0  # the anchors are nearly in a plane, so the ranges' errors would decide
     if np.linalg.norm(rival - best) < tolerance or lead > _MIRROR_COST_MARGIN:
         solutions = [best]
     elif lead < -_MIRROR_COST_MARGIN:
