@@ -130,20 +130,19 @@ def cost(probe, folder, args):
         Subject(probe, folder, f"fusion, {args.estimator}", args.estimator),
     ]
     rows = list(measure(subjects, IMU_RATE, args.seconds))
-    print(
-        "| Node | CPU, of one core | Against the first | Median | 99th percentile | Lost | Memory |"
-    )
+    print("| Node | CPU | Against each bare node | Median | 99th percentile | Lost | Memory |")
     print("|---|---|---|---|---|---|---|")
     for subject, (cpu, median, p99, lost, _) in zip(subjects, rows, strict=True):
+        ratios = ", ".join(f"{cpu / bare[0]:.2f}" for bare in rows[:2])
         print(
-            f"| {subject.name} | {cpu:.1%} | {cpu / rows[0][0]:.2f} | {median:.2f} ms "
+            f"| {subject.name} | {cpu:.1%} | {ratios} | {median:.2f} ms "
             f"| {p99:.2f} ms | {lost} | {subject.megabytes():.0f} MB |"
         )
 
 
 def rate(probe, folder, args):
     """Sustained means that nothing is lost, and that 99% are answered within 20 ms."""
-    for imu_rate in (500, 1000, 2000, 3000, 4000, 6000, 8000):
+    for imu_rate in (500, 1000, 2000, 2500, 3000, 4000, 6000, 8000):
         subject = Subject(probe, folder, "fusion", args.estimator)
         ((cpu, _, p99, lost, behind),) = measure([subject], imu_rate, 5)
         subject.process.stop()
