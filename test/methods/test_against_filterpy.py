@@ -107,7 +107,7 @@ def test_six_states(name, bearings):
             peer.x, peer.P = x, P
             peer.update(z, radio.slopes, radio.expected, STDDEV**2)
         else:
-            points = kalman.MerweScaledSigmaPoints(6, math.sqrt(0.5), 2.0, 0.0)
+            points = kalman.MerweScaledSigmaPoints(6, 0.01, 2.0, 0.0)
             peer = kalman.UnscentedKalmanFilter(6, len(z), DT, radio.expected, None, points)
             peer.x, peer.P, peer.sigmas_f = x, P, points.sigma_points(x, P)
             peer.update(z, STDDEV**2)

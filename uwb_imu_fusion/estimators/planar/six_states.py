@@ -5,6 +5,7 @@ The IMU's levelled acceleration is a measurement of the last two states.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ from uwb_imu_fusion.ranging.least_squares import PlanarFix
 from uwb_imu_fusion.rotations import Array
 
 _ACCELERATION_VARIANCE = 0.5**2  # (m/s²)², at the start
+_REACH = 0.01 * math.sqrt(6.0)  # standard deviations, from the paper's alpha
 _ACCELERATION_ROWS = np.eye(2, 6, 4)
 
 
@@ -96,6 +98,6 @@ class UnscentedFilter(ExtendedFilter):
     """The motion is linear, so sigma points matter only for the measurements."""
 
     def _linearize(self, models: Sequence[Measurement]) -> tuple[Array, Array, Array | float]:
-        points = SigmaPoints(self.P)
+        points = SigmaPoints(self.P, _REACH)
         states = self._in_space(self.x[:, None] + points.offsets)
         return points.moments(np.concatenate([model.predict(states) for model in models]))

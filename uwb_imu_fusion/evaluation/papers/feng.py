@@ -131,8 +131,7 @@ PAPER = Paper(
             "steps of 1 s. The variances are 0.01 for ranges and bearings, and 1e-8 for the jerk.",
             chosen="The anchors are at (−1, −1), (11, −1) and (−1, 11), and the first is the "
             "single one. The filters start from the ranges. The paper simulates no IMU readings, "
-            "so there are none. The UKF keeps the package's α² = 0.5, where the paper has α = "
-            "0.01.",
+            "so there are none.",
             trial=_filters,
             runs=60,
             published={
@@ -151,8 +150,7 @@ PAPER = Paper(
             ],
             remark="The paper's figures for one anchor are below the CRLB of a filter that must "
             "find its own start, so its filters were given the start, or its anchor was nearer. "
-            "Ours begin with a wide prior beside an anchor, where the UKF's second-order terms "
-            "bias its first steps. After those, the two filters agree.",
+            "Our EKF is already close to that bound, which leaves the UKF nothing to gain.",
         ),
         Experiment(
             title="WLS against LS",

@@ -6,7 +6,6 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 
 from uwb_imu_fusion.evaluation.papers import arckf, feng, long, wang, zhang
 from uwb_imu_fusion.evaluation.papers.experiment import Experiment, Result, Trial
@@ -32,18 +31,15 @@ def conduct(experiments: Sequence[Experiment], seed: int, runs: int | None) -> I
     ]
     workers = min(os.cpu_count() or 1, len(tasks), _MOST_WORKERS)
     # Forked, since a spawned worker would run the calling script again.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _end_silently)
-    try:
-        trials = pool.map(_perform, tasks)
+    with multiprocessing.get_context("fork").Pool(workers, _end_with_parent) as pool:
+        trials = pool.imap(_perform, tasks)
         for experiment, count in zip(experiments, counts, strict=True):
             yield Result(experiment, [next(trials) for _ in range(count)])
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
-def _end_silently() -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_DFL)
+def _end_with_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _perform(task: tuple[Experiment, int]) -> Trial:
