@@ -64,6 +64,7 @@ class AdaptiveRobustFilter(InertialFilter):
         rows, threshold = self.layout.links, self.settings.innovation_threshold
         self._jitters = jitters = list(self._jitters)
         self._last_innovations = lasts = list(self._last_innovations)
+        self._steps = steps = np.zeros(len(rows))
         noises, accepted = [], []
         for seen, y, spread in zip(observations, innovations, spreads, strict=True):
             row = rows[seen.link]
@@ -75,7 +76,7 @@ class AdaptiveRobustFilter(InertialFilter):
             if y > 0.0:  # obstacles only lengthen a range, so a long one is suspect much sooner
                 noise *= 1.0 + distance / _LONG_SCALE
                 if distance > _SURPRISE and accepted[-1]:
-                    self._steps = self._steps + _STEP_SHARE * y * y * np.eye(1, len(rows), row)[0]
+                    steps[row] += _STEP_SHARE * y * y
             elif distance > _SURPRISE:
                 noise *= distance / _SURPRISE
             noises.append(noise)

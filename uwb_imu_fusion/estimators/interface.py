@@ -70,7 +70,8 @@ class Start:
     gyro_bias: Vector = (0.0, 0.0, 0.0)
 
 
-class Verdict(NamedTuple):
+@dataclass(slots=True)
+class Verdict:
     """What became of a range."""
 
     observation: Observation

@@ -37,7 +37,8 @@ class Health:
 
     def add_epoch(self, tracker: Tracker) -> None:
         """Note an epoch that no late data can change any more."""
-        self._counters.update(tracker.events)
+        for event in tracker.events:
+            self._counters[event] += 1
         if tracker.estimator is not None:
             self._verdicts.append((tracker.t, tracker.estimator.verdicts))
             while self._verdicts[0][0] < tracker.t - WINDOW:
@@ -83,13 +84,14 @@ class Health:
         present = {seen.link[1]: seen for epoch in tracker.recent[-8:] for seen in epoch.ranges}
         statuses = []
         for name, own in sorted(grouped.items()):
-            observations, residuals, accepted = zip(*own, strict=True)
+            observations = [verdict.observation for verdict in own]
+            residuals = [verdict.residual for verdict in own]
             last = present.get(name, observations[-1])
             # Two ranges that happen to be close are no high rate.
             frequency = (
                 rate([seen.t for seen in observations]) if len(own) > 4 else len(own) / WINDOW
             )
-            share = sum(accepted) / len(own)
+            share = sum([verdict.accepted for verdict in own]) / len(own)
             statuses.append(
                 AnchorStatus(
                     name, frequency, tracker.t - last.t, last.range, median(residuals), share

@@ -49,7 +49,7 @@ class Recovery:
 
     def count(self, t: float, verdicts: Sequence[Verdict]) -> None:
         count = len(verdicts)
-        rejected = [miss for _, miss, accepted in verdicts if not accepted or abs(miss) > _ABSURD]
+        rejected = [v.residual for v in verdicts if not v.accepted or abs(v.residual) > _ABSURD]
         # About the last twenty ranges count, or fewer where that would take many seconds.
         share = 1.0 - 0.95**count + 0.3 * min(self._usual_gap, 0.5) / count
         self.dissent += share * (len(rejected) / count - self.dissent)

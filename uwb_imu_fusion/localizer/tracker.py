@@ -110,7 +110,7 @@ class Tracker:
         estimate = self.present()
         assert estimate is not None
         size = math.hypot(*estimate.position, *estimate.velocity, *estimate.orientation)
-        return size < 1e9 and 0.0 <= estimate.covariance.trace() < 1e12
+        return size < 1e9 and 0.0 <= sum(estimate.covariance.diagonal().tolist()) < 1e12
 
     def _biases_ran_away(self) -> bool:
         """Either they hide a wrong heading, or they are real. A start with more room mends both."""
