@@ -1,11 +1,15 @@
 """Fixtures for all tests: the shared recordings, and real ROS 2."""
 
+import logging
 import os
 from pathlib import Path
 
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+# In a sourced ROS 2 a pytest plugin may have imported launch, whose loggers pass nothing on.
+logging.setLoggerClass(logging.Logger)
 
 try:
     from hypothesis import settings

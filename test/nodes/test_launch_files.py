@@ -1,5 +1,6 @@
 """Each launch file, started by the real launch and launch_ros."""
 
+import importlib.util
 import json
 import os
 import re
@@ -12,7 +13,9 @@ from nav_msgs.msg import Odometry
 from uwb_imu_fusion.nodes import demo_devices
 from uwb_imu_fusion.recordings.messages import pose
 
-pytest.importorskip("launch_ros", reason="needs launch_ros, which the ROS 2 wheels lack")
+# Not imported, because launch would then silence every logger that this process makes later.
+if not importlib.util.find_spec("launch_ros"):
+    pytest.skip("needs launch_ros, which the ROS 2 wheels lack", allow_module_level=True)
 
 # The body of `ros2 launch`, so that `ros2` itself can be stood in for.
 LAUNCH = """
