@@ -178,7 +178,9 @@ PAPER = Paper(
             claims=[(f"as published, {case}", f"plain, {case}") for case in _SHARE_CASES],
             remark="With no gate, the error is the wild ranges times the filter's gain. That "
             "depends on the rates of both sensors and on how the tabled process noise is scaled "
-            "to them, none of which the paper gives.",
+            "to them, none of which the paper gives. The published filter strays when its L1 fit "
+            "passes through a wild range, as it may when two come in one round: it then blames "
+            "its own state.",
         ),
         Experiment(
             title="Two, three and four anchors, and the CRLB",

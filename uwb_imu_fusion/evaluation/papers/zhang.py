@@ -24,7 +24,7 @@ _CLAIMS = [("wls", "ls"), ("rwls", "wls"), ("kf", "ls"), ("adkf", "kf")]
 _REMARK = (
     "ADKF acts only on a fix that leaps. The errors that we chose last a second or more, so it "
     "either passes them or merely follows them later. The paper gives neither its threshold nor "
-    "the course of its errors. Against blockages of one round, adkf does beat kf."
+    "the course of its errors. Against 0.5 m for one round, adkf does beat kf."
 )
 _CROWD = replace(DW1000, blocked_share=0.15, blocked_time=1.0, blocked_excess=0.3)
 
