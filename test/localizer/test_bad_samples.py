@@ -81,12 +81,30 @@ def test_unusable_samples_are_counted_and_change_nothing(bad):
     assert np.array_equal(run.track.position, CASE.run().track.position)
 
 
+def test_arrays_lists_numeric_ids_and_a_reused_imu_sample_serve_too():
+    anchors = {int(name): Anchor(list(anchor.position)) for name, anchor in CASE.anchors.items()}
+    reused = ImuSample(0.0, np.zeros(3), np.zeros(3), np.ones(3))
+
+    def careless(sample):
+        if isinstance(sample, ImuSample):
+            reused.t, reused.accel[:], reused.gyro[:] = sample.t, sample.accel, sample.gyro
+            return reused
+        if isinstance(sample, RangeRound):
+            return RangeRound(sample.t, [Range(int(r.anchor), r.range) for r in sample.ranges], 7)
+        return sample
+
+    localizer = Localizer(anchors)
+    found = [estimate for sample in CASE.samples if (estimate := localizer.add(careless(sample)))]
+    assert found[-1].position == CASE.run().estimates[-1].position
+
+
 @pytest.mark.parametrize(
     ("anchors", "tags", "words"),
     [
         ({}, {}, "no anchors"),
         ({"0x1A": Anchor((0, 0, 0)), "1a": Anchor((1, 0, 0))}, {}, "same id"),
         ({"1": Anchor((math.nan, 0, 0))}, {}, "Anchor '1'"),
+        ({"1": Anchor((0, 0))}, {}, "x, y and z"),
         ({"1": Anchor((0, 0, 0), range_scale=math.nan)}, {}, "Anchor '1'"),
         ({"1": Anchor((0, 0, 0))}, {"a": (0, math.inf, 0)}, "Tag 'a'"),
     ],

@@ -7,8 +7,9 @@ import pytest
 from tracking_support import BENCHMARK, clean_run, recorded, simulated
 
 from uwb_imu_fusion import State
-from uwb_imu_fusion.simulation import faults
+from uwb_imu_fusion.simulation import faults, layouts
 from uwb_imu_fusion.simulation.radio import RangeModel
+from uwb_imu_fusion.simulation.trajectories import Straight
 
 SIMULATED = "simulated"
 
@@ -107,6 +108,17 @@ def test_a_blackout_is_dead_reckoning_with_growing_doubt(clean):
     assert states[4] in (State.TRACKING, State.HEADING_UNKNOWN)
     assert doubts[:4] == sorted(doubts[:4])
     assert doubts[3] > 10.0 * max(doubts[0], doubts[4])
+
+
+def test_a_fast_vehicle_is_not_braked_in_a_blackout():
+    case = simulated(
+        duration=35.0,
+        trajectory=Straight(start=(5.0, 12.0, 0.3), speed=2.0),
+        anchors=layouts.grid(5, 4),
+        ranges=RangeModel(reach=16.0),
+    )
+    run = case.with_fault(faults.blackout, 1015.0, 99.0).run()
+    assert run.between(1015.0).horizontal_nees.max() < 6.0
 
 
 def test_the_first_range_after_a_blackout_is_not_simply_believed():

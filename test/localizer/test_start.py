@@ -8,7 +8,7 @@ import pytest
 from tracking_support import FILTERS, Run, simulated
 
 from uwb_imu_fusion import State, rotations
-from uwb_imu_fusion.simulation import layouts
+from uwb_imu_fusion.simulation import faults, layouts
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
 from uwb_imu_fusion.simulation.trajectories import DifferentialDrive, FigureOfEight, Still, Straight
@@ -186,6 +186,42 @@ def test_set_pose_gives_the_heading_and_reset_forgets_it():
     assert localizer.status().state is State.TRACKING
     localizer.reset()
     assert localizer.status().state is State.WAITING
+
+
+def test_a_pose_estimate_that_faces_backwards_is_overruled_in_time():
+    case = simulated(duration=60.0, trajectory=DifferentialDrive(speed=0.4))
+    x, y, _ = case.truth.position[0]
+    runs = []
+    for yaw in (3.0, 0.0):
+        localizer = case.localizer()
+        localizer.set_pose(x, y, yaw, yaw_stddev=0.1)
+        runs.append(Run(case, localizer))
+    assert runs[0].worst_heading(1050.0) < 15.0
+    assert runs[1].worst_heading(1000.0) < 15.0
+    assert runs[1].track.yaw_variance.max() < 0.35**2
+
+
+def test_initial_yaw_holds_only_for_the_start():
+    case, given = simulated(duration=12.0), {"initial_yaw": 0.0, "initial_yaw_stddev": 0.05}
+    localizer = case.until(1007.0).run(**given).localizer
+    localizer.reset()
+    later = replace(case, samples=[sample for sample in case.samples if sample.t >= 1007.0])
+    assert Run(later, localizer).track.yaw_variance[0] > 2.0
+    turned_meanwhile = case.with_fault(faults.blackout, 0.0, 1007.0).run(**given)
+    assert turned_meanwhile.track.yaw_variance[0] > 1.0
+
+
+def test_another_robots_tag_stands_in_only_until_ours_is_heard():
+    ours = simulated(duration=10.0, tags={"ours": (0.0, 0.0, 0.0)})
+    theirs = simulated(
+        duration=10.0, imu=None, trajectory=Still(), tags={"theirs": (0.0, 0.0, 0.0)}
+    )
+    both = sorted(
+        theirs.samples + ours.with_fault(faults.blackout, 0.0, 1001.0).samples, key=lambda s: s.t
+    )
+    run = replace(ours, samples=both).run()
+    assert run.scores.rmse_horizontal < 0.1
+    assert run.counters["unknown_tag"] > 600
 
 
 def test_a_wrong_given_pose_is_overruled_by_the_anchors():

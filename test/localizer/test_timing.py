@@ -129,6 +129,22 @@ def test_there_is_one_estimate_for_each_imu_sample_whatever_the_update_period():
     assert updates == {0.02: pytest.approx(200, abs=2), 0.2: pytest.approx(21, abs=2)}
 
 
+@pytest.mark.parametrize("lag", [0.03, 0.3])
+def test_an_imu_that_arrives_late_takes_over_again_after_a_gap(lag):
+    case = simulated(duration=25, ranges=RangeModel(rate=50)).with_fault(
+        faults.imu_gap, 1005.0, 2.0
+    )
+    arrivals = sorted(case.samples, key=lambda s: s.t + lag * isinstance(s, ImuSample))
+    run = replace(case, samples=arrivals).run()
+    assert run.counters.get("late_imu", 0) <= 100 * lag + 2
+    assert run.worst_heading(1020.0) < 10.0
+
+
+def test_the_end_of_a_blackout_without_an_imu_is_no_stray_stamp():
+    run = simulated(duration=12, imu=None).with_fault(faults.blackout, 1005.0, 3.0).run()
+    assert "stray_range" not in run.counters
+
+
 def test_the_ranges_take_over_when_the_imu_dies():
     case = simulated(duration=20).with_fault(faults.imu_gap, 1010.0, 100.0)
     run = case.run()

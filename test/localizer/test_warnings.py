@@ -1,6 +1,7 @@
 """The usual mistakes are named, and nothing is named when nothing is wrong."""
 
 import math
+import re
 from dataclasses import replace
 
 import pytest
@@ -53,6 +54,7 @@ MISTAKES = [
     ("no_imu", "IMU driver", lambda: CASE.with_fault(faults.imu_gap, 0.0, math.inf)),
     ("no_ranges", "UWB driver", lambda: CASE.with_fault(faults.blackout, 0.0, math.inf)),
     ("no_ranges", "UWB driver", lambda: CASE.with_fault(faults.blackout, 1005.0, math.inf)),
+    ("no_ranges", "UWB driver", lambda: changed(RangeRound, lambda _: {"ranges": ()})),
     ("unknown_anchor", "anchor '3'", lambda: with_anchors(a3=None)),
     (
         "anchors_swapped",
@@ -119,7 +121,20 @@ def test_a_mistake_is_named_live_and_in_replay(code, words, make):
     assert words in case.warnings().get(code, "")
     said = []
     list(replay(case.localizer(), case.samples, on_warning=said.append))
-    assert any(words in text for text in said)
+    assert any(words in text and text.endswith(f"[{code}]") for text in said)
+
+
+def test_replay_says_when_a_warning_first_showed():
+    case, said = CASE.with_fault(faults.long_anchor, "2", 1005.0, 99.0), []
+    list(replay(case.localizer(), case.samples, on_warning=said.append))
+    assert len(said) == 1
+    assert 6 <= int(re.match(r"At (\d+) s: Ranges to anchor '2'", said[0])[1]) <= 11
+
+
+def test_a_wrong_height_is_among_the_causes_in_planar_mode():
+    warnings = CASE.warnings(planar=True, base_height=-1.0)
+    assert warnings
+    assert all("base_height" in text for text in warnings.values())
 
 
 def test_a_radio_too_noisy_for_the_settings_is_told_its_noise():
@@ -162,6 +177,15 @@ def test_silence_on_every_input_is_lost():
     status = localizer.status(now=1015.0)
     assert status.state is State.LOST
     assert set(status.warnings) == {"no_imu", "no_ranges"}
+
+
+def test_stamps_that_stand_still_are_lost():
+    localizer = CASE.run().localizer
+    for seconds in range(5):
+        for sample in CASE.samples[-20:]:
+            localizer.add(sample)
+        state = localizer.status(now=1012.0 + seconds).state
+        assert (state is State.LOST) == (seconds > 2)
 
 
 def test_a_long_blackout_ends_as_lost():

@@ -93,6 +93,14 @@ def test_at_rest_the_pose_holds_and_the_gyro_bias_is_learned():
     assert np.linalg.norm(held.track.velocity[-2000:], axis=1).mean() < 0.01
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_parked_robot_stays_put_while_its_tag_sleeps(seed):
+    case = simulated(seed, duration=50.0, trajectory=Still()).with_fault(
+        faults.blackout, 1010.0, 99
+    )
+    assert case.run().between(1010.0).horizontal_error.max() < 0.05
+
+
 @pytest.mark.parametrize("speed", [0.03, 0.05, 0.1, 0.3])
 @pytest.mark.parametrize("rest", [0.0, 5.0])
 def test_slow_steady_driving_is_not_rest(speed, rest):

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
-from uwb_imu_fusion.estimators.interface import Epoch
+from uwb_imu_fusion.estimators.interface import Epoch, Link
 from uwb_imu_fusion.estimators.kalman import Belief
 from uwb_imu_fusion.estimators.measurements import (
     BearingError,
@@ -29,7 +29,9 @@ _HEIGHT_STDDEV = 0.02  # m: floors are not flat
 _SKID_SHARE = 0.2  # of the yaw rate: the track width is never quite what the driver assumes
 _THICKEST_PLANE = 1.0  # m between the lowest and the highest anchor
 _SIDE_STDDEV = 0.3  # m
-_VAGUE_VELOCITY = 0.5  # (m/s)², over all axes
+_VAGUE_SHARE = 0.5  # of the squared speed
+_LONGEST_PAUSE = 5.0  # s between the ranges of a slow radio
+_FAST_SPEED = 4.0  # m/s
 _TYPICAL_SPEED = 1.0  # m/s, which keeps its direction for about a second
 
 
@@ -63,11 +65,18 @@ def aids(settings: Settings, epoch: Epoch, gyro: Vector, belief: Belief) -> Iter
         if observation.bearing is not None:
             error = BearingError(Ranges([observation], epoch.t, gyro))
             yield Aid(error, [0.0], np.array([[observation.bearing.variance]]))
-    P = belief.P
-    if epoch.motion and P.item(6, 6) + P.item(7, 7) + P.item(8, 8) > _VAGUE_VELOCITY:
-        # With next to no ranges, integration would reach speeds that no indoor robot has.
-        # The prior has heavy tails, so that it does not brake a vehicle that is known to be fast.
-        variance = _TYPICAL_SPEED**2 + math.hypot(*belief.state.velocity) ** 2 / 3.0
+
+
+def speed_limit(epoch: Epoch, heard: Mapping[Link, float], belief: Belief) -> Iterator[Aid]:
+    """With next to no ranges, integration would reach speeds that no indoor robot has."""
+    doubt = belief.P.item(6, 6) + belief.P.item(7, 7) + belief.P.item(8, 8)
+    if epoch.motion is None or doubt < _VAGUE_SHARE * _TYPICAL_SPEED**2:
+        return
+    # In a blackout nothing would correct a prior that is too slow.
+    blind = epoch.t - max(heard.values(), default=epoch.t) > _LONGEST_PAUSE
+    speed = _FAST_SPEED if blind else _TYPICAL_SPEED
+    if doubt >= _VAGUE_SHARE * speed**2:
+        variance = speed**2 + math.hypot(*belief.state.velocity) ** 2 / 3.0  # for heavy tails
         yield Aid(Velocity(), _ZERO, np.eye(3) * variance / epoch.dt, gated=False, is_prior=True)
 
 

@@ -35,6 +35,7 @@ _TEMPERING = 0.5  # real residuals are correlated, which makes the evidence look
 _MEMORY = 20.0  # s: chance must not add up to a decision over a long wait
 _HOPELESS = 10.0  # log-odds behind the leader
 _MIRROR_HANDICAP = 4.0  # log-odds against the side that is not assumed
+_GUESS_HANDICAP = 8.0  # log-odds against a heading other than the user's
 _LOYALTY = 1.0  # log-odds that a rival needs to take the lead, or the output would flicker
 _SAME_YAW = 0.2  # rad
 _SAME_PLACE = 0.3  # m
@@ -44,10 +45,11 @@ class Hypothesis(NamedTuple):
     filter: InertialFilter
     score: float  # the tempered log-likelihood, relative to the best
     mirrored: bool
+    handicap: float = 0.0  # log-odds against it that time does not wear down
 
     @property
     def log_weight(self) -> float:
-        return self.score - _MIRROR_HANDICAP * self.mirrored
+        return self.score - _MIRROR_HANDICAP * self.mirrored - self.handicap
 
 
 class Bank(Estimator):
@@ -55,6 +57,7 @@ class Bank(Estimator):
 
     def __init__(self, kind: type[InertialFilter], settings: Settings, start: Start) -> None:
         self._settings, self._pivot = settings, start.arm
+        self._untested = start.yaw_is_a_guess
         self._members = [
             Hypothesis(kind(settings, start, fix), 0.0, side > 0)
             for side, fix in enumerate(start.fixes)
@@ -65,9 +68,11 @@ class Bank(Estimator):
         members = self._members
         if _shows_heading(epoch):
             members = [part for member in members for part in self._split(member)]
+            if self._untested and len(members) == 1:
+                members += self._challengers(members[0])
+            self._untested = False
         if len(members) == 1:
             self._members = [Hypothesis(members[0].filter.step(epoch), 0.0, False)]
-            self._members[0].filter.competing = False
         else:
             self._members = _survivors([_compete(member, epoch) for member in members])
         self._publish()
@@ -106,14 +111,23 @@ class Bank(Estimator):
         wide = variance > startup.WIDEST_YAW_VARIANCE and len(self._members) <= 2
         parts = []
         for k in range(_HEADINGS if wide else 1):
-            child, angle = parent.clone(), rotations.wrap(k * math.tau / _HEADINGS)
-            child.belief, child.heading_doubt, child.competing = parent.belief.copy(), 0.0, True
-            startup.turn(
-                child.belief, angle, self._pivot, min(variance, startup.WIDEST_YAW_VARIANCE)
-            )
+            angle = rotations.wrap(k * math.tau / _HEADINGS)
+            child = self._turned(parent, angle, min(variance, startup.WIDEST_YAW_VARIANCE))
             prior = -0.5 * angle**2 / variance if variance < 0.5 * UNKNOWN_ANGLE_VARIANCE else 0.0
-            parts.append(Hypothesis(child, member.score + prior, member.mirrored))
+            parts.append(member._replace(filter=child, score=member.score + prior))
         return parts
+
+    def _challengers(self, given: Hypothesis) -> list[Hypothesis]:
+        """The other headings, which take over only on overwhelming evidence."""
+        angles = (k * math.tau / _HEADINGS for k in range(1, _HEADINGS))
+        rivals = (self._turned(given.filter, a, startup.WIDEST_YAW_VARIANCE) for a in angles)
+        return [given._replace(filter=rival, handicap=_GUESS_HANDICAP) for rival in rivals]
+
+    def _turned(self, parent: InertialFilter, angle: float, variance: float) -> InertialFilter:
+        child = parent.clone()
+        child.belief, child.heading_doubt = parent.belief.copy(), 0.0
+        startup.turn(child.belief, angle, self._pivot, variance)
+        return child
 
     def _publish(self) -> None:
         leader = self._members[0].filter
@@ -136,7 +150,7 @@ class Bank(Estimator):
         """The leader at the mean position of those on its side, which is the least wrong."""
         leader = self._members[0]
         allies = [member for member in self._members if member.mirrored == leader.mirrored]
-        weights = np.exp([member.score - leader.score for member in allies])
+        weights = np.exp([member.log_weight - leader.log_weight for member in allies])
         positions = [member.filter.belief.state.position for member in allies]
         x, y, z = (weights @ positions / weights.sum()).tolist()
         return leader.filter.belief.state._replace(position=(x, y, z))
@@ -169,9 +183,9 @@ def _shows_heading(epoch: Epoch) -> bool:
 
 
 def _compete(member: Hypothesis, epoch: Epoch) -> Hypothesis:
-    successor = member.filter.step(epoch)
+    successor = member.filter.compete(epoch)
     score = member.score * math.exp(-epoch.dt / _MEMORY) + _TEMPERING * successor.evidence
-    return Hypothesis(successor, score, member.mirrored)
+    return member._replace(filter=successor, score=score)
 
 
 def _survivors(members: list[Hypothesis]) -> list[Hypothesis]:

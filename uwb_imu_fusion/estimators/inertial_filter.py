@@ -48,7 +48,7 @@ class InertialFilter(Estimator):
         self.layout = Layout(settings, ())
         self.heard: dict[Link, float] = {}
         self.evidence = 0.0  # the log-likelihood of the last epoch
-        self.competing = True  # other hypotheses exist, so `evidence` is wanted
+        self._competing = False  # other hypotheses exist, so `evidence` is wanted
         self.gyro: Vector = (0.0, 0.0, 0.0)
         self._anchor_heights: tuple[float, ...] = ()  # the lowest and highest that were heard
         self._slipping = False  # when the wheels were last heard
@@ -56,6 +56,14 @@ class InertialFilter(Estimator):
         # Doubt in the heading that is too wide for one Gaussian, and so is kept out of P.
         self.heading_doubt = max(start.yaw_variance - startup.WIDEST_YAW_VARIANCE, 0.0)
         self._stamp(start.t)
+
+    def compete(self, epoch: Epoch) -> InertialFilter:
+        """`step`, which also works out the `evidence`."""
+        successor = self.clone()
+        successor._competing = True
+        successor._advance(epoch)
+        successor._competing = False
+        return successor
 
     def _advance(self, epoch: Epoch) -> None:
         self.belief = self.belief.copy()
@@ -65,6 +73,8 @@ class InertialFilter(Estimator):
         if epoch.fix is not None:
             startup.admit_jump(self.belief, epoch.fix, self.settings.innovation_threshold)
         for aid in aiding.aids(self.settings, epoch, self.gyro, self.belief):
+            self._fuse_aid(aid)
+        for aid in aiding.speed_limit(epoch, self.heard, self.belief):
             self._fuse_aid(aid)
         if epoch.ranges and epoch.fix is None:
             self._fuse_ranges(Ranges(epoch.ranges, epoch.t, self.gyro))
@@ -185,7 +195,7 @@ class InertialFilter(Estimator):
 
         innovations, spreads = innovation.tolist(), S.diagonal().tolist()
         noises, accepted = self._weigh(observations, innovations, spreads)
-        if self.competing:
+        if self._competing:
             white = np.diag([seen.variance for seen in observations])
             self.evidence += kalman.log_likelihood(innovation, S + white)
         S.flat[:: len(S) + 1] += noises
@@ -220,7 +230,7 @@ class InertialFilter(Estimator):
         S = HP.dot(H.T) + aid.noise
         if nonlinear is not None:
             S += nonlinear[aid.rows][:, aid.rows]
-        if self.competing and not aid.is_prior:
+        if self._competing and not aid.is_prior:
             self.evidence += kalman.log_likelihood(innovation, S)
         accepted = [True] * len(S)
         threshold = self.settings.innovation_threshold if aid.gated else math.inf

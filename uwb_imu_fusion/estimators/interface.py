@@ -68,6 +68,7 @@ class Start:
     yaw_variance: float  # UNKNOWN_ANGLE_VARIANCE unless the user gave the heading
     for_smoothing: bool = False
     gyro_bias: Vector = (0.0, 0.0, 0.0)
+    yaw_is_a_guess: bool = False  # as from a click in RViz, which may be the wrong way round
 
 
 @dataclass(slots=True)

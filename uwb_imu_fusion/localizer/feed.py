@@ -42,10 +42,10 @@ class Feed(Generic[S]):
             self._heard, self._fresh = clock, False
         if math.isnan(self._other_stamp):
             self._other_stamp = other_stamp
-        limit = self._longest_pause()
+        limit = self.longest_pause()
         self.silent = clock - self._heard > limit or other_stamp - self._other_stamp > limit
 
-    def _longest_pause(self) -> float:
+    def longest_pause(self) -> float:
         stamps = [sample.t for sample in islice(reversed(self.samples), 9)]
         steps = [later - earlier for later, earlier in pairwise(stamps) if later > earlier]
         return min(max(6.0 * median(steps or [0.0]), _SILENCE), _SLOWEST_SILENCE)

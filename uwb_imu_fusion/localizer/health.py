@@ -33,6 +33,7 @@ class Health:
         self.feeds = Feeds()
         self._intake, self._counters = intake, counters
         self._verdicts: deque[tuple[float, Sequence[Verdict]]] = deque()
+        self._advanced = (math.nan, math.nan)  # the track's time, and the clock when it got there
         self._skips = SkipWatch(counters)
 
     def add_epoch(self, tracker: Tracker) -> None:
@@ -60,7 +61,10 @@ class Health:
             warnings.update(site_checks.check_site(tracker, anchors))
             warnings.update(site_checks.check_noise(tracker))
         warnings.update(self._skips.warnings())
-        stalled = estimator and not feeds.imu.flowing and not feeds.ranges.flowing
+        if tracker.t != self._advanced[0] or not self._advanced[1] <= now:
+            self._advanced = (tracker.t, now)
+        frozen = now - self._advanced[1] > feeds.ranges.longest_pause()
+        stalled = estimator and (frozen or not (feeds.imu.flowing or feeds.ranges.flowing))
         return Status(
             state=State.LOST if stalled else _state(tracker),
             imu_rate=rate([sample.t for sample in imu]),

@@ -26,8 +26,8 @@ def check_arrival(feeds: Feeds, clock: float) -> Iterator[Finding]:
     if feeds.imu.silent:
         yield (
             "no_imu",
-            "No IMU data is arriving, so the pose comes from ranges alone and has no heading: "
-            "check the IMU driver and its topic.",
+            "No IMU data is arriving, so the pose comes from ranges alone, with no heading and no "
+            "use of the wheels: check the IMU driver and its topic.",
         )
     if feeds.ranges.silent:
         yield (

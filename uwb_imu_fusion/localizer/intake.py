@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.anchors import Anchor, canonical_id
@@ -34,14 +35,18 @@ class Intake:
         settings: Settings,
         skipped: Counter[str],
     ) -> None:
+        anchors = {
+            str(name): replace(anchor, position=_place(f"Anchor '{name}'", anchor.position, 1e8))
+            for name, anchor in anchors.items()
+        }
         self.anchors = {canonical_id(name): (name, anchor) for name, anchor in anchors.items()}
         if not anchors:
             raise InputError("There are no anchors: list them in a file with anchor,x,y,z.")
         if len(self.anchors) < len(anchors):
             raise InputError("Two anchors have the same id: give each its own.")
         for name, anchor in anchors.items():
-            if not math.hypot(*anchor.position, anchor.yaw, anchor.range_offset) < 1e8:
-                raise InputError(f"Anchor '{name}' is not at a usable position: give it in metres.")
+            if not math.hypot(anchor.yaw, anchor.range_offset) < 1e8:
+                raise InputError(f"Anchor '{name}' has no usable yaw or range_offset: give 0.")
             if not 0.0 < anchor.range_scale < 1e4:
                 raise InputError(f"Anchor '{name}' has no usable range_scale: give 1 if unknown.")
         self.tags: dict[str, Vector] = {}
@@ -62,9 +67,7 @@ class Intake:
         self._arms: dict[str, tuple[str, Vector]] = {}
 
     def place_tag(self, name: str, position: Vector) -> None:
-        if not math.hypot(*position) < 1e3:
-            raise InputError(f"Tag '{name}' is not at a usable position: give it in metres.")
-        self.tags[canonical_id(name)] = position
+        self.tags[canonical_id(str(name))] = _place(f"Tag '{name}'", position, 1e3)
         self._arms = {}
 
     def imu(self, sample: ImuSample) -> ImuSample | None:
@@ -76,9 +79,12 @@ class Intake:
         ):
             self._skipped["invalid_imu"] += 1
             return None
+        if type(sample.accel) is not tuple or type(sample.gyro) is not tuple:  # arrays, say
+            mag = None if sample.mag is None else _floats(sample.mag)
+            sample = ImuSample(sample.t, _floats(sample.accel), _floats(sample.gyro), mag)
         q = self._mounting
         if q is None:
-            return sample
+            return ImuSample(sample.t, sample.accel, sample.gyro, sample.mag)  # it will be kept
         mag = sample.mag and rotations.rotate(q, sample.mag)
         return ImuSample(
             sample.t, rotations.rotate(q, sample.accel), rotations.rotate(q, sample.gyro), mag
@@ -141,28 +147,42 @@ class Intake:
         return Bearing(rotations.wrap(angle), stddev * stddev, measured.bearing_at_tag)
 
     def _anchor(self, spelling: str, t: float) -> tuple[str, Anchor] | None:
-        known = self.anchors.get(canonical_id(spelling))
+        known = self.anchors.get(canonical_id(str(spelling)))
         if known is None:
-            _remember(self.unknown_anchors, spelling, t)
+            _remember(self.unknown_anchors, str(spelling), t)
         elif len(self._by_spelling) < 4 * len(self.anchors):
             self._by_spelling[spelling] = known
         return known
 
     def _antenna(self, spelling: str, t: float) -> tuple[str, Vector] | None:
         """A tag's id and lever arm, or None if it is not on this robot."""
-        tag = canonical_id(spelling)
+        tag = canonical_id(str(spelling))
         position = self.tags.get(tag)
-        if position is None and not self._listed:
+        if position is not None and self._listed:  # so its stand-in belongs to another robot
+            own = ("", *self.tags)
+            self._arms = {key: known for key, known in self._arms.items() if known[0] in own}
+        elif position is None and not self._listed:
             position = self._settings.tag_position
         elif position is None and len(self.tags) == 1 and not (tag and self._arms):
             # Drivers and files often disagree on the name of a robot's only tag.
             (position,) = self.tags.values()
         if position is None or len(self._arms) >= _MOST_NAMES:
-            _remember(self.unknown_tags, spelling, t)
+            _remember(self.unknown_tags, str(spelling), t)
             return None
         (x, y, z), (ix, iy, iz) = position, self._settings.imu_position
         self._arms[spelling] = (tag, (x - ix, y - iy, z - iz))
         return self._arms[spelling]
+
+
+def _floats(vector: Sequence[float]) -> Vector:
+    x, y, z = map(float, vector)
+    return (x, y, z)
+
+
+def _place(what: str, position: Sequence[float], farthest: float) -> Vector:
+    if len(position) != 3 or not math.hypot(*position) < farthest:
+        raise InputError(f"{what} is not at a usable position: give x, y and z in metres.")
+    return _floats(position)
 
 
 def _remember(names: dict[str, float], name: str, t: float) -> None:

@@ -42,7 +42,7 @@ class Localizer:
         self._counters: Counter[str] = Counter()
         self._intake = Intake(anchors, tags or {}, self._settings, self._counters)
         self._smoothing: Smoothing | None = None
-        self.reset()
+        self._start_over(self._settings)
 
     def add(self, sample: Sample) -> Estimate | None:
         """Take in a sample.
@@ -53,7 +53,7 @@ class Localizer:
         try:
             return self._add(sample)
         except TimeWentBackError:
-            self.reset()
+            self._start_over(self._settings)
             self._counters["time_jumps"] += 1
             return self._add(sample)
 
@@ -63,10 +63,10 @@ class Localizer:
 
     def reset(self) -> None:
         """Forget the track, and start again from the ranges."""
-        self._health = Health(self._intake, self._counters)
-        tracker = Tracker(self._settings, for_smoothing=self._smoothing is not None)
-        self._timeline = Timeline(self._settings, tracker, self._counters, self._health.add_epoch)
-        self._to_base_link = BaseLink(self._settings.imu_position)
+        has_run = self._timeline.now > -math.inf  # so initial_yaw no longer holds
+        self._start_over(
+            replace(self._settings, initial_yaw_stddev=0.0) if has_run else self._settings
+        )
 
     def set_pose(
         self, x: float, y: float, yaw: float, position_stddev: float = 0.5, yaw_stddev: float = 0.25
@@ -93,11 +93,17 @@ class Localizer:
             rpy = rotations.to_rpy(orientation)
             self._settings = replace(old, imu_position=position, imu_rpy=rpy)
             self._intake.configure(self._settings)
-            self.reset()
+            self._start_over(self._settings)
 
     def set_tag_position(self, tag: str, position: Vector) -> None:
         """Give an antenna's position in base_link."""
         self._intake.place_tag(tag, position)
+
+    def _start_over(self, settings: Settings) -> None:
+        self._health = Health(self._intake, self._counters)
+        tracker = Tracker(settings, for_smoothing=self._smoothing is not None)
+        self._timeline = Timeline(settings, tracker, self._counters, self._health.add_epoch)
+        self._to_base_link = BaseLink(settings.imu_position)
 
     def _add(self, sample: Sample) -> Estimate | None:
         timeline, feeds = self._timeline, self._health.feeds
@@ -111,6 +117,8 @@ class Localizer:
                 return None
             gyro = imu.gyro
         elif isinstance(sample, RangeRound):
+            if not sample.ranges:
+                return None
             observations = self._intake.ranges(sample)
             feeds.ranges.add(sample, feeds.imu.stamp)
             if not observations or not timeline.add_ranges(observations):

@@ -20,7 +20,7 @@ def replay(
     smooth: bool = False,
     on_warning: Callable[[str], None] | None = None,
 ) -> Iterator[Estimate]:
-    """The estimates that the node would publish, and each kind of warning once.
+    """The estimates that the node would publish, and each kind of warning when it first shows.
 
     With `smooth`, each estimate uses the later samples too, and none comes before the last sample.
     """
@@ -30,21 +30,28 @@ def replay(
         localizer.reset()
     reported: set[str] = set()
 
-    def report() -> None:
+    def report(t: float) -> None:
         if on_warning is not None:
             for code, text in localizer.status().warnings.items():
                 if code not in reported:
                     reported.add(code)
-                    on_warning(text)
+                    on_warning(f"{_when(t - first)}{text} [{code}]")
 
-    checked = math.inf
+    first = t = checked = math.inf
     for count, sample in enumerate(samples):
-        estimate = localizer.add(sample)
+        estimate, t = localizer.add(sample), sample.t
+        if not count:
+            first = t
         if estimate is not None and smoothing is None:
             yield estimate
-        if count % _STATUS_SPACING == 0 and not abs(sample.t - checked) < WINDOW:
-            checked = sample.t
-            report()
-    report()
+        if count % _STATUS_SPACING == 0 and not abs(t - checked) < WINDOW:
+            checked = t
+            report(t)
+    report(t)
     if smoothing is not None:
         yield from smoothing.estimates()
+
+
+def _when(elapsed: float) -> str:
+    """Nothing where the stamps themselves are at fault."""
+    return f"At {elapsed:.0f} s: " if 0.0 <= elapsed < 1e6 else ""

@@ -25,16 +25,20 @@ _LARGEST_NOISE = 2.0  # m: more is a wrong unit
 _PATIENCE = 2.0  # s of ranges before the lack of a fix is a fault
 _LONGEST_PATIENCE = 10.0  # s, for a radio that ranges seldom
 _ENOUGH_RATE = 1.5  # Hz per anchor: with less, the track is too vague to judge them by
+_HEIGHT_HINT = " With planar, a wrong base_height or tag position does this too."
 
 
 def check_site(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[Finding]:
     settled = tracker.t - tracker.started > _PATIENCE
     if settled and tracker.estimator is not None and tracker.estimator.side_unknown:
+        cure = (
+            "add an anchor away from their line"
+            if tracker.settings.planar
+            else "set tag_side, or planar with base_height. Until then the lower one is assumed"
+        )
         yield (
             "mirror_unresolved",
-            "The anchors lie in one plane, so the mirror image of the track fits as well, "
-            "and the tag is assumed to be below them: set tag_side, or planar with "
-            "base_height.",
+            f"The anchors lie in one plane, so the mirror image of the track fits as well: {cure}.",
         )
     waiting = tracker.estimator is None
     sparse = max((status.rate for status in statuses), default=0.0) < _ENOUGH_RATE
@@ -77,6 +81,7 @@ def check_noise(tracker: Tracker) -> Iterator[Finding]:
 
 def _explain(tracker: Tracker, misfits: list[AnchorStatus], shared: float) -> Iterator[Finding]:
     names, anchors, ranges = _snapshot(tracker, 0.0)
+    height = _HEIGHT_HINT if tracker.settings.planar else ""
     if finding := _wrong_unit(anchors, ranges):
         yield finding
     elif pairs := _swapped(tracker):
@@ -90,24 +95,25 @@ def _explain(tracker: Tracker, misfits: list[AnchorStatus], shared: float) -> It
     elif misfits and 2 * len(misfits) < len(names):
         worst = max(misfits, key=lambda status: abs(status.residual - shared))
         error = worst.residual - shared
+        cause = "long: its path is blocked, or if this lasts, it" if error > 0 else "short: it"
         yield (
             "anchor_moved",
-            f"Ranges to anchor {worst.anchor!r} are {abs(error):.1f} m too "
-            f"{'long, so it is blocked or' if error > 0 else 'short, so it'} has been moved: "
-            "check its place against the anchors file.",
+            f"Ranges to anchor {worst.anchor!r} are {abs(error):.1f} m too {cause} is not where "
+            f"the anchors file says.{height}",
         )
     elif misfits:
         yield (
             "anchors_disagree",
-            f"Ranges to the anchors {listed(status.anchor for status in misfits)} do not fit "
-            "the track: check the anchors file, and the IMU's units and axes.",
+            f"Ranges to the anchors {listed(status.anchor for status in misfits)} do not fit the "
+            "track: check the anchors file, which must be right-handed with z up, and the IMU's "
+            f"units and axes.{height}",
         )
     elif abs(shared) > _SHARED_OFFSET:
         yield (
             "range_offset",
             f"All ranges are about {abs(shared):.1f} m too "
             f"{'long' if shared > 0 else 'short'}: calibrate them with 'uwb-imu-fusion "
-            "calibrate ranges'.",
+            f"calibrate ranges'.{height}",
         )
 
 

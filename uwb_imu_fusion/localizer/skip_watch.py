@@ -15,26 +15,30 @@ _TWICE = "came twice: check for a second publisher, or for stamps that do not ad
 # counter: (how many make a warning, its words)
 _WARNINGS = {
     "invalid_imu": (1, f"IMU samples {_NOT_A_NUMBER}: check the IMU and its units"),
-    "invalid_range": (1, f"ranges {_NOT_A_NUMBER}, or not positive: check the radios"),
-    "invalid_bearing": (1, f"bearings {_NOT_A_NUMBER}: check the radios"),
-    "invalid_wheels": (1, f"wheel samples {_NOT_A_NUMBER}: check the base's driver"),
+    "invalid_range": (1, f"Ranges {_NOT_A_NUMBER}, or not positive: check the radios"),
+    "invalid_bearing": (1, f"Bearings {_NOT_A_NUMBER}: check the radios"),
+    "invalid_wheels": (1, f"Wheel samples {_NOT_A_NUMBER}: check the base's driver"),
     "late_imu": (1, "IMU samples came out of order: check the driver's stamps"),
-    "late_range": (1, f"ranges {_LATE}"),
-    "late_wheels": (1, f"wheel samples {_LATE}"),
-    "future_range": (1, f"ranges {_EARLY}"),
-    "future_wheels": (1, f"wheel samples {_EARLY}"),
+    "late_range": (1, f"Ranges {_LATE}"),
+    "late_wheels": (1, f"Wheel samples {_LATE}"),
+    "future_range": (1, f"Ranges {_EARLY}"),
+    "future_wheels": (1, f"Wheel samples {_EARLY}"),
     "stray_imu": (1, f"IMU samples {_STRAY}"),
-    "stray_range": (1, f"ranges {_STRAY}"),
+    "stray_range": (1, f"Ranges {_STRAY}"),
     "duplicate_imu": (1, f"IMU samples {_TWICE}"),
-    "duplicate_range": (1, f"ranges {_TWICE}"),
-    "duplicate_wheels": (1, f"wheel samples {_TWICE}"),
-    "imu_gaps": (1, "times the IMU paused for over 0.25 s: check its driver and its cable"),
-    "time_jumps": (1, "times the stamps jumped back, as when a bag loops, and the track restarted"),
-    "restarts": (1, "times the filter failed and restarted: check the IMU's units and biases"),
+    "duplicate_range": (1, f"Ranges {_TWICE}"),
+    "duplicate_wheels": (1, f"Wheel samples {_TWICE}"),
+    "imu_gaps": (1, "The IMU paused for over 0.25 s: check its driver and its cable"),
+    "time_jumps": (1, "The stamps jumped back, as when a bag loops, and the track restarted"),
+    "restarts": (
+        1,
+        "The filter failed and restarted: check the IMU's units and biases, that the anchors "
+        "file is not mirrored, and base_height if planar is set",
+    ),
     "wheel_slips": (
         40,
-        "wheel updates disagreed with the other sensors: unless the wheels slip, check imu_rpy, "
-        "no_side_slip and the wheel radius",
+        "Wheel updates disagreed with the other sensors: unless the wheels slip, check imu_rpy, "
+        "no_side_slip, the wheel radius, and that the anchors file is not mirrored",
     ),
 }
 
@@ -48,7 +52,7 @@ class SkipWatch:
         risen = self._counters - self._earlier[0]
         self._earlier.append(self._counters.copy())
         return {
-            name: f"{self._counters[name]} {words}."
+            name: f"{words} ({self._counters[name]} so far)."
             for name, (least, words) in _WARNINGS.items()
             if risen[name] >= least
         }

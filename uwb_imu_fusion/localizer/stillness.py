@@ -110,8 +110,8 @@ def _at_rest(epochs: Sequence[Epoch], duration: float, was_still: bool) -> bool:
         for seen in epoch.ranges:
             series.setdefault(seen.link, []).append((seen.t, seen.range))
     rates = [_rate(points) for points in series.values() if len(points) >= 6]
-    if len(rates) < 3:
-        return was_still  # the IMU would have felt a start
+    if len(rates) < 3 or not any(epoch.ranges for epoch in lately):
+        return was_still  # many tags sleep at rest, and the IMU would have felt a start
     return fmean(rates) < _RANGE_RATE * (1.5 if was_still else 1.0)
 
 

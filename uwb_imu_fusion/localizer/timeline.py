@@ -63,6 +63,7 @@ class Timeline:
         self._last_imu = self._doubted_imu = self._last_range = -math.inf
         self._imu_seen = -math.inf  # on the ranges' clock, so that a lagging IMU is not a dead one
         self._range_step = 0.0
+        self._doubted_round = (-math.inf, 0)  # its stamp and size
         self._ranges_lead = False
 
     def add_imu(self, sample: ImuSample) -> bool:
@@ -88,7 +89,11 @@ class Timeline:
         if self._ranges_lead:
             if not self._range_guard.passes(t, self.now, max(_JUMP, 3.0 * self._range_step)):
                 self._skipped["stray_range"] += len(observations)
+                self._doubted_round = (t, len(observations))
                 return False
+            if self.now < self._doubted_round[0] < t:  # no stray, but the end of a blackout
+                self._skipped["stray_range"] -= self._doubted_round[1]
+            self._doubted_round = (-math.inf, 0)
         elif self._imu_seen == -math.inf or (self.now == -math.inf and t < self._imu_seen):
             self._imu_seen = t
         else:  # two rounds, so that one stray stamp cannot declare the IMU dead
@@ -129,6 +134,8 @@ class Timeline:
             fault = "duplicate_imu"
         elif self._last_imu < t < self.now:  # the ranges have moved on without it
             fault = "late_imu"
+            if self.now - t < _JUMP:  # it is back, but lags: the ranges wait for it to catch up
+                self._ranges_lead, self._imu_seen = False, self._last_range
         elif not self._imu_guard.passes(t, self.now, _IMU_GAP):
             fault = "stray_imu"
         elif t < self.now:

@@ -44,6 +44,7 @@ class Tracker:
         self.events: tuple[str, ...] = ()  # of the last epoch, to be counted
         self.started = math.inf  # when the estimator was made
         self.first_range = math.inf
+        self._turn = rotations.IDENTITY  # what the gyroscope has felt before the first fix
         self._given: tuple[Fix, float, float] | None = None  # a pose from the user
 
     def _clone(self) -> Tracker:
@@ -86,6 +87,8 @@ class Tracker:
         if self.estimator is None:
             if epoch.ranges:
                 self.first_range = min(self.first_range, epoch.ranges[0].t)
+            if epoch.motion is not None:
+                self._turn = rotations.multiply(self._turn, epoch.motion.rotation)
             self._start()
             return
 
@@ -127,6 +130,7 @@ class Tracker:
 
     def _start(self) -> None:
         settings, accel, offset = self.settings, acquisition.gravity(self.recent), 0.0
+        guessed = self._given is not None
         if self._given is not None:
             if accel is None and len(self.recent) < 3:
                 return  # an IMU may be about to show which way is up
@@ -140,14 +144,17 @@ class Tracker:
             fixes, arm, offset = consensus.fixes, consensus.arm, consensus.offset
             known = settings.initial_yaw_stddev > 0.0 and self.started == math.inf
             yaw = settings.initial_yaw if known else 0.0
-            yaw_variance = settings.initial_yaw_stddev**2 if known else UNKNOWN_ANGLE_VARIANCE
+            turned = math.hypot(*rotations.to_rotation_vector(self._turn))
+            yaw_variance = settings.initial_yaw_stddev**2 + turned**2 if known else math.inf
         yaw_variance = min(yaw_variance, UNKNOWN_ANGLE_VARIANCE)
         bias = self._first_gyro_bias()
         settings = self.settings
         if 0.0 < settings.tag_offset_stddev < 0.5 * offset:
             # An uncalibrated antenna delay, which would otherwise pass for outliers.
             settings = replace(settings, tag_offset_stddev=offset)
-        start = Start(self.t, fixes, arm, accel, yaw, yaw_variance, self._for_smoothing, bias)
+        start = Start(
+            self.t, fixes, arm, accel, yaw, yaw_variance, self._for_smoothing, bias, guessed
+        )
         self.estimator = registry.create(settings, start)
         self.started = self.t
         self.recovery.start(self.t)
