@@ -45,6 +45,7 @@ def test_a_bag_with_one_topic_for_each_pair_of_radios_converts(shared, tmp_path)
 @pytest.mark.parametrize("name", ["inrol_env1_filter", "inrol_env2_selfcal"])
 def test_evaluate_agrees_with_the_benchmarks_own_scoring(shared, tmp_path, name):
     """These have gaps in their truth, and the second one's starts late."""
+    pytest.importorskip("numpy", "1.23", reason="that scoring needs numpy 1.23")
     folder = shared / "data/recordings" / name
     reference = runpy.run_path(str(shared / "tools/recordings.py"))["Recording"](folder)
     t = reference.t[::7]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +39,8 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     """The cells of each row. A space stands for any run of white space."""
     if delimiter == " ":
         return map(str.split, lines)
+    if sys.version_info < (3, 11):  # whose reader refuses the zeros that a power loss leaves
+        lines = (line.replace("\0", "\ufeff") for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
