@@ -118,3 +118,13 @@ def test_only_parameter_arguments_are_taken_from_ros():
     )
     with pytest.raises(InputError, match="put --ros-args before it"):
         split_arguments(["x", "-p", "c:=1"])
+
+
+def test_a_misspelt_section_is_pointed_out_but_another_nodes_is_not(ros, tmp_path):
+    path = tmp_path / "robot.yaml"
+    path.write_text("fusoin: {ros__parameters: {a: 1}}\nimu_driver: {ros__parameters: {a: 1}}\n")
+    fusion = ros.start("fusion", "--params-file", path)
+    driver = ros.start("uwb_driver", "--params-file", path, protocol="unknown")
+    ros.wait_until(lambda: not (fusion.running or driver.running))
+    assert "has a section 'fusoin'" in fusion.output
+    assert "has a section" not in driver.output

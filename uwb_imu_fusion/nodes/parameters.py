@@ -7,6 +7,7 @@ for an octal number and ignores a misspelt name, and a file must mean the same l
 from __future__ import annotations
 
 import dataclasses
+import difflib
 import sys
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -18,8 +19,8 @@ from rclpy.parameter import Parameter
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.definition import Definition, SettingsBase, from_values
-from uwb_imu_fusion.settings.parameter_file import read_values
-from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES
+from uwb_imu_fusion.settings.parameter_file import read_values, section_names
+from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES, SECTIONS
 
 S = TypeVar("S", bound=SettingsBase)
 
@@ -68,6 +69,14 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[tuple[str
 
 
 def _file_values(node: Node, group: type[S], path: str) -> dict[str, Any]:
+    named = section_names(path)
+    if node.get_name() not in named:
+        # A file may well be for other nodes only, so only a near miss is worth a word.
+        for name in difflib.get_close_matches(node.get_name(), named - SECTIONS.keys(), 1, 0.8):
+            node.get_logger().warning(
+                f"{path} has a section '{name}', which this node ignores: if it is meant for it, "
+                f"write '{node.get_name()}'."
+            )
     return read_values(path, node.get_name(), group, NAMES_OF_ALL_NODES, node.get_namespace())
 
 

@@ -69,12 +69,20 @@ def read_values(
 
 
 def read_settings(
-    path: str | Path, node_name: str, group: type[S], foreign: Collection[str] = ()
+    paths: str | Path | list[str], node_name: str, group: type[S], foreign: Collection[str] = ()
 ) -> S:
-    """A node's settings from a file that has a section for it."""
-    values = read_values(path, node_name, group, foreign)
+    """A node's settings from files that have a section for it. Later files override earlier."""
+    values: dict[str, Any] = {}
+    for path in paths if isinstance(paths, list) else [paths]:
+        values |= read_values(path, node_name, group, foreign)
     values.pop("use_sim_time", None)
     return group(**values)
+
+
+def section_names(path: str | Path) -> set[str]:
+    """The nodes that a file names, without their namespaces."""
+    sections = _node_sections(Path(path), compose(Path(path)), "")
+    return {name.rpartition("/")[2] for name, _ in sections}
 
 
 def _located(path: Path, name: str) -> str:
