@@ -197,3 +197,11 @@ def test_a_real_calibration_holds_on_the_half_that_it_never_saw(shared):
     residuals = range_residuals(second, second.truth(), second.truth())
     medians = np.abs([np.median(anchor.error) for anchor in residuals.values()])
     assert len(medians) == 8 and medians.max() < 0.15 and np.sum(medians < 0.05) > 4
+
+
+def test_a_layout_in_centimetres_and_an_unlikely_scale_are_pointed_out():
+    Path("square.csv").write_text(SQUARE.replace("10", "1000"))
+    assert "in metres" in run("plan", "square.csv").err
+    Path("taped.csv").write_text("anchor,distance,range\n0,2,2.3\n0,8,9.2\n1,2,2.1\n1,8,8.2\n")
+    result = run("calibrate", "ranges", "taped.csv", "--anchors", "square.csv")
+    assert "scale of anchor 0 is over" in result.err

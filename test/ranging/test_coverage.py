@@ -41,11 +41,13 @@ def test_one_more_anchor_goes_where_it_is_missed():
     x, y, _ = Coverage(SQUARE[:3], AREA, planar=True).best_addition(0.3, 3.0)
     assert x < -2 and y > 2
 
+    uneven = SQUARE - np.outer([0, 2, 0, 2], [0, 0, 1])
+
     def mean_dop(place):
-        hdop, vdop = Coverage(np.vstack([SQUARE, place]), AREA).dop(AREA.grid(400))
+        hdop, vdop = Coverage(np.vstack([uneven, place]), AREA).dop(AREA.grid(400))
         return np.hypot(hdop, vdop).mean()
 
-    best = Coverage(SQUARE, AREA).best_addition(0.3, 3.0)
+    best = Coverage(uneven, AREA).best_addition(0.3, 3.0)
     others = np.random.default_rng(0).uniform([-5, -5, 3], [5, 5, 3], (40, 3))
     assert mean_dop(best) <= min(map(mean_dop, [*others, [5, 0, 0.3], [5, 5, 0.3]])) + 1e-3
 
@@ -64,3 +66,9 @@ def test_one_more_anchor_goes_where_it_is_missed():
 def test_layouts_with_a_mirror_solution_are_named(anchors, planar, word):
     warnings = Coverage(np.array(anchors, float), AREA, planar).warnings()
     assert [word in warning for warning in warnings] == ([True] if word else [])
+
+
+def test_one_more_anchor_ends_a_mirror_solution_where_it_can():
+    flat = Coverage(SQUARE, AREA)
+    assert not Coverage(np.vstack([SQUARE, flat.best_addition(0.3, 3.0)]), AREA).warnings()
+    assert flat.best_addition(3.0, 3.0) == pytest.approx([0, 0, 3])

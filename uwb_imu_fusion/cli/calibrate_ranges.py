@@ -26,6 +26,7 @@ from uwb_imu_fusion.rotations import Array
 
 _FEWEST_IN_MOTION = 20  # ranges; a table's rows may each be a careful mean
 _POOR_SPREAD = 0.15  # m
+_ODD_SCALE_ERROR = 0.08
 
 _log = logging.getLogger(__name__)
 
@@ -62,6 +63,13 @@ def run(args: argparse.Namespace) -> int:
         _log.warning("Not in the anchors file, and left out: %s.", ", ".join(found))
     fits = {name: fit_ranges(name, *pair) for name, pair in data.items()}
     _print_verdict(anchors, data, fits)
+    if odd := [name for name, fit in fits.items() if abs(fit.scale - 1.0) > _ODD_SCALE_ERROR]:
+        _log.warning(
+            "The scale of anchor %s is over %.0f%% off, which radios seldom are: check the true "
+            "distances and the anchor's position before using this file.",
+            ", ".join(odd),
+            100 * _ODD_SCALE_ERROR,
+        )
     calibrated = anchors | {
         name: replace(anchors[name], range_scale=round(f.scale, 5), range_offset=round(f.offset, 4))
         for name, f in fits.items()

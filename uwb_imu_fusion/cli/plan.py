@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import count
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.cli.numbers import number_from
@@ -22,6 +23,7 @@ from uwb_imu_fusion.recordings.site_files import MAX_COORDINATE, read_anchors, w
 from uwb_imu_fusion.rotations import Array
 
 _MAP_POINTS = 10_000
+_WIDEST_SPACING = 100.0  # m; a layout in cm or mm has more
 _COORDINATE = number_from(-MAX_COORDINATE, MAX_COORDINATE)
 
 _log = logging.getLogger(__name__)
@@ -83,6 +85,12 @@ def run(args: argparse.Namespace) -> int:
     before, after = (_maps(layout, grid, args.range_stddev) for layout in (coverage, improved))
     name = _free_name(anchors)
     _print_verdict(before, after, name, addition)
+    spacing = np.median(KDTree(places).query(places, k=2)[0][:, 1])
+    if _WIDEST_SPACING < spacing < math.inf:
+        _log.warning(
+            "The anchors are %.0f m from their neighbours: check that the file is in metres.",
+            spacing,
+        )
     for warning in coverage.warnings():
         _log.warning("%s", warning)
     planned = {**anchors, name: Anchor(tuple(addition.tolist()))}

@@ -14,6 +14,7 @@ from uwb_imu_fusion.rotations import Array
 NO_FIX = 100.0  # a DOP above this is reported as none at all
 _WORST_USEFUL_DOP = 20.0  # keeps one blind spot from outweighing the rest of the area
 _THIN = 0.25  # m; radios cannot tell the sides of a line or plane that anchors stay so close to
+_CLEAR = 1.5  # m from that plane, where one more anchor tells them apart well
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Coverage:
         ]
         # Two anchors side by side share their multipath, so the second adds less than it seems.
         free = [p for p in places if np.linalg.norm(self.anchors - p, axis=1).min() > 0.5]
-        return min(free or places, key=mean_dop)
+        return min(self._off_the_plane(free or places), key=mean_dop)
 
     def warnings(self) -> list[str]:
         """What DOP cannot show: a second position that fits the ranges equally well."""
@@ -89,13 +90,28 @@ class Coverage:
                 "Seen from above the anchors are collinear, so the two sides of their line look "
                 "alike: move some well away from it."
             ]
-        centre, normal = plane_of(self.anchors)
-        if not self.planar and np.abs((self.anchors - centre) @ normal).max() < _THIN:
+        if self._has_mirror_image():
             return [
                 "The anchors are coplanar, so the two sides of their plane look alike: mount one "
                 "at a very different height, or set tag_side, or planar for a ground robot."
             ]
         return []
+
+    def _has_mirror_image(self) -> bool:
+        return not self.planar and len(self.anchors) > 2 and self._off(self.anchors).max() < _THIN
+
+    def _off(self, places: Array) -> Array:
+        """The distances from the anchors' plane."""
+        centre, normal = plane_of(self.anchors)
+        return np.asarray(np.abs((places - centre) @ normal))
+
+    def _off_the_plane(self, places: list[Array]) -> list[Array]:
+        """Those that would end a mirror solution, which matters more than any DOP."""
+        if not self._has_mirror_image():
+            return places
+        off = self._off(np.array(places))
+        enough = min(_CLEAR, off.max() - 1e-6)
+        return [place for place, distance in zip(places, off, strict=True) if distance >= enough]
 
     def _lines(self, anchor: Array, points: Array) -> Array:
         """The gradient of one anchor's range, zero beyond its reach."""
