@@ -93,3 +93,9 @@ def test_a_live_port(decode, tmp_path):
         player.join()
     assert (status, {row[2:] for row in ranges(rows)}) == (0, {("00C4", "4.25")})
     assert "Reading dwm1001" in err
+
+
+def test_a_capture_of_a_dead_sensor_is_refused(decode):
+    status, rows, err = decode(b"a/g:\t0\t0\t0\t0\t0\t0\r\n" * 5)
+    assert (status, rows) == (2, [])
+    assert "check its wiring" in err

@@ -96,7 +96,7 @@ def test_the_gate_sets_the_exit_status_against_the_truth_or_an_earlier_track(fol
         (["track.csv", "."], "has no truth"),
         (["track.csv", "run", "--max-rmse", "nan"], "nan is not between"),
         (["track.csv", "run", "--min-coverage", "95"], "95 is not between 0 and 1"),
-        (["track.csv", "run", "--report", "run/truth.csv"], "also an input"),
+        (["track.csv", "run", "--report", "run/truth.csv"], "end it in .html"),
     ],
 )
 def test_bad_input_gets_one_sentence(folder, monkeypatch, arguments, message):
@@ -111,3 +111,12 @@ def test_a_blank_optional_column_counts_as_absent(tmp_path):
     files = [tmp_path / "track.csv", tmp_path / "truth.csv"]
     assert scores(*files, "--settle", 0)["inside_95_ellipse"] == 1.0
     assert scores(*reversed(files), "--settle", 0)["inside_95_ellipse"] is None
+
+
+def test_a_track_and_a_truth_in_each_others_place_are_pointed_out(folder, tmp_path):
+    track, truth = folder / "track.csv", folder / "run/truth.csv"
+    assert "Warning" not in run("evaluate", track, truth).err
+    assert "has variances" in run("evaluate", truth, track).err
+    (tmp_path / "half.csv").write_text("".join(track.read_text().splitlines(True)[:402]))
+    assert "spans only 50%" in run("evaluate", truth, tmp_path / "half.csv", "--settle", 0).err
+    assert "the truth second" in refusal("evaluate", folder / "run", track)

@@ -247,3 +247,33 @@ def test_a_drivers_setting_for_all_nodes_is_not_taken_for_a_misspelling(folder, 
     (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {tag_id: 1}}")  # near tag_side
     run("replay", folder, "--config", tmp_path / "p.yaml", "--out", tmp_path / "track.csv")
     assert same(read_track(tmp_path / "track.csv"), live(folder))
+
+
+def test_parameter_files_add_up_and_the_later_one_wins(folder, replayed, tmp_path):
+    first = tmp_path / "first.yaml"
+    first.write_text("fusion: {ros__parameters: {estimator: ekf, range_stddev: 3}}")
+    track = replayed(folder, "--config", first, settings="range_stddev: 1")
+    assert same(track, live(folder, estimator="ekf", range_stddev=1.0))
+
+
+def test_wheels_that_a_parameter_file_leaves_out_are_pointed_out(bag, tmp_path):
+    options = ["--config", ROOT / "config/default.yaml", "--out", tmp_path / "track.csv"]
+    assert "/wheel/odometry is left out" in run("replay", bag, *options).err
+    assert "left out" not in run("replay", bag, *options, "--wheel-topic", "none").err
+
+
+def test_no_command_replaces_a_file_of_another_kind(folder, tmp_path):
+    names = ("anchors.csv", "robot.yaml", "notes")
+    table, *others = (shutil.copy(folder / "anchors.csv", tmp_path / name) for name in names)
+    for command in ("replay", "convert"):
+        assert "not a track" in refusal(command, folder, "--out", table)
+    for path in others:
+        assert "end it in .csv" in refusal("replay", folder, "--out", path)
+    for command in (
+        ["evaluate", folder / "truth.csv", folder, "--report"],
+        ["compare", folder, "--out"],
+        ["papers", "--out"],
+    ):
+        assert "end it in .html" in refusal(*command, table)
+    texts = {path.read_text() for path in tmp_path.iterdir()}
+    assert texts == {(folder / "anchors.csv").read_text()}

@@ -60,6 +60,7 @@ def test_own_anchors_and_a_blackout(simulated, tmp_path):
 
 def test_bad_options_leave_nothing(tmp_path):
     assert "not between" in refusal("simulate", "--out", tmp_path / "a", "--duration", "nan")
+    assert "start after" in refusal("simulate", "--out", tmp_path / "a", "--blackout", 1010, 5)
     assert "name a folder" in refusal("simulate", "--out", tmp_path / "a.csv")
     assert not list(tmp_path.iterdir())
 

@@ -9,7 +9,7 @@ import math
 import sys
 import time
 
-from uwb_imu_fusion.cli.fusion_options import settings_from, tags_from
+from uwb_imu_fusion.cli.fusion_options import add_config_option, settings_from, tags_from
 from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import (
     RECORDING_HELP,
@@ -24,7 +24,7 @@ from uwb_imu_fusion.evaluation.tables import as_text
 from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
-from uwb_imu_fusion.recordings.output import output_file, refuse_overwriting
+from uwb_imu_fusion.recordings.output import output_file, refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", default="compare.html", metavar="REPORT.html", help="default: %(default)s"
     )
-    parser.add_argument("--config", metavar="PARAMS.yaml", help="the fusion node's parameter file")
+    add_config_option(parser)
     parser.add_argument(
         "--estimator",
         dest="estimators",
@@ -53,9 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    require_suffix(args.out, ".html", ".htm")
     settings = settings_from(args)
     recording = recording_from(args.recording, args)
-    refuse_overwriting(args.out, [args.config, args.anchors, args.tags, *recording.files()])
+    refuse_overwriting(args.out, [*args.config, args.anchors, args.tags, *recording.files()])
     if not recording.has_ranges() or not recording.anchors:
         raise InputError(
             f"{recording.path} lacks {'anchors' if recording.has_ranges() else 'ranges'}: give a "

@@ -83,8 +83,6 @@ def run(args: argparse.Namespace) -> int:
             for row in _rows(reading):
                 writer.write(row)
         sys.stdout.flush()
-    if writer is None:  # intact frames, none of which held a measurement
-        TableWriter(sys.stdout, _IMU_COLUMNS if args.protocol in protocols.IMU else _UWB_COLUMNS)
     return 0
 
 
@@ -127,6 +125,10 @@ def _from_capture(path: str, settings: DriverSettings) -> Iterator[list[Reading]
         raise InputError(f"{path} is empty: capture the device's output again.")
     if not tally.frames:
         raise InputError(diagnosis.explain(head, settings.protocol))
+    if tally.dead and not count:
+        raise InputError(f"The sensor in {path} reads all 0 or all -1: check its wiring and power.")
+    if not count:  # intact frames, none of which held a measurement
+        TableWriter(sys.stdout, _IMU_COLUMNS if decoder.protocol in protocols.IMU else _UWB_COLUMNS)
     if settings.protocol == protocols.AUTO:
         print(f"Recognised protocol {decoder.protocol}.", file=sys.stderr)
     for notice in tally.notices:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import json
+import logging
 import math
 import sys
 from pathlib import Path
+
+import numpy as np
 
 from uwb_imu_fusion.cli.numbers import number_from
 from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
@@ -15,7 +18,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation import gate, scores
 from uwb_imu_fusion.evaluation.summary import summary_rows
 from uwb_imu_fusion.recordings.folder import find_file
-from uwb_imu_fusion.recordings.output import refuse_overwriting
+from uwb_imu_fusion.recordings.output import refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording, bag_files
 from uwb_imu_fusion.recordings.site_files import read_anchors
 from uwb_imu_fusion.recordings.topics import NONE
@@ -23,6 +26,9 @@ from uwb_imu_fusion.recordings.track import Track, read_track
 from uwb_imu_fusion.samples import RangeRound
 
 _LARGEST = 1e10
+_USUAL_OVERLAP = 0.75
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,6 +78,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.report:
+        require_suffix(args.report, ".html", ".htm")
     track = _track(Path(args.track), args)
     track = dataclasses.replace(track, t=track.t + args.time_offset)
     truth, recording = _truth(Path(args.truth), args)
@@ -81,6 +89,7 @@ def run(args: argparse.Namespace) -> int:
     comparison = scores.compare(
         track, truth, first_range, args.settle, args.max_truth_gap, last_sample
     )
+    _warn_if_swapped(track, truth, args)
     figures = scores.summarize(comparison)
     limits = {name: value for name in gate.LIMITS if (value := getattr(args, name)) is not None}
     failures = gate.failures(figures, limits)
@@ -95,6 +104,16 @@ def run(args: argparse.Namespace) -> int:
     for failure in failures:
         print(f"Failed: {failure}", file=sys.stderr)
     return 1 if failures else 0
+
+
+def _warn_if_swapped(track: Track, truth: Track, args: argparse.Namespace) -> None:
+    """Only the track's holes count, so a short track passes any limit in the truth's place."""
+    order = "check that the track comes first, and the truth second"
+    share = float(np.mean((track.t >= truth.t[0]) & (track.t <= truth.t[-1])))
+    if share < _USUAL_OVERLAP:
+        _log.warning("%s spans only %.0f%% of %s: %s.", args.truth, 100 * share, args.track, order)
+    elif track.position_variance is None and truth.position_variance is not None:
+        _log.warning("%s has variances and %s has none: %s.", args.truth, args.track, order)
 
 
 def _report(
@@ -119,11 +138,16 @@ def _report(
 
 
 def _track(path: Path, args: argparse.Namespace) -> Track:
+    if path.is_dir() and not bag_files(path):
+        raise InputError(f"{path} is a folder: give the track's file first, and the truth second.")
     if not (path.exists() and bag_files(path)):
         return read_track(path)
     track = recording_from(path, args).track(args.track_topic)
     if track is None:
-        raise InputError(f"{path} has no odometry/filtered: name its track with --track-topic.")
+        raise InputError(
+            f"{path} has no odometry/filtered: give the track first and the truth second, or "
+            "name its --track-topic."
+        )
     return track
 
 

@@ -7,9 +7,19 @@ import dataclasses
 from pathlib import Path
 
 from uwb_imu_fusion.recordings.recording import Recording, bag_files
-from uwb_imu_fusion.recordings.topics import IMU_TOPIC, NONE, RANGE_TOPIC
+from uwb_imu_fusion.recordings.topics import IMU_TOPIC, NONE, NOT_CONFIGURED, RANGE_TOPIC
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+
+def add_config_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config",
+        metavar="PARAMS.yaml",
+        action="append",
+        default=[],
+        help="the fusion node's parameter file; may be repeated, and later files override",
+    )
 
 
 def settings_from(args: argparse.Namespace) -> FusionNodeSettings:
@@ -38,7 +48,7 @@ def _fill_in(args: argparse.Namespace, settings: FusionNodeSettings) -> None:
     args.anchors = args.anchors or settings.anchors_file
     args.tags = args.tags or settings.tags_file
     if bag_files(Path(args.recording)):
-        args.wheel_topic = args.wheel_topic or settings.wheel_topic or NONE
+        args.wheel_topic = args.wheel_topic or settings.wheel_topic or NOT_CONFIGURED
         if settings.imu_topic != IMU_TOPIC:
             args.imu_topic = args.imu_topic or settings.imu_topic or NONE
         if settings.ranges_topic != RANGE_TOPIC:

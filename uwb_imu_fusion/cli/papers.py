@@ -11,7 +11,7 @@ from uwb_imu_fusion.evaluation.papers.experiment import Result
 from uwb_imu_fusion.evaluation.papers.page import write_page
 from uwb_imu_fusion.evaluation.papers.study import PAPERS, conduct
 from uwb_imu_fusion.evaluation.tables import as_text
-from uwb_imu_fusion.recordings.output import output_file
+from uwb_imu_fusion.recordings.output import output_file, require_suffix
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    require_suffix(args.out, ".html", ".htm")
     papers = [paper for name, paper in PAPERS.items() if name in (args.only or PAPERS)]
     citations = [paper.citation for paper in papers for _ in paper.experiments]
     experiments = [experiment for paper in papers for experiment in paper.experiments]

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from uwb_imu_fusion.anchors import Anchor
-from uwb_imu_fusion.cli.fusion_options import settings_from, tags_from
+from uwb_imu_fusion.cli.fusion_options import add_config_option, settings_from, tags_from
 from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import (
     RECORDING_HELP,
@@ -22,7 +22,7 @@ from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
-from uwb_imu_fusion.recordings.output import refuse_overwriting
+from uwb_imu_fusion.recordings.output import refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.track import write_estimates
 from uwb_imu_fusion.samples import Vector
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TRACK",
         help="a .csv or .tum file, or a bag for RViz: a .mcap or .db3 file, or a new folder",
     )
-    parser.add_argument("--config", metavar="PARAMS.yaml", help="the fusion node's parameter file")
+    add_config_option(parser)
     parser.add_argument("--estimator", metavar="NAME", help=f"one of {estimators}")
     parser.add_argument(
         "--smooth", action="store_true", help="let each estimate use the later samples too"
@@ -58,9 +58,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     args.out = "/dev/stdout" if args.out == "-" else args.out
     refuse_ros1_output(args.out)
+    if not _is_bag(Path(args.out)):
+        require_suffix(args.out, ".csv", ".tum", ".mcap", ".db3")
     settings = settings_from(args)
     recording = recording_from(args.recording, args)
-    inputs = [args.config, args.anchors, args.tags, args.imu_calibration, *recording.files()]
+    inputs = [*args.config, args.anchors, args.tags, args.imu_calibration, *recording.files()]
     refuse_overwriting(args.out, inputs)
     tags = tags_from(args, settings, recording)
     localizer = _localizer(recording, settings, tags)
@@ -108,7 +110,7 @@ def _estimates(
         samples = read_calibration(args.imu_calibration).apply_to_recording(samples)
 
     def warn(text: str) -> None:
-        if recording.has_ranges() or text != localizer.status().warnings.get("no_ranges"):
+        if recording.has_ranges() or not text.endswith("[no_ranges]"):
             _log.warning("%s", text)
 
     count = 0

@@ -73,6 +73,11 @@ def run(args: argparse.Namespace) -> int:
     refuse_ros1_output(args.out)
     if Path(args.out).suffix.lower() in (".csv", ".mcap", ".db3"):
         raise InputError(f"{args.out} names a file: name a folder, and choose with --format.")
+    if args.blackout and args.blackout[0] >= args.duration:
+        raise InputError(
+            f"The blackout would start after the run's {args.duration:g} s: count START from the "
+            "run's beginning, or raise --duration."
+        )
     scenario = _scenario(args)
     if isinstance(scenario.trajectory, Route):
         walk = _walk(scenario, scenario.trajectory, args.errors == "realistic")

@@ -18,7 +18,7 @@ def output_path(path: str | Path) -> Iterator[Path]:
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder: give the name of a file to write.")
-    if path.exists() and (not path.is_file() or str(path).startswith("/dev/std")):
+    if _is_stream(path):
         yield path  # a pipe or a device cannot be replaced
         return
     target = path.resolve()
@@ -57,12 +57,27 @@ def output_folder(path: str | Path) -> Iterator[Path]:
             folder.rename(target)
 
 
+def require_suffix(output: str | Path, *suffixes: str) -> None:
+    """Stop a slip of the keyboard from replacing a file of another kind."""
+    path = Path(output)
+    if path.suffix.lower() not in suffixes and not _is_stream(path):
+        raise InputError(
+            f"{path} is not named like this kind of output: end it in {' or '.join(suffixes)}."
+        )
+
+
 def refuse_overwriting(output: str | Path, inputs: Iterable[str | Path | None]) -> None:
     """Stop a slip of the keyboard from destroying what is being read."""
     if Path(output).exists():
         for source in inputs:
             if source and Path(source).exists() and Path(output).samefile(source):
                 raise InputError(f"{output} is also an input: choose another name for the output.")
+
+
+def _is_stream(path: Path) -> bool:
+    return path.exists() and (
+        not (path.is_file() or path.is_dir()) or str(path).startswith("/dev/std")
+    )
 
 
 @contextmanager

@@ -21,6 +21,7 @@ POSES = (
     "geometry_msgs/msg/TransformStamped",
 )
 NONE = "none"
+NOT_CONFIGURED = "(not configured)"  # as NONE, but by a parameter file's silence
 
 IMU_TOPIC, RANGE_TOPIC, TRACK_TOPIC = "imu/data_raw", "uwb/ranges", "odometry/filtered"
 WHEEL_TOPIC, TRUTH_TOPIC = "wheel/odometry", "ground_truth"
@@ -78,14 +79,16 @@ class TopicFinder:
         return [topic] if topic else [name for name in singles if "uwb" in name.lower()] or singles
 
     def wheels(self, named: str) -> str | None:
-        """Other odometry may be the truth or another estimator's, so it is never taken unasked."""
-        candidates = self._of_type(ODOMETRY.__eq__)
         if named:
-            return self._named(named, candidates, "odometry", "--wheel-topic")
-        plain = [topic for topic in candidates if not _TRUTH_LIKE.search(topic)]
+            return self._named(named, self._of_type(ODOMETRY.__eq__), "odometry", "--wheel-topic")
+        return self._only(self.likely_wheels(), "wheel", "--wheel-topic")
+
+    def likely_wheels(self) -> list[str]:
+        """Other odometry may be the truth or another estimator's, so it is never taken unasked."""
+        plain = [topic for topic in self._of_type(ODOMETRY.__eq__) if not _TRUTH_LIKE.search(topic)]
         likely = list(filter(_WHEEL_LIKE.search, plain))
         usual = [topic for topic in plain if _absolute(topic) == "/odom"]
-        return self._only(likely or usual, "wheel", "--wheel-topic")
+        return likely or usual
 
     def truth(self, named: str) -> str | None:
         if named:

@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.recordings.columns import AREA, POSITION, SPEED, SQUARED_ANGLE, Column, axes
+from uwb_imu_fusion.recordings.columns import (
+    AREA,
+    POSITION,
+    SPEED,
+    SQUARED_ANGLE,
+    STAMP,
+    Column,
+    axes,
+)
 from uwb_imu_fusion.recordings.output import output_file
 from uwb_imu_fusion.recordings.series import Series
+from uwb_imu_fusion.recordings.table import Table
 from uwb_imu_fusion.rotations import Array
 
 # Each array of a Track: its columns in a file, and how they are written.
@@ -87,6 +98,21 @@ def write_estimates(path: str | Path, estimates: Iterable[Estimate]) -> None:
     _write(path, list(_GROUPS), _rows(estimates))
 
 
+def _refuse_replacing_other_table(path: Path) -> None:
+    """Such as the anchors file, which may be the only record of a survey."""
+    if not path.is_file() or str(path).startswith("/dev/std"):
+        return
+    try:
+        Table(path, (STAMP, *POSITION), _TUM_COLUMNS)
+    except InputError:
+        with path.open("rb") as file:
+            is_table = re.search(rb"[,;\t|].*[,;\t|]", file.read(4096))
+        if is_table:
+            raise InputError(
+                f"{path} holds a table that is not a track: choose another name, or remove it."
+            ) from None
+
+
 def _is_tum(path: str | Path) -> bool:
     return Path(path).suffix.lower() == ".tum"
 
@@ -103,6 +129,7 @@ def _rows(estimates: Iterable[Estimate]) -> Iterator[tuple[float, ...]]:
 
 
 def _write(path: str | Path, groups: list[str], rows: Iterable[tuple[float, ...]]) -> None:
+    _refuse_replacing_other_table(Path(path))
     tum = _is_tum(path)
     cells = [
         (c.name, _GROUPS[g][1]) for g in (_TUM_GROUPS if tum else groups) for c in _GROUPS[g][0]

@@ -17,7 +17,13 @@ from uwb_imu_fusion.recordings.bags.reader import Reader
 from uwb_imu_fusion.recordings.folder import Folder
 from uwb_imu_fusion.recordings.messages import FrameListener, imu_sample, wheel_odometry
 from uwb_imu_fusion.recordings.range_messages import SINGLE_RANGE, AnchorNames, RangeConverter
-from uwb_imu_fusion.recordings.topics import TRANSFORMS, TopicFinder, Topics, listing
+from uwb_imu_fusion.recordings.topics import (
+    NOT_CONFIGURED,
+    TRANSFORMS,
+    TopicFinder,
+    Topics,
+    listing,
+)
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.samples import Sample, Vector
 
@@ -125,6 +131,14 @@ class Bag:
 
     @cached_property
     def _wheel_topic(self) -> str | None:
+        if self._topics.wheels == NOT_CONFIGURED:
+            if likely := self._finder.likely_wheels():
+                _log.warning(
+                    "The wheel odometry on %s is left out, as the node would leave it with this "
+                    "parameter file: set wheel_topic there, or give --wheel-topic.",
+                    listing(likely),
+                )
+            return None
         topic = self._finder.wheels(self._topics.wheels)
         if topic and not self._topics.wheels:
             _log.info("Wheel odometry from %s (--wheel-topic none leaves it out).", topic)
