@@ -66,7 +66,7 @@ def write_page(
     with page.plot_style():
         note = "The median, the middle half, and 5 to 95% of the estimates."
         parts.append(page.section("Horizontal error", _spreads(entries), note))
-        note = "The reference is grey, and the anchors are orange."
+        note = "The reference is grey, and any anchors in view are orange."
         parts.append(page.section("Tracks from above", _tracks(entries, anchors), note))
     file.write(page.document(title, "".join(parts)))
 

@@ -18,4 +18,5 @@ def as_html(rows: Rows) -> str:
         "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
         for row, tag in zip(rows, ["th"] + ["td"] * (len(rows) - 1), strict=True)
     )
-    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>\n"
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
+    return f'<table style="overflow-wrap: normal">{body}</table>\n'
