@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from method_support import ON_FOOT, follow, walk
+from tracking_support import Case, simulated
 
 from uwb_imu_fusion import ImuSample, RangeRound, Settings, State
 from uwb_imu_fusion.estimators.interface import Observation
@@ -61,6 +62,14 @@ def test_zupt_with_a_given_heading_ignores_the_ranges_after_its_start():
     clean, spoilt = (follow(walk(), "zupt", s, **known) for s in (None, samples))
     assert np.array_equal(clean.position, spoilt.position)
     assert np.abs(clean.position - GAIT.at(clean.t).position)[:, :2].max() < 0.2
+
+
+@pytest.mark.parametrize("estimator", ["zupt", "particle"])
+def test_an_imu_that_is_not_on_a_foot_is_named(estimator):
+    flight = simulated(duration=12.0).warnings(estimator=estimator, particle_count=200)
+    assert "not on a foot" in flight["no_foot_imu"]
+    on_foot = Case(walk().anchors, walk().tags, walk().samples, None)
+    assert "no_foot_imu" not in on_foot.warnings(estimator=estimator, particle_count=200)
 
 
 def test_zupt_says_what_it_lacks():

@@ -12,7 +12,7 @@ import numpy as np
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimators import inertial_model as model
 from uwb_imu_fusion.estimators.inertial_model import GYRO_BIAS, SIZE, VELOCITY, NavState
-from uwb_imu_fusion.estimators.interface import Epoch, Start
+from uwb_imu_fusion.estimators.interface import Epoch, Link, Start
 from uwb_imu_fusion.estimators.kalman import Belief
 from uwb_imu_fusion.estimators.startup import level_again
 from uwb_imu_fusion.inertial import stance
@@ -30,6 +30,11 @@ _ROLLING = 0.02  # m/√Hz: the IMU is above the sole, and so moves as the foot 
 _WALKING_BIAS_STDDEV = 0.002  # rad/s
 _REST_TIME = 1.0  # s
 _UNSEEN_SPEED = 1.5  # m/s, while the IMU is silent
+_STANDING_REACH = 1.5  # m
+_NOT_ON_A_FOOT = {
+    "no_foot_imu": "The tag travels while the IMU takes no step, so the IMU is not on a foot: "
+    "choose arckf."
+}
 
 
 class Foot:
@@ -40,6 +45,8 @@ class Foot:
         self._window: Sequence[ImuSample] = ()
         self._quiet_time, self._has_rested = 0.0, False
         self.standing = True
+        self._stance_ranges: dict[Link, tuple[float, float]] = {}  # the first and the latest
+        self.warnings: dict[str, str] = {}
         self.time_without_imu, self._is_level = 0.0, start.accel is not None
         bias = min(settings.gyro_bias_stddev, _WALKING_BIAS_STDDEV)
         P = np.diag(np.repeat([0.0, 0.1, 1.0, settings.accel_bias_stddev, bias], 3) ** 2)
@@ -55,7 +62,19 @@ class Foot:
         else:
             successor._follow(epoch.imu)
             successor._learn_bias(epoch, epoch.motion.mean_gyro)
+            successor._check_mounting(epoch)
         return successor
+
+    def _check_mounting(self, epoch: Epoch) -> None:
+        """While a foot stands, its owner's ranges cannot change by much."""
+        if not self.standing:
+            self._stance_ranges = {}
+            return
+        self._stance_ranges = spans = dict(self._stance_ranges)
+        for seen in epoch.ranges:
+            spans[seen.link] = (spans.get(seen.link, (seen.range,))[0], seen.range)
+        moved = sum(abs(last - first) > _STANDING_REACH for first, last in spans.values())
+        self.warnings = _NOT_ON_A_FOOT if 4 * moved > 3 * len(spans) else {}
 
     def _wait(self, dt: float) -> None:
         """Without an IMU the foot is taken to stand, with a doubt that grows."""

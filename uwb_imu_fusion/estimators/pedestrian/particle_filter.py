@@ -166,6 +166,7 @@ class FusedParticleFilter(ParticleFilter):
 
     def _travel(self, epoch: Epoch) -> None:
         self._foot = foot = self._foot.moved(epoch)
+        self.warnings = foot.warnings
         before = self._odometer
         place = complex(*foot.belief.state.position[:2])
         self._odometer = now = before.updated(epoch.t, place, foot.standing)

@@ -72,7 +72,7 @@ class ZuptFilter(Estimator):
         self._foot = self._foot.moved(epoch)
         if epoch.ranges and self._alignment is not None:
             self._align(self._alignment, epoch)
-        self.warnings = {}
+        self.warnings = self._foot.warnings
         if self._foot.time_without_imu > _PATIENCE:
             self.warnings = {
                 "no_foot_imu": "zupt cannot move without an IMU on the foot: connect one, or "
