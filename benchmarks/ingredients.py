@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,16 +35,18 @@ SPREAD = 3.0  # each drawn setting is within this factor of its default
 
 
 def ingredients() -> None:
+    published = read_settings(PUBLISHED, "fusion", FusionNodeSettings)
     variants = {
         "Default": Settings(),
         **{f"Without {words}": Settings(**{name: 0.0}) for words, name in ERROR_STATES.items()},
         "Without any of these five": Settings(**dict.fromkeys(ERROR_STATES.values(), 0.0)),
         "Without zero-velocity updates": Settings(zero_velocity_updates=False),
         "Without power weighting": Settings(power_weighting=False),
-        "One heading hypothesis, at 0": Settings(initial_yaw_stddev=0.5),
+        "One heading hypothesis, at 0": Settings(initial_yaw_stddev=0.3),
         "`ekf`: no adaptation or robust weights": Settings(estimator="ekf"),
         "`ukf`": Settings(estimator="ukf"),
-        "ARCKF as published": read_settings(PUBLISHED, "fusion", FusionNodeSettings),
+        "ARCKF as published": published,
+        "The same with the peers' range noise, 0.15 m": replace(published, range_stddev=0.15),
     }
     print_header("Variant", "Geometric mean", "Inside the 95% ellipse")
     for name, settings in variants.items():

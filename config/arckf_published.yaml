@@ -5,7 +5,7 @@
     estimator: arckf
     arckf_as_published: true
     innovation_threshold: 6.2
-    range_stddev: 0.15  # the paper gives none; this is what the peers in docs/accuracy.md use
+    range_stddev: 0.1  # the paper's; too low for radios with offsets, where it can diverge
 
     # Its 15 states have no range errors, and it uses nothing but ranges and the IMU.
     tag_offset_stddev: 0.0
