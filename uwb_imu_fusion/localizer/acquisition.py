@@ -55,8 +55,10 @@ def slow_ranges(epochs: Sequence[Epoch]) -> list[Observation]:
     return observations
 
 
-def nearest(epoch: Epoch) -> list[Observation]:
+def nearest(epoch: Epoch) -> Sequence[Observation]:
     """Its ranges to the nearest anchors."""
+    if len({seen.link[1] for seen in epoch.ranges}) <= MOST_ANCHORS:
+        return epoch.ranges
     names = {seen.link[1] for seen in latest_ranges([epoch], -math.inf)}
     return [seen for seen in epoch.ranges if seen.link[1] in names]
 

@@ -75,7 +75,6 @@ class Tracker:
         self.t, self.events = epoch.t, ()
         if epoch.ranges:
             self.recovery.hear(epoch.t)
-        if len(epoch.ranges) > acquisition.MOST_ANCHORS:
             epoch.ranges = acquisition.nearest(epoch)
         recent, memory = self.recent, _MEMORY if self.estimator else _STARTUP_MEMORY
         while recent and recent[0].t < epoch.t - memory:
