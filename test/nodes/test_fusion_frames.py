@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from rclpy.duration import Duration
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
@@ -104,6 +105,9 @@ def test_the_robot_description_overrides_the_parameters(ros, tmp_path):
     ]
     statics.publish(TFMessage(transforms=description))
     rig = Rig(ros, tmp_path, flight.anchors, tag_position=[-1, 1, 0], imu_rpy=[0, 1, 0])
+    # Or on a busy machine the first fix may come before the latched description.
+    rig.wait_until(statics.get_subscription_count, "a subscriber to /tf_static")
+    assert statics.wait_for_all_acked(Duration(seconds=60))
     rig.connect().play(flight.samples)
 
     assert rig.horizontal_errors(flight, after=9.0).max() < 0.15
