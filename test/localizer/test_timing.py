@@ -9,7 +9,7 @@ from tracking_support import BENCHMARK, FILTERS, recorded, simulated
 from uwb_imu_fusion import ImuSample, RangeRound
 from uwb_imu_fusion.simulation import faults
 from uwb_imu_fusion.simulation.radio import RangeModel
-from uwb_imu_fusion.simulation.sensors import WheelModel
+from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
 from uwb_imu_fusion.simulation.trajectories import DifferentialDrive, FigureOfEight
 
 
@@ -27,6 +27,10 @@ def check_order_leaves_no_trace(case, **settings):
 def test_late_ranges_in_simulation(estimator):
     case = simulated(duration=12, ranges=RangeModel(rate=30).realistic())
     check_order_leaves_no_trace(case, estimator=estimator)
+
+
+def test_late_ranges_with_a_fast_imu():
+    check_order_leaves_no_trace(simulated(duration=12, imu=ImuModel(rate=200)))
 
 
 def test_late_ranges_with_wheels():
@@ -143,6 +147,24 @@ def test_an_imu_that_arrives_late_takes_over_again_after_a_gap(lag):
 def test_the_end_of_a_blackout_without_an_imu_is_no_stray_stamp():
     run = simulated(duration=12, imu=None).with_fault(faults.blackout, 1005.0, 3.0).run()
     assert "stray_range" not in run.counters
+
+
+def test_catching_up_changes_nothing():
+    case = simulated(duration=8, imu=ImuModel(rate=200)).with_fault(faults.late_ranges, 0.05)
+    localizer, eager = case.localizer(), []
+    for sample in case.samples:
+        if estimate := localizer.add(sample):
+            eager.append(estimate.position)
+        localizer.catch_up()
+    assert np.array_equal(eager, case.run().track.position)
+
+
+def test_between_updates_a_fast_imu_carries_the_pose_smoothly():
+    track = simulated(duration=8, imu=ImuModel(rate=200)).run().track.select(slice(-801, None))
+    surprises = np.diff(track.position, axis=0) - track.velocity[:-1] / 200
+    updated = np.diff(track.position_variance[:, 0]) != 0.0
+    assert updated.sum() == 50
+    assert np.abs(surprises[~updated]).max() < 1e-3
 
 
 def test_the_ranges_take_over_when_the_imu_dies():

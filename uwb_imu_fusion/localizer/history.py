@@ -36,11 +36,14 @@ class History:
         self._pending: dict[Key, Reading] = {}  # newer than the last entry
         self.end = tracker.t
 
-    def tracker(self) -> Tracker:
-        """The tracker at the end of the last epoch, given all that has arrived."""
+    def tracker(self, but_last: bool = False) -> Tracker:
+        """The tracker at the end of the last epoch, given all that has arrived.
+
+        `but_last` stops one epoch short, and is for a moment when that one has just been closed.
+        """
         entries = self._entries
         tracker = entries[self._fresh - 1].tracker if self._fresh else self._settled
-        while self._fresh < len(entries):
+        while self._fresh < len(entries) - but_last:
             entry = entries[self._fresh]
             tracker = entry.tracker = tracker.step(_epoch(entry, tracker.t))
             self._fresh += 1

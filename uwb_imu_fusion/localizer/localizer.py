@@ -57,6 +57,10 @@ class Localizer:
             self._counters["time_jumps"] += 1
             return self._add(sample)
 
+    def catch_up(self) -> None:
+        """Do now what the next `add` would have to do first. It changes no result."""
+        self._timeline.history.tracker()
+
     def status(self, now: float | None = None) -> Status:
         """The present health. `now`, on the stamps' clock, reveals inputs that have gone silent."""
         return self._health.status(self._timeline.history.tracker(), now)
@@ -129,6 +133,11 @@ class Localizer:
                 timeline.add_reading(sample, "wheels")
             return None
 
+        if gyro and timeline.just_closed and self._smoothing is None:
+            # The update can wait for the next sample, so that this one is answered at once.
+            before = timeline.history.tracker(but_last=True).estimator
+            if before is not None:
+                return self._to_base_link(before.estimate(timeline.now, timeline.just_closed, gyro))
         tracker = timeline.history.tracker()
         if tracker.estimator is None:
             return None

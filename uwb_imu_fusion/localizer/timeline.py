@@ -7,13 +7,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from uwb_imu_fusion.estimators.interface import Observation
-from uwb_imu_fusion.inertial.preintegration import NO_MOTION, extend
+from uwb_imu_fusion.inertial.preintegration import NO_MOTION, Increment, extend
 from uwb_imu_fusion.localizer.history import History, Reading
 from uwb_imu_fusion.localizer.tracker import Tracker
 from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.settings.fusion import Settings
 
 _IMU_GAP = 0.25  # s: longer than this, nothing is interpolated
+_FAST_IMU = 0.007  # s between samples
 _IMU_TIMEOUT = 0.5  # s of ranges with no IMU sample among them
 _JUMP = 1.0  # s: a larger step needs confirming, and backwards it is a restart
 _WITNESSES = 3  # samples in a row, before a jump back is believed
@@ -58,6 +59,7 @@ class Timeline:
         self.history = History(tracker, self._span, on_final)
         self.now = tracker.t
         self.ahead = NO_MOTION  # since the last epoch
+        self.just_closed: Increment | None = None  # by the last sample, if the IMU is a fast one
         self._samples: list[ImuSample] = []  # in `ahead`; empty while there is no IMU
         self._imu_guard, self._range_guard = _JumpGuard(), _JumpGuard()
         self._last_imu = self._doubted_imu = self._last_range = -math.inf
@@ -71,10 +73,13 @@ class Timeline:
         t, samples = sample.t, self._samples
         if not self._imu_fits(t):
             return False
+        self.just_closed = None
         if samples and t - samples[-1].t <= _IMU_GAP:
             self.ahead = extend(self.ahead, samples[-1], sample)
             samples.append(sample)
             if self.ahead.dt >= self._period:
+                if self.ahead.dt < _FAST_IMU * (len(samples) - 1):
+                    self.just_closed = self.ahead
                 self._close_inertial()
         else:
             self._coast_to(t)

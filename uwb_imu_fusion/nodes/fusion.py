@@ -80,6 +80,7 @@ class FusionNode(Node):
         if estimate := self._localizer.add(messages.imu_sample(message)):
             # The message's own stamp, since seconds in a float cannot hold its nanoseconds.
             self._publish(estimate, message.header.stamp)
+            self._localizer.catch_up()
 
     def _on_round(self, sample: RangeRound, header: Header | None) -> None:
         self._mounting.note_tag(sample.tag, header.frame_id if header else "")
