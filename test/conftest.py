@@ -1,5 +1,6 @@
 """Fixtures for all tests: the shared recordings, and real ROS 2."""
 
+import gc
 import logging
 import os
 from pathlib import Path
@@ -78,5 +79,9 @@ def ros(ros_domain, tmp_path):
     """Starts real nodes and talks to them over DDS: see `ros_support.Ros`."""
     from ros_support import Ros
 
+    # Emulated devices run in this process, and a collection of all that earlier tests have cached
+    # would stall them long enough to count as a gap.
+    gc.freeze()
     with Ros(tmp_path) as session:
         yield session
+    gc.unfreeze()
