@@ -31,7 +31,7 @@ from real_recordings import (
 
 from uwb_imu_fusion import Settings
 from uwb_imu_fusion.cli.main import main as command
-from uwb_imu_fusion.evaluation.scores import summarize
+from uwb_imu_fusion.evaluation.scoring.scores import summarize
 
 sys.dont_write_bytecode = True  # the peers are read in place
 sys.path.insert(0, str(SHARED / "tools"))

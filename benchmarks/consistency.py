@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import astuple
 
-from uwb_imu_fusion.evaluation.consistency import matched_settings, monte_carlo
+from uwb_imu_fusion.evaluation.scoring.consistency import matched_settings, monte_carlo
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.scenario import Scenario
 from uwb_imu_fusion.simulation.trajectories import FigureOfEight

@@ -20,10 +20,10 @@ from sensor_msgs.msg import Imu
 
 from uwb_imu_fusion import ImuSample
 from uwb_imu_fusion.msg import RangeArray
+from uwb_imu_fusion.nodes.demo.probe import Probe
+from uwb_imu_fusion.nodes.demo.processes import private_domain
 from uwb_imu_fusion.nodes.messages import imu_message, ranges_message
-from uwb_imu_fusion.nodes.probe import Probe
-from uwb_imu_fusion.nodes.processes import private_domain
-from uwb_imu_fusion.recordings.site_files import write_anchors
+from uwb_imu_fusion.recordings.site.site_files import write_anchors
 from uwb_imu_fusion.simulation import layouts
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate

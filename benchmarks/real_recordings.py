@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from uwb_imu_fusion import Anchor, Localizer, RangeRound, Settings
-from uwb_imu_fusion.evaluation.scores import Comparison, Scores, compare, summarize
+from uwb_imu_fusion.evaluation.scoring.scores import Comparison, Scores, compare, summarize
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.track import Track

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.io import loadmat
 from scipy.linalg import orthogonal_procrustes
 
-from uwb_imu_fusion.evaluation.sightings import sightings_by_anchor
+from uwb_imu_fusion.evaluation.scoring.sightings import sightings_by_anchor
 from uwb_imu_fusion.inertial.allan import analyse
 from uwb_imu_fusion.inertial.imu_log import ImuLog
 from uwb_imu_fusion.inertial.self_calibration import self_calibrate

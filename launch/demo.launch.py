@@ -12,7 +12,8 @@ from pathlib import Path
 from launch import LaunchDescription
 from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
 
-from uwb_imu_fusion.nodes import demo_devices, launching
+from uwb_imu_fusion.nodes import launching
+from uwb_imu_fusion.nodes.demo import demo_devices
 
 
 def start(context):

@@ -63,7 +63,7 @@ def ros_domain(tmp_path_factory):
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from uwb_imu_fusion.nodes.processes import private_domain
+    from uwb_imu_fusion.nodes.demo.processes import private_domain
 
     with private_domain() as variables, pytest.MonkeyPatch.context() as patch:
         for name, value in variables.items():

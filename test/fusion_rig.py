@@ -14,8 +14,8 @@ from tf2_msgs.msg import TFMessage
 from uwb_imu_fusion import ImuSample, RangeRound
 from uwb_imu_fusion.msg import FusionStatus, RangeArray
 from uwb_imu_fusion.nodes import messages
-from uwb_imu_fusion.recordings.messages import pose, seconds
-from uwb_imu_fusion.recordings.site_files import write_anchors
+from uwb_imu_fusion.recordings.conversion.messages import pose, seconds
+from uwb_imu_fusion.recordings.site.site_files import write_anchors
 
 LEAD = 1.0  # s of stamps by which the input may run ahead of the odometry
 FIRST_FIX = 3.0  # s of stamps by which there must be odometry

@@ -4,7 +4,7 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from uwb_imu_fusion.nodes.probe import Probe
+from uwb_imu_fusion.nodes.demo.probe import Probe
 
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 

@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from uwb_imu_fusion.recordings.site_files import read_anchors
-from uwb_imu_fusion.recordings.table import write_table
+from uwb_imu_fusion.recordings.csv.table import write_table
+from uwb_imu_fusion.recordings.site.site_files import read_anchors
 
 
 def positions(path):

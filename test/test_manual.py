@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import uwb_imu_fusion
-from uwb_imu_fusion.localizer import skip_watch
+from uwb_imu_fusion.localizer.monitoring import skip_watch
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,7 +42,7 @@ def test_the_library_page_has_every_public_name_and_a_working_example():
 
 
 def test_every_warning_of_the_localizer_is_explained():
-    source = "".join(map(text, (ROOT / "uwb_imu_fusion" / "localizer").glob("*_checks.py")))
+    source = "".join(map(text, (ROOT / "uwb_imu_fusion" / "localizer").rglob("*_checks.py")))
     codes = {*re.findall(r'(?:yield|return) \(?\s*"([a-z_]+)",', source), *skip_watch._WARNINGS}
     page = text(ROOT / "docs" / "troubleshooting.md")
     assert len(codes) > 30

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uwb_imu_fusion import Localizer, RangeRound, Settings
-from uwb_imu_fusion.evaluation.scores import compare, interpolate, summarize
+from uwb_imu_fusion.evaluation.scoring.scores import compare, interpolate, summarize
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.track import Track

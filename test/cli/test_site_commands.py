@@ -9,11 +9,11 @@ import pytest
 from command_support import refusal, run
 from site_support import positions, write_pairs, write_part
 
-from uwb_imu_fusion.evaluation.residuals import range_residuals
+from uwb_imu_fusion.evaluation.scoring.residuals import range_residuals
 from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
 from uwb_imu_fusion.recordings.folder import write_folder
 from uwb_imu_fusion.recordings.recording import open_recording
-from uwb_imu_fusion.recordings.site_files import read_anchors, write_anchors
+from uwb_imu_fusion.recordings.site.site_files import read_anchors, write_anchors
 from uwb_imu_fusion.recordings.track import Track, write_track
 from uwb_imu_fusion.simulation import faults, layouts
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate

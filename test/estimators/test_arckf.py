@@ -8,7 +8,7 @@ import pytest
 from tracking_support import Run, clean_run, simulated
 
 from uwb_imu_fusion import Localizer, Settings, rotations
-from uwb_imu_fusion.estimators.arckf_published import PublishedArckf
+from uwb_imu_fusion.estimators.baselines.arckf_published import PublishedArckf
 from uwb_imu_fusion.estimators.interface import Epoch, Observation, Start
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings

@@ -6,9 +6,9 @@ from filterpy import kalman as filterpy
 from scipy.stats import t
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.estimators import kalman, smoother
-from uwb_imu_fusion.estimators.inertial_model import SIZE, NavState, coast, coasting_transition
-from uwb_imu_fusion.estimators.ukf import SigmaPoints
+from uwb_imu_fusion.estimators.coupled import kalman, smoother
+from uwb_imu_fusion.estimators.coupled.ukf import SigmaPoints
+from uwb_imu_fusion.models.strapdown import SIZE, NavState, coast, coasting_transition
 
 
 def test_sigma_points_give_the_moments_that_filterpy_gives():

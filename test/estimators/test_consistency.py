@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from tracking_support import FILTERS
 
-from uwb_imu_fusion.evaluation.consistency import matched_settings, monte_carlo
-from uwb_imu_fusion.evaluation.crlb import position_bound
+from uwb_imu_fusion.evaluation.scoring.consistency import matched_settings, monte_carlo
+from uwb_imu_fusion.evaluation.scoring.crlb import position_bound
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel

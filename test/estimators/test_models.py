@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from uwb_imu_fusion import Estimate, Settings, rotations
-from uwb_imu_fusion.estimators import inertial_model as model
-from uwb_imu_fusion.estimators import measurements
 from uwb_imu_fusion.estimators.interface import Bearing, Observation
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, extend
 from uwb_imu_fusion.localizer.base_link import BaseLink
+from uwb_imu_fusion.models import measurements
+from uwb_imu_fusion.models import strapdown as model
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel
 from uwb_imu_fusion.simulation.trajectories import FigureOfEight

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
-from uwb_imu_fusion.estimators.arckf_published import l1_residuals
+from uwb_imu_fusion.estimators.baselines.arckf_published import l1_residuals
 from uwb_imu_fusion.ranging.multilateration import multilaterate
 from uwb_imu_fusion.simulation import layouts
 

@@ -6,8 +6,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from uwb_imu_fusion import InputError
-from uwb_imu_fusion.evaluation import gate
-from uwb_imu_fusion.evaluation.scores import compare, score
+from uwb_imu_fusion.evaluation.scoring import gate
+from uwb_imu_fusion.evaluation.scoring.scores import compare, score
 from uwb_imu_fusion.recordings.track import Track
 
 

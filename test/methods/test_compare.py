@@ -6,7 +6,7 @@ from method_support import FILTERS, FIXES, flight_with, walk
 
 from uwb_imu_fusion import Anchor
 from uwb_imu_fusion.estimators.registry import NAMES
-from uwb_imu_fusion.evaluation.applicability import survey
+from uwb_imu_fusion.evaluation.scoring.applicability import survey
 from uwb_imu_fusion.recordings.folder import write_folder
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.simulation.radio import RangeModel

@@ -8,7 +8,7 @@ from method_support import FILTERS, FIXES
 
 from benchmarks import foot
 from uwb_imu_fusion import Localizer, Settings
-from uwb_imu_fusion.evaluation.scores import score
+from uwb_imu_fusion.evaluation.scoring.scores import score
 from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.track import Track
 

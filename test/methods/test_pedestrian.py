@@ -11,9 +11,9 @@ from method_support import ON_FOOT, follow, walk
 from tracking_support import Case, simulated
 
 from uwb_imu_fusion import ImuSample, RangeRound, Settings, State
+from uwb_imu_fusion.estimators.baselines.pedestrian.cloud import Cloud, Leg, Moments, cost_of
+from uwb_imu_fusion.estimators.baselines.pedestrian.odometer import Odometer
 from uwb_imu_fusion.estimators.interface import Observation
-from uwb_imu_fusion.estimators.pedestrian.cloud import Cloud, Leg, Moments, cost_of
-from uwb_imu_fusion.estimators.pedestrian.odometer import Odometer
 from uwb_imu_fusion.inertial import stance
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_file import read_settings

@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from uwb_imu_fusion import ImuSample, Localizer, Settings
 from uwb_imu_fusion.msg import FusionStatus
-from uwb_imu_fusion.recordings.messages import pose, vector
+from uwb_imu_fusion.recordings.conversion.messages import pose, vector
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.trajectories import FigureOfEight
 

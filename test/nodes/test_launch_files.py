@@ -10,8 +10,8 @@ import sys
 import pytest
 from nav_msgs.msg import Odometry
 
-from uwb_imu_fusion.nodes import demo_devices
-from uwb_imu_fusion.recordings.messages import pose
+from uwb_imu_fusion.nodes.demo import demo_devices
+from uwb_imu_fusion.recordings.conversion.messages import pose
 
 # Not imported, because launch would then silence every logger that this process makes later.
 if not importlib.util.find_spec("launch_ros"):

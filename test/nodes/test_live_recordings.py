@@ -11,11 +11,11 @@ from sensor_msgs.msg import Imu
 
 from uwb_imu_fusion import ImuSample, Localizer
 from uwb_imu_fusion.cli.main import main
-from uwb_imu_fusion.evaluation.scores import score
+from uwb_imu_fusion.evaluation.scoring.scores import score
 from uwb_imu_fusion.msg import RangeArray
-from uwb_imu_fusion.nodes.demo import track_of
+from uwb_imu_fusion.nodes.demo.run import track_of
 from uwb_imu_fusion.recordings.recording import open_recording
-from uwb_imu_fusion.recordings.site_files import read_anchors
+from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.recordings.track import Track, write_track
 
 from fusion_rig import Rig, stamp

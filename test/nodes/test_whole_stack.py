@@ -10,9 +10,10 @@ from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion import ImuSample
-from uwb_imu_fusion.evaluation.scores import score
-from uwb_imu_fusion.nodes import demo, demo_devices
-from uwb_imu_fusion.recordings.messages import pose
+from uwb_imu_fusion.evaluation.scoring.scores import score
+from uwb_imu_fusion.nodes.demo import demo_devices
+from uwb_imu_fusion.nodes.demo import run as demo
+from uwb_imu_fusion.recordings.conversion.messages import pose
 from uwb_imu_fusion.recordings.track import Track
 
 from fusion_rig import stamp

@@ -9,7 +9,7 @@ from bag_support import Messages, header, xyz
 from rosbags.typesys import Stores
 
 from uwb_imu_fusion import Anchor, InputError, Range, RangeRound
-from uwb_imu_fusion.recordings.range_messages import AnchorNames
+from uwb_imu_fusion.recordings.conversion.range_messages import AnchorNames
 from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.topics import IMU, ODOMETRY, TopicFinder, Topics
 

@@ -9,7 +9,7 @@ from uwb_imu_fusion import Anchor, ImuSample, InputError, Range, RangeRound, Whe
 from uwb_imu_fusion.recordings.folder import write_folder
 from uwb_imu_fusion.recordings.output import output_file, output_folder
 from uwb_imu_fusion.recordings.recording import open_recording
-from uwb_imu_fusion.recordings.site_files import MAX_RADIOS, read_anchors, write_anchors
+from uwb_imu_fusion.recordings.site.site_files import MAX_RADIOS, read_anchors, write_anchors
 from uwb_imu_fusion.recordings.track import Track, read_track, write_track
 
 

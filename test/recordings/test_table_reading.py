@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uwb_imu_fusion import InputError
-from uwb_imu_fusion.recordings import cells, table
+from uwb_imu_fusion.recordings.csv import cells, table
+from uwb_imu_fusion.recordings.csv.series import Series
 from uwb_imu_fusion.recordings.sample_files import IMU_COLUMNS, RANGE_COLUMNS
-from uwb_imu_fusion.recordings.series import Series
-from uwb_imu_fusion.recordings.text import MAX_LINE_LENGTH
+from uwb_imu_fusion.text_files import MAX_LINE_LENGTH
 
 CLEAN = "t,anchor,range\n10.25,0123,1.234\n10.5,1E10,12.5\n10.75,Küche,0.5\n"
 EXPECTED = {

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from uwb_imu_fusion import InputError
-from uwb_imu_fusion.recordings.site_files import read_anchors
+from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.settings import reference
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_file import read_values

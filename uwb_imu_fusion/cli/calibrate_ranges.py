@@ -17,11 +17,11 @@ from uwb_imu_fusion.cli.recording_options import add_recording_options, recordin
 from uwb_imu_fusion.cli.site_inputs import add_truth_option, is_recording, read_sightings
 from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.evaluation.site_charts import range_errors
+from uwb_imu_fusion.evaluation.reports.site_charts import range_errors
 from uwb_imu_fusion.ranging.range_calibration import RangeFit, fit_ranges
 from uwb_imu_fusion.recordings.recording import Recording
-from uwb_imu_fusion.recordings.site_files import read_anchors, write_anchors
-from uwb_imu_fusion.recordings.survey_files import read_distances
+from uwb_imu_fusion.recordings.site.site_files import read_anchors, write_anchors
+from uwb_imu_fusion.recordings.site.survey_files import read_distances
 from uwb_imu_fusion.rotations import Array
 
 _FEWEST_IN_MOTION = 20  # ranges; a table's rows may each be a careful mean

@@ -18,9 +18,10 @@ from uwb_imu_fusion.cli.recording_options import (
 )
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimators.registry import NAMES
-from uwb_imu_fusion.evaluation import contest, scores
-from uwb_imu_fusion.evaluation.applicability import Contents, survey
-from uwb_imu_fusion.evaluation.tables import as_text
+from uwb_imu_fusion.evaluation.reports import contest
+from uwb_imu_fusion.evaluation.reports.tables import as_text
+from uwb_imu_fusion.evaluation.scoring import scores
+from uwb_imu_fusion.evaluation.scoring.applicability import Contents, survey
 from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay

@@ -19,10 +19,12 @@ from uwb_imu_fusion.devices.decoder import Reading
 from uwb_imu_fusion.devices.driver import Driver, select_tag
 from uwb_imu_fusion.devices.recognition import Recogniser, candidates
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.table import TableWriter
+from uwb_imu_fusion.recordings.csv.table import TableWriter
 from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.settings.definition import definitions, from_values
 from uwb_imu_fusion.settings.drivers import (
+    AUTO,
+    I2C,
     AnyDriverSettings,
     DriverSettings,
     ImuDriverSettings,
@@ -43,10 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--protocol",
-        default=protocols.AUTO,
+        default=AUTO,
         type=str.lower,
         metavar="NAME",
-        choices=(protocols.AUTO, *protocols.UWB, *protocols.IMU, protocols.I2C),
+        choices=(AUTO, *protocols.UWB, *protocols.IMU, I2C),
         help="one of %(choices)s (default: %(default)s)",
     )
     parser.add_argument(
@@ -71,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
     settings = _settings(args)
     is_port = "://" in args.source or args.source.startswith(("/dev/tty", "/dev/serial/"))
     is_port = is_port or Path(args.source).is_char_device()
-    if is_port or args.protocol == protocols.I2C:
+    if is_port or args.protocol == I2C:
         batches = _from_port(settings, args.duration)
     else:
         batches = _from_capture(args.source, settings)
@@ -94,7 +96,7 @@ def _settings(args: argparse.Namespace) -> DriverSettings:
             raise InputError(f"'--set {assignment}' sets nothing: write --set NAME=VALUE.")
         values[name.strip(": ")] = value
     group: type[DriverSettings] = ImuDriverSettings
-    if args.protocol == protocols.AUTO:
+    if args.protocol == AUTO:
         group = AnyDriverSettings
     elif args.protocol in protocols.UWB:
         group = UwbDriverSettings
@@ -129,7 +131,7 @@ def _from_capture(path: str, settings: DriverSettings) -> Iterator[list[Reading]
         raise InputError(f"The sensor in {path} reads all 0 or all -1: check its wiring and power.")
     if not count:  # intact frames, none of which held a measurement
         TableWriter(sys.stdout, _IMU_COLUMNS if decoder.protocol in protocols.IMU else _UWB_COLUMNS)
-    if settings.protocol == protocols.AUTO:
+    if settings.protocol == AUTO:
         print(f"Recognised protocol {decoder.protocol}.", file=sys.stderr)
     for notice in tally.notices:
         _log.warning(notice)

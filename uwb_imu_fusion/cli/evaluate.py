@@ -15,12 +15,12 @@ import numpy as np
 from uwb_imu_fusion.cli.numbers import number_from
 from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.evaluation import gate, scores
-from uwb_imu_fusion.evaluation.summary import summary_rows
+from uwb_imu_fusion.evaluation.reports.summary import summary_rows
+from uwb_imu_fusion.evaluation.scoring import gate, scores
 from uwb_imu_fusion.recordings.folder import find_file
 from uwb_imu_fusion.recordings.output import refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording, bag_files
-from uwb_imu_fusion.recordings.site_files import read_anchors
+from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.recordings.topics import NONE
 from uwb_imu_fusion.recordings.track import Track, read_track
 from uwb_imu_fusion.samples import RangeRound
@@ -124,8 +124,10 @@ def _report(
     recording: Recording | None,
     failures: list[str] | None,
 ) -> None:
-    from uwb_imu_fusion.evaluation.report import write_report  # matplotlib is slow to import
-    from uwb_imu_fusion.evaluation.residuals import range_residuals
+    from uwb_imu_fusion.evaluation.reports.report import (
+        write_report,  # matplotlib is slow to import
+    )
+    from uwb_imu_fusion.evaluation.scoring.residuals import range_residuals
 
     inputs = [args.track, args.truth, args.anchors, args.tags]
     refuse_overwriting(args.report, inputs + (recording.files() if recording else []))

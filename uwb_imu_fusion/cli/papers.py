@@ -10,7 +10,7 @@ from uwb_imu_fusion.evaluation.papers import wording
 from uwb_imu_fusion.evaluation.papers.experiment import Result
 from uwb_imu_fusion.evaluation.papers.page import write_page
 from uwb_imu_fusion.evaluation.papers.study import PAPERS, conduct
-from uwb_imu_fusion.evaluation.tables import as_text
+from uwb_imu_fusion.evaluation.reports.tables import as_text
 from uwb_imu_fusion.recordings.output import output_file, require_suffix
 
 _log = logging.getLogger(__name__)

@@ -16,10 +16,10 @@ from uwb_imu_fusion.cli.numbers import number_from
 from uwb_imu_fusion.cli.site_inputs import is_recording
 from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.evaluation.site_charts import coverage_maps
+from uwb_imu_fusion.evaluation.reports.site_charts import coverage_maps
 from uwb_imu_fusion.ranging.coverage import Area, Coverage
 from uwb_imu_fusion.recordings.recording import open_recording
-from uwb_imu_fusion.recordings.site_files import MAX_COORDINATE, read_anchors, write_anchors
+from uwb_imu_fusion.recordings.site.site_files import MAX_COORDINATE, read_anchors, write_anchors
 from uwb_imu_fusion.rotations import Array
 
 _MAP_POINTS = 10_000

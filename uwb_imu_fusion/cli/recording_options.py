@@ -7,7 +7,7 @@ from pathlib import Path
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.recording import Recording, open_recording
-from uwb_imu_fusion.recordings.site_files import read_anchors, read_tags
+from uwb_imu_fusion.recordings.site.site_files import read_anchors, read_tags
 from uwb_imu_fusion.recordings.topics import Topics
 
 RECORDING_HELP = "a folder of CSV files, a ROS 2 bag or a ROS 1 bag"

@@ -14,7 +14,7 @@ from uwb_imu_fusion.cli.numbers import number_from
 from uwb_imu_fusion.cli.recording_options import refuse_ros1_output
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.folder import write_folder
-from uwb_imu_fusion.recordings.site_files import read_anchors
+from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.simulation import faults, layouts, trajectories
 from uwb_imu_fusion.simulation.pillars import Pillar

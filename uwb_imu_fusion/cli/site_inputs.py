@@ -11,14 +11,14 @@ from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import RECORDING_HELP
 from uwb_imu_fusion.cli.site_outputs import Outputs
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.evaluation.sightings import Sightings, sightings_by_anchor
+from uwb_imu_fusion.evaluation.scoring.sightings import Sightings, sightings_by_anchor
 from uwb_imu_fusion.frames.placement import Placement
 from uwb_imu_fusion.inertial.imu_log import ImuLog
-from uwb_imu_fusion.recordings.columns import STAMP
+from uwb_imu_fusion.recordings.csv.columns import STAMP
+from uwb_imu_fusion.recordings.csv.series import Series
 from uwb_imu_fusion.recordings.folder import Folder, find_file
 from uwb_imu_fusion.recordings.recording import Recording, bag_files, open_recording
 from uwb_imu_fusion.recordings.sample_files import IMU_COLUMNS
-from uwb_imu_fusion.recordings.series import Series
 from uwb_imu_fusion.recordings.topics import NONE, Topics
 from uwb_imu_fusion.recordings.track import read_track
 

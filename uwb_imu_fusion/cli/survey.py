@@ -15,11 +15,11 @@ from uwb_imu_fusion.cli.recording_options import add_recording_options, recordin
 from uwb_imu_fusion.cli.site_inputs import add_truth_option, is_recording, read_sightings
 from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.evaluation.site_charts import survey_plan
+from uwb_imu_fusion.evaluation.reports.site_charts import survey_plan
 from uwb_imu_fusion.ranging.pair_survey import PairSurvey, survey_pairs
 from uwb_imu_fusion.ranging.track_survey import TrackFix, locate_anchor
-from uwb_imu_fusion.recordings.site_files import read_anchors, write_anchors
-from uwb_imu_fusion.recordings.survey_files import MAX_RANGE, read_heights, read_pairs
+from uwb_imu_fusion.recordings.site.site_files import read_anchors, write_anchors
+from uwb_imu_fusion.recordings.site.survey_files import MAX_RANGE, read_heights, read_pairs
 from uwb_imu_fusion.rotations import Array
 
 _POOR_SPREAD = 0.25  # m

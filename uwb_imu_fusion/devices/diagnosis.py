@@ -6,7 +6,7 @@ import re
 
 from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.devices.recognition import Recogniser, candidates
-from uwb_imu_fusion.settings.drivers import AnyDriverSettings
+from uwb_imu_fusion.settings.drivers import AUTO, AnyDriverSettings
 
 _COMMON_BAUDS = (115200, 9600, 38400, 921600, 57600, 230400, 460800)
 _SHOWN = 48
@@ -22,7 +22,7 @@ def is_text(data: bytes) -> bool:
 def recognise(data: bytes) -> tuple[str, list[str]]:
     """The protocol of `data`, UWB or IMU, or "" and what any decoder has to say about it."""
     decoders = candidates(AnyDriverSettings())
-    recogniser = Recogniser(decoders, protocols.AUTO)
+    recogniser = Recogniser(decoders, AUTO)
     recogniser.feed(data)
     recogniser.finish()
     return recogniser.protocol, [text for d in decoders.values() for text in d.tally.notices]
@@ -32,7 +32,7 @@ def explain(data: bytes, protocol: str, baud: int = 0) -> str:
     """Why `protocol` finds nothing in `data`, which came at `baud` if that is known."""
     head = data[:_SHOWN]
     shown = repr(head)[1:] if is_text(head) else head[: _SHOWN // 3].hex(" ")
-    tried = "Nothing is recognised" if protocol == protocols.AUTO else f"{protocol} decodes nothing"
+    tried = "Nothing is recognised" if protocol == AUTO else f"{protocol} decodes nothing"
     rate = f" at {baud} baud" if baud else ""
     return f"{tried}{rate} in bytes that begin {shown}: {_advice(data, protocol, baud)}"
 
@@ -54,9 +54,9 @@ def _advice(data: bytes, protocol: str, baud: int) -> str:
         return "for an IMU's lines of numbers, use protocol csv and set columns and the units."
     if is_text(data):
         return "they are text, so the baud rate is right, but see docs/devices.md for the formats."
-    usual = () if protocol == protocols.AUTO else protocols.decoder_class(protocol).bauds
+    usual = () if protocol == AUTO else protocols.decoder_class(protocol).bauds
     others = [rate for rate in dict.fromkeys(usual + _COMMON_BAUDS) if rate != baud]
-    if protocol == protocols.AUTO and _is_oversampled(data):
+    if protocol == AUTO and _is_oversampled(data):
         others = [rate for rate in others if rate < (baud or 115200) / 2] or others
     return f"the baud rate is probably wrong, so try {' or '.join(map(str, others[:2]))}."
 

@@ -7,7 +7,6 @@ import math
 import time
 from collections.abc import Callable
 
-from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.devices.clock import Stamper
 from uwb_imu_fusion.devices.decoder import Reading
 from uwb_imu_fusion.devices.health import Health, Report
@@ -15,7 +14,12 @@ from uwb_imu_fusion.devices.imu.mpu6050_i2c import Mpu6050Source
 from uwb_imu_fusion.devices.source import SerialSource, Source
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.samples import RangeRound
-from uwb_imu_fusion.settings.drivers import DriverSettings, ImuDriverSettings, UwbDriverSettings
+from uwb_imu_fusion.settings.drivers import (
+    I2C,
+    DriverSettings,
+    ImuDriverSettings,
+    UwbDriverSettings,
+)
 
 _RETRY = 0.2  # s
 _SILENCE = 3.0
@@ -43,7 +47,7 @@ class Driver:
         self._settings = settings
         self._clock = clock
         self._source: Source
-        if isinstance(settings, ImuDriverSettings) and settings.protocol == protocols.I2C:
+        if isinstance(settings, ImuDriverSettings) and settings.protocol == I2C:
             self._source = Mpu6050Source(settings)
         else:
             self._source = SerialSource(settings)

@@ -1,38 +1,42 @@
-"""The table of wire formats. A new one needs a decoder and a line here.
-
-Decoders are named in text because they import the settings, whose choices come from this table.
-"""
+"""The table of wire formats. A new one needs a line here, and its name in `settings/drivers.py`."""
 
 from __future__ import annotations
 
-from pkgutil import resolve_name
 from typing import Any
 
 from uwb_imu_fusion.devices.decoder import Decoder
+from uwb_imu_fusion.devices.imu.csv_lines import CsvDecoder
+from uwb_imu_fusion.devices.imu.mpu6050 import Mpu6050Decoder
+from uwb_imu_fusion.devices.imu.witmotion import WitmotionDecoder
+from uwb_imu_fusion.devices.imu.ximu import XimuDecoder
+from uwb_imu_fusion.devices.imu.ximu3 import Ximu3Decoder
+from uwb_imu_fusion.devices.uwb.arduino_dw1000 import ArduinoDw1000Decoder
+from uwb_imu_fusion.devices.uwb.bp_twr import BpTwrDecoder
+from uwb_imu_fusion.devices.uwb.dwm1001 import Dwm1001Decoder
+from uwb_imu_fusion.devices.uwb.linktrack import LinktrackDecoder
+from uwb_imu_fusion.devices.uwb.mauwb import MauwbDecoder
+from uwb_imu_fusion.devices.uwb.mc import McDecoder
+from uwb_imu_fusion.devices.uwb.pdoa import PdoaDecoder
+from uwb_imu_fusion.devices.uwb.twr import TwrDecoder
 
-UWB = {
-    "mc": "uwb.mc:McDecoder",
-    "dwm1001": "uwb.dwm1001:Dwm1001Decoder",
-    "arduino_dw1000": "uwb.arduino_dw1000:ArduinoDw1000Decoder",
-    "mauwb": "uwb.mauwb:MauwbDecoder",
-    "bp_twr": "uwb.bp_twr:BpTwrDecoder",
-    "linktrack": "uwb.linktrack:LinktrackDecoder",
-    "pdoa": "uwb.pdoa:PdoaDecoder",
-    "twr": "uwb.twr:TwrDecoder",
+UWB: dict[str, type[Decoder[Any]]] = {
+    "mc": McDecoder,
+    "dwm1001": Dwm1001Decoder,
+    "arduino_dw1000": ArduinoDw1000Decoder,
+    "mauwb": MauwbDecoder,
+    "bp_twr": BpTwrDecoder,
+    "linktrack": LinktrackDecoder,
+    "pdoa": PdoaDecoder,
+    "twr": TwrDecoder,
 }
-IMU = {
-    "mpu6050": "imu.mpu6050:Mpu6050Decoder",
-    "witmotion": "imu.witmotion:WitmotionDecoder",
-    "ximu": "imu.ximu:XimuDecoder",
-    "ximu3": "imu.ximu3:Ximu3Decoder",
-    "csv": "imu.csv_lines:CsvDecoder",
+IMU: dict[str, type[Decoder[Any]]] = {
+    "mpu6050": Mpu6050Decoder,
+    "witmotion": WitmotionDecoder,
+    "ximu": XimuDecoder,
+    "ximu3": Ximu3Decoder,
+    "csv": CsvDecoder,
 }
-
-AUTO = "auto"
-I2C = "mpu6050_i2c"
-TOPIC = "topic"
 
 
 def decoder_class(protocol: str) -> type[Decoder[Any]]:
-    found: type[Decoder[Any]] = resolve_name(f"{__package__}.{(UWB | IMU)[protocol]}")
-    return found
+    return (UWB | IMU)[protocol]

@@ -7,7 +7,12 @@ from typing import Any
 
 from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.devices.decoder import Decoder, Reading
-from uwb_imu_fusion.settings.drivers import DriverSettings, ImuDriverSettings, UwbDriverSettings
+from uwb_imu_fusion.settings.drivers import (
+    AUTO,
+    DriverSettings,
+    ImuDriverSettings,
+    UwbDriverSettings,
+)
 
 _MOST_BAD_FRAMES_PER_GOOD = 20  # noise has 255 for each that passes an 8-bit sum
 
@@ -40,7 +45,7 @@ class Recogniser(Decoder[DriverSettings]):
         self.decoders = decoders
         self._expected = expected
         self._held: dict[str, list[Reading]] = {name: [] for name in decoders}
-        if protocol != protocols.AUTO:
+        if protocol != AUTO:
             self._choose(protocol)
 
     def feed(self, data: bytes) -> list[Reading]:

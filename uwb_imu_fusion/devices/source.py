@@ -5,12 +5,12 @@ from __future__ import annotations
 import time
 from typing import Protocol
 
-from uwb_imu_fusion.devices import diagnosis, protocols
+from uwb_imu_fusion.devices import diagnosis
 from uwb_imu_fusion.devices.decoder import Reading, Tally
 from uwb_imu_fusion.devices.recognition import Recogniser, candidates, usual_bauds
 from uwb_imu_fusion.devices.serial_link import SerialLink
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.settings.drivers import DriverSettings
+from uwb_imu_fusion.settings.drivers import AUTO, DriverSettings
 
 _TIME_PER_BAUD = 1.2  # s
 _ENOUGH_TO_JUDGE = 32  # bytes
@@ -94,7 +94,7 @@ class SerialSource:
         return f"{protocol} on {port}{rate}"
 
     def explain_silence(self) -> str:
-        protocol = self._decoder.protocol or protocols.AUTO
+        protocol = self._decoder.protocol or AUTO
         # After a frame, a few bytes are only the start of the next.
         if len(self._undecoded) >= (_ENOUGH_TO_JUDGE if self._has_decoded else 1):
             return diagnosis.explain(self._undecoded, protocol, self._undecoded_baud)

@@ -1,39 +1,47 @@
-"""The estimators by name."""
+"""The estimators by name. A new one needs a line here, and its name in `settings/fusion.py`."""
 
 from __future__ import annotations
 
-import importlib
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import partial
 
-if TYPE_CHECKING:
-    from uwb_imu_fusion.estimators.interface import Estimator, Start
-    from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.estimators.baselines.arckf_published import PublishedArckf
+from uwb_imu_fusion.estimators.baselines.pedestrian import particle_filter, zupt
+from uwb_imu_fusion.estimators.baselines.planar import fix_filters, fixes, six_states
+from uwb_imu_fusion.estimators.coupled.arckf import AdaptiveRobustFilter
+from uwb_imu_fusion.estimators.coupled.filter import InertialFilter
+from uwb_imu_fusion.estimators.coupled.hypotheses import Bank
+from uwb_imu_fusion.estimators.coupled.ukf import UnscentedFilter
+from uwb_imu_fusion.estimators.interface import Estimator, Start
+from uwb_imu_fusion.settings.fusion import Settings
 
-# name: (module, function of settings and start). Imported on use, since they import the settings.
-_FACTORIES = {
-    "arckf": ("arckf", "create"),
-    "ekf": ("ekf", "create"),
-    "ukf": ("ukf", "create"),
-    "ls": ("planar.fixes", "LeastSquaresFixes"),
-    "wls": ("planar.fixes", "WeightedFixes"),
-    "rwls": ("planar.fixes", "RangeConstrainedFixes"),
-    "dpa": ("planar.fixes", "DirectFixes"),
-    "planar_ekf": ("planar.six_states", "ExtendedFilter"),
-    "planar_ukf": ("planar.six_states", "UnscentedFilter"),
-    "aum": ("planar.fix_filters", "UniformMotion"),
-    "auam": ("planar.fix_filters", "UniformAcceleration"),
-    "kf": ("planar.fix_filters", "KalmanFilter"),
-    "adkf": ("planar.fix_filters", "AdaptiveKalmanFilter"),
-    "zupt": ("pedestrian.zupt", "ZuptFilter"),
-    "particle": ("pedestrian.particle_filter", "FusedParticleFilter"),
-    "particle_uwb": ("pedestrian.particle_filter", "ParticleFilter"),
+
+def _arckf(settings: Settings, start: Start) -> Estimator:
+    kind = PublishedArckf if settings.arckf_as_published else AdaptiveRobustFilter
+    return Bank(kind, settings, start)
+
+
+_FACTORIES: dict[str, Callable[[Settings, Start], Estimator]] = {
+    "arckf": _arckf,
+    "ekf": partial(Bank, InertialFilter),
+    "ukf": partial(Bank, UnscentedFilter),
+    "ls": fixes.LeastSquaresFixes,
+    "wls": fixes.WeightedFixes,
+    "rwls": fixes.RangeConstrainedFixes,
+    "dpa": fixes.DirectFixes,
+    "planar_ekf": six_states.ExtendedFilter,
+    "planar_ukf": six_states.UnscentedFilter,
+    "aum": fix_filters.UniformMotion,
+    "auam": fix_filters.UniformAcceleration,
+    "kf": fix_filters.KalmanFilter,
+    "adkf": fix_filters.AdaptiveKalmanFilter,
+    "zupt": zupt.ZuptFilter,
+    "particle": particle_filter.FusedParticleFilter,
+    "particle_uwb": particle_filter.ParticleFilter,
 }
 
 NAMES = tuple(_FACTORIES)
 
 
 def create(settings: Settings, start: Start) -> Estimator:
-    module, function = _FACTORIES[settings.estimator]
-    factory = getattr(importlib.import_module(f"{__package__}.{module}"), function)
-    estimator: Estimator = factory(settings, start)
-    return estimator
+    return _FACTORIES[settings.estimator](settings, start)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from uwb_imu_fusion.frames.pose import Pose, checked_pose
-from uwb_imu_fusion.recordings import messages
+from uwb_imu_fusion.recordings.conversion import messages
 
 
 def frame_name(frame_id: str) -> str:

@@ -14,11 +14,11 @@ from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.localizer.base_link import BaseLink
-from uwb_imu_fusion.localizer.health import Health
 from uwb_imu_fusion.localizer.intake import Intake
+from uwb_imu_fusion.localizer.monitoring.health import Health
 from uwb_imu_fusion.localizer.smoothing import Smoothing
-from uwb_imu_fusion.localizer.timeline import Timeline, TimeWentBackError
-from uwb_imu_fusion.localizer.tracker import Tracker
+from uwb_imu_fusion.localizer.timing.timeline import Timeline, TimeWentBackError
+from uwb_imu_fusion.localizer.tracking.tracker import Tracker
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.samples import ImuSample, Quaternion, RangeRound, Sample, Vector
 from uwb_imu_fusion.settings.fusion import Settings

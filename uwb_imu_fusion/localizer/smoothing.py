@@ -11,7 +11,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.localizer.base_link import BaseLink
-from uwb_imu_fusion.localizer.tracker import Tracker
+from uwb_imu_fusion.localizer.tracking.tracker import Tracker
 from uwb_imu_fusion.samples import Vector
 
 

@@ -31,8 +31,8 @@ from uwb_imu_fusion.nodes.parameters import declare_settings
 from uwb_imu_fusion.nodes.running import run_node, wall_timer
 from uwb_imu_fusion.nodes.status_output import StatusOutput
 from uwb_imu_fusion.nodes.tf_output import TfOutput
-from uwb_imu_fusion.recordings import messages
-from uwb_imu_fusion.recordings.site_files import read_anchors, read_tags
+from uwb_imu_fusion.recordings.conversion import messages
+from uwb_imu_fusion.recordings.site.site_files import read_anchors, read_tags
 from uwb_imu_fusion.samples import RangeRound
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 

@@ -9,7 +9,6 @@ import time
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu, MagneticField
 
-from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.devices.decoder import Tally
 from uwb_imu_fusion.devices.health import Health
 from uwb_imu_fusion.devices.imu.counts import mpu6050_scales
@@ -21,7 +20,7 @@ from uwb_imu_fusion.nodes.messages import imu_message, set_xyz, set_xyzw
 from uwb_imu_fusion.nodes.parameters import declare_settings
 from uwb_imu_fusion.nodes.running import run_node, wall_timer
 from uwb_imu_fusion.samples import ImuSample, Vector
-from uwb_imu_fusion.settings.drivers import ImuDriverSettings
+from uwb_imu_fusion.settings.drivers import TOPIC, ImuDriverSettings
 
 _ANY_PUBLISHER = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _SAMPLES_WITHOUT_FIELD = 200
@@ -48,7 +47,7 @@ class ImuDriver(DriverNode):
         self._orientation_covariance = _covariance(settings.orientation_stddev)
         self._without_field = 0
         self._data = self.create_publisher(Imu, "imu/data", QUEUE_DEPTH)
-        if settings.protocol == protocols.TOPIC:
+        if settings.protocol == TOPIC:
             self._subscribe()
         else:
             self._raw = self.create_publisher(Imu, "imu/data_raw", QUEUE_DEPTH)

@@ -15,7 +15,11 @@ from std_msgs.msg import Header
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.msg import RangeArray
-from uwb_imu_fusion.recordings.range_messages import RANGE_ARRAY, RangeConverter, is_range_type
+from uwb_imu_fusion.recordings.conversion.range_messages import (
+    RANGE_ARRAY,
+    RangeConverter,
+    is_range_type,
+)
 from uwb_imu_fusion.samples import RangeRound
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 

@@ -19,7 +19,7 @@ from uwb_imu_fusion.nodes.executor import deliver_now
 from uwb_imu_fusion.nodes.inputs import ANY_PUBLISHER
 from uwb_imu_fusion.nodes.messages import set_xyz, set_xyzw, stamp_at
 from uwb_imu_fusion.nodes.odometry_output import QUEUE_DEPTH
-from uwb_imu_fusion.recordings import messages
+from uwb_imu_fusion.recordings.conversion import messages
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 _POSE = struct.Struct("=7d")  # the bytes with which a serialized TFMessage ends

@@ -11,10 +11,15 @@ from pathlib import Path
 from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings import sample_files
-from uwb_imu_fusion.recordings.messages import FrameListener
+from uwb_imu_fusion.recordings.conversion.messages import FrameListener
+from uwb_imu_fusion.recordings.csv.series import Series
 from uwb_imu_fusion.recordings.output import output_folder
-from uwb_imu_fusion.recordings.series import Series
-from uwb_imu_fusion.recordings.site_files import read_anchors, read_tags, write_anchors, write_tags
+from uwb_imu_fusion.recordings.site.site_files import (
+    read_anchors,
+    read_tags,
+    write_anchors,
+    write_tags,
+)
 from uwb_imu_fusion.recordings.topics import NONE, Topics
 from uwb_imu_fusion.recordings.track import Track, read_track, write_track
 from uwb_imu_fusion.samples import Sample, Vector

@@ -9,8 +9,8 @@ from typing import Protocol
 
 from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.conversion.messages import FrameListener
 from uwb_imu_fusion.recordings.folder import Folder, find_file
-from uwb_imu_fusion.recordings.messages import FrameListener
 from uwb_imu_fusion.recordings.topics import Topics
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.samples import Sample, Vector

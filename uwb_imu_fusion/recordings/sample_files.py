@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from uwb_imu_fusion.anchors import canonical_id
-from uwb_imu_fusion.recordings import columns as units
-from uwb_imu_fusion.recordings.columns import Column, axes
+from uwb_imu_fusion.recordings.csv import columns as units
+from uwb_imu_fusion.recordings.csv.columns import Column, axes
+from uwb_imu_fusion.recordings.csv.series import Series
+from uwb_imu_fusion.recordings.csv.table import Columns, TableWriter
 from uwb_imu_fusion.recordings.output import output_file
-from uwb_imu_fusion.recordings.series import Series
-from uwb_imu_fusion.recordings.table import Columns, TableWriter
 from uwb_imu_fusion.samples import ImuSample, Range, RangeRound, Sample, WheelOdometry
 
 IMU_COLUMNS = (

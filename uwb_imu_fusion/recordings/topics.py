@@ -8,7 +8,11 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.range_messages import RANGE_ARRAY, SINGLE_RANGE, is_range_type
+from uwb_imu_fusion.recordings.conversion.range_messages import (
+    RANGE_ARRAY,
+    SINGLE_RANGE,
+    is_range_type,
+)
 
 IMU = "sensor_msgs/msg/Imu"
 ODOMETRY = "nav_msgs/msg/Odometry"

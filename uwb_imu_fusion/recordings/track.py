@@ -12,7 +12,7 @@ import numpy as np
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.recordings.columns import (
+from uwb_imu_fusion.recordings.csv.columns import (
     AREA,
     POSITION,
     SPEED,
@@ -21,9 +21,9 @@ from uwb_imu_fusion.recordings.columns import (
     Column,
     axes,
 )
+from uwb_imu_fusion.recordings.csv.series import Series
+from uwb_imu_fusion.recordings.csv.table import Table
 from uwb_imu_fusion.recordings.output import output_file
-from uwb_imu_fusion.recordings.series import Series
-from uwb_imu_fusion.recordings.table import Table
 from uwb_imu_fusion.rotations import Array
 
 # Each array of a Track: its columns in a file, and how they are written.

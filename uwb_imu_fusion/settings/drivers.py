@@ -7,10 +7,13 @@ from dataclasses import dataclass
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.anchors import canonical_id
-from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.ranging import two_way
 from uwb_imu_fusion.settings.definition import SettingsBase, setting
+
+UWB_PROTOCOLS = ("mc", "dwm1001", "arduino_dw1000", "mauwb", "bp_twr", "linktrack", "pdoa", "twr")
+IMU_PROTOCOLS = ("mpu6050", "witmotion", "ximu", "ximu3", "csv")
+AUTO, I2C, TOPIC = "auto", "mpu6050_i2c", "topic"
 
 _PORT = "A serial port, or a pyserial URL such as socket://HOST:PORT."
 _PROTOCOL = "The wire format, or auto to recognise it by listening."
@@ -22,7 +25,7 @@ class DriverSettings(SettingsBase):
     """What both drivers have."""
 
     port: str = setting("", _PORT)
-    protocol: str = setting(protocols.AUTO, _PROTOCOL)
+    protocol: str = setting(AUTO, _PROTOCOL)
     baud: int = setting(0, "The baud rate, or 0 to try the usual ones.", "Bd", (0, 12_000_000))
     frame_id: str = setting("", "The frame of the messages.")
     frame_prefix: str = setting("", "Put in front of frame_id, such as robot1/.")
@@ -36,7 +39,7 @@ class UwbDriverSettings(DriverSettings):
     """The `uwb_driver` section of a parameter file."""
 
     port: str = setting("/dev/ttyACM0", _PORT)
-    protocol: str = setting(protocols.AUTO, _PROTOCOL, choices=(protocols.AUTO, *protocols.UWB))
+    protocol: str = setting(AUTO, _PROTOCOL, choices=(AUTO, *UWB_PROTOCOLS))
     frame_id: str = setting("uwb_link", "The frame of the tag's antenna.")
     tag_id: str = setting(
         "", "The only tag to publish, or empty for all. It also names a tag that sends no id."
@@ -70,9 +73,9 @@ class ImuDriverSettings(DriverSettings):
 
     port: str = setting("/dev/ttyUSB0", f"{_PORT} For mpu6050_i2c, a bus such as /dev/i2c-1.")
     protocol: str = setting(
-        protocols.AUTO,
+        AUTO,
         f"{_PROTOCOL} With topic, attitude is added to another driver's imu/data_raw.",
-        choices=(protocols.AUTO, *protocols.IMU, protocols.I2C, protocols.TOPIC),
+        choices=(AUTO, *IMU_PROTOCOLS, I2C, TOPIC),
     )
     frame_id: str = setting("imu_link", "The frame of the sensor.")
     accel_range: int = setting(

@@ -5,19 +5,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from uwb_imu_fusion.estimators.registry import NAMES
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.definition import setting
 from uwb_imu_fusion.settings.methods import MethodSettings
 
 ORIGIN: Vector = (0.0, 0.0, 0.0)
+ESTIMATORS = (
+    *("arckf", "ekf", "ukf"),
+    *("ls", "wls", "rwls", "dpa", "planar_ekf", "planar_ukf", "aum", "auam", "kf", "adkf"),
+    *("zupt", "particle", "particle_uwb"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(MethodSettings):
     """Everything that changes an estimate."""
 
-    estimator: str = setting("arckf", "The filter.", choices=NAMES)
+    estimator: str = setting("arckf", "The filter.", choices=ESTIMATORS)
     update_period: float = setting(
         0.08,
         "Time between filter updates. Each range is still fused at its own stamp, and the output "

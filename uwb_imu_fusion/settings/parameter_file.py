@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 import yaml
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.text import as_western, line_batches, quoted, require_file
 from uwb_imu_fusion.settings.definition import SettingsBase, definitions, from_values
+from uwb_imu_fusion.text_files import as_western, line_batches, quoted, require_file
 
 S = TypeVar("S", bound=SettingsBase)
 

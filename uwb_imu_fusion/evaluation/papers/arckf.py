@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from uwb_imu_fusion.evaluation.crlb import position_bound
 from uwb_imu_fusion.evaluation.papers.experiment import Experiment, Paper, Trial
 from uwb_imu_fusion.evaluation.papers.runs import TEXTBOOK, Run, run, sketch
+from uwb_imu_fusion.evaluation.scoring.crlb import position_bound
 from uwb_imu_fusion.samples import STANDARD_GRAVITY, Range, RangeRound, Sample
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.simulation import faults, layouts

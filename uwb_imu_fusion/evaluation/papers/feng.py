@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from uwb_imu_fusion.estimators.planar.six_states import transition
+from uwb_imu_fusion.estimators.baselines.planar.six_states import transition
 from uwb_imu_fusion.evaluation.papers.experiment import Experiment, Paper, Trial
 from uwb_imu_fusion.evaluation.papers.planar_bound import least_mean_error
 from uwb_imu_fusion.evaluation.papers.runs import TEXTBOOK, run, sketch

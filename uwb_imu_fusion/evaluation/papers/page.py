@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from uwb_imu_fusion.evaluation import page
-from uwb_imu_fusion.evaluation.charts import ANCHOR, TRACK, TRUTH
 from uwb_imu_fusion.evaluation.papers import wording
 from uwb_imu_fusion.evaluation.papers.experiment import Result, Sketch
-from uwb_imu_fusion.evaluation.tables import as_html
+from uwb_imu_fusion.evaluation.reports import page
+from uwb_imu_fusion.evaluation.reports.charts import ANCHOR, TRACK, TRUTH
+from uwb_imu_fusion.evaluation.reports.tables import as_html
 
 _TRACK_COLORS = (TRACK, "#e69f00", "#cc79a7")  # from the last track back
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.special import ellipe
 
-from uwb_imu_fusion.estimators.planar.six_states import jerk_noise, transition
+from uwb_imu_fusion.estimators.baselines.planar.six_states import jerk_noise, transition
 from uwb_imu_fusion.rotations import Array
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from uwb_imu_fusion.evaluation.papers.experiment import AGREEMENT, CONFIDENCE, Result
-from uwb_imu_fusion.evaluation.tables import Rows
+from uwb_imu_fusion.evaluation.reports.tables import Rows
 
 PREFACE = (
     "These are our simulations of the papers' set-ups, not their recordings. Each set-up was fixed "

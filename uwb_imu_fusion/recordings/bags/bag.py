@@ -14,9 +14,13 @@ from uwb_imu_fusion.recordings.bags.embedded_site import embedded_anchors, embed
 from uwb_imu_fusion.recordings.bags.ordering import in_stamp_order
 from uwb_imu_fusion.recordings.bags.poses import read_poses
 from uwb_imu_fusion.recordings.bags.reader import Reader
+from uwb_imu_fusion.recordings.conversion.messages import FrameListener, imu_sample, wheel_odometry
+from uwb_imu_fusion.recordings.conversion.range_messages import (
+    SINGLE_RANGE,
+    AnchorNames,
+    RangeConverter,
+)
 from uwb_imu_fusion.recordings.folder import Folder
-from uwb_imu_fusion.recordings.messages import FrameListener, imu_sample, wheel_odometry
-from uwb_imu_fusion.recordings.range_messages import SINGLE_RANGE, AnchorNames, RangeConverter
 from uwb_imu_fusion.recordings.topics import (
     NOT_CONFIGURED,
     TRANSFORMS,

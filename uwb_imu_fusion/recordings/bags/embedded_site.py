@@ -8,8 +8,8 @@ from typing import Any
 
 from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.recordings.bags.reader import Reader
-from uwb_imu_fusion.recordings.messages import vector
-from uwb_imu_fusion.recordings.range_messages import uwb_driver_tag
+from uwb_imu_fusion.recordings.conversion.messages import vector
+from uwb_imu_fusion.recordings.conversion.range_messages import uwb_driver_tag
 from uwb_imu_fusion.samples import Vector
 
 _UNKNOWN = 99_999  # uwb_driver's mark for a coordinate that it was not told

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from uwb_imu_fusion.anchors import Anchor, canonical_id
-from uwb_imu_fusion.recordings import messages, topics
+from uwb_imu_fusion.recordings import topics
 from uwb_imu_fusion.recordings.bags import writer
 from uwb_imu_fusion.recordings.bags.writer import header, make, vector3
+from uwb_imu_fusion.recordings.conversion import messages
 from uwb_imu_fusion.recordings.folder import write_site
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.rotations import IDENTITY

@@ -19,7 +19,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.bags import salvage
 from uwb_imu_fusion.recordings.bags.channel import Channel, Record
 from uwb_imu_fusion.recordings.bags.salvage import zstd
-from uwb_imu_fusion.recordings.text import require_file
+from uwb_imu_fusion.text_files import require_file
 
 _SCANNERS = {".mcap": salvage.scan_mcap, ".db3": salvage.scan_sqlite, ".bag": salvage.scan_ros1}
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"

@@ -1,0 +1,1 @@
+"""The tightly coupled filter behind `arckf`, `ekf` and `ukf`."""

@@ -1,0 +1,109 @@
+"""An error-state Kalman filter on the inertial model: the arithmetic, with no policy."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from uwb_imu_fusion.estimators.coupled.smoother import Trail
+from uwb_imu_fusion.models import strapdown as model
+from uwb_imu_fusion.models.strapdown import SIZE, NavState
+from uwb_imu_fusion.rotations import Array
+
+_WILD = 4.0  # standard deviations
+CLEARING_SHARE = 0.25  # of the gate, within which a sensor that was at fault is believed again
+
+
+class Belief:
+    """A navigation state, sensor errors, and their covariance.
+
+    Methods rebind the attributes and never write into them, so a shallow copy is a snapshot.
+    """
+
+    __slots__ = ("P", "errors", "state", "trail")
+
+    def __init__(self, state: NavState, errors: Array, P: Array, trail: Trail | None) -> None:
+        self.state = state
+        self.errors = errors  # as long as the state vector, and zero in its inertial part
+        self.P = P
+        self.trail = trail  # kept only for smoothing
+
+    def copy(self) -> Belief:
+        return Belief(self.state, self.errors, self.P, self.trail)
+
+    def move(self, state: NavState, errors: Array, F: Array, Q: Array) -> None:
+        """Go to a new mean, whose error is F times the old error plus noise of covariance Q."""
+        cross = self.P.dot(F.T)
+        P = F.dot(cross)
+        P += Q
+        if self.trail is not None:
+            self.trail = self.trail.moved(self.state, self.errors, self.P, cross, state, errors, P)
+        self.state, self.errors, self.P = state, errors, P
+
+    def widen(self, Q: Array) -> None:
+        """Admit more doubt, in the leading states."""
+        size = len(self.P)
+        noise = np.zeros((size, size))
+        noise[: len(Q), : len(Q)] = Q
+        self.move(self.state, self.errors, np.eye(size), noise)
+
+    def update(self, innovation: Array, HP: Array, S_inverse: Array) -> None:
+        """The Kalman update, given H P and the inverse of the innovation's covariance."""
+        K = HP.T.dot(S_inverse)
+        correction = K.dot(innovation)
+        P = self.P - K.dot(HP)
+        inertial = correction[:SIZE].tolist()
+        correction[:SIZE] = 0.0
+        self.state, self.errors = model.corrected(self.state, inertial), self.errors + correction
+        if abs(inertial[model.YAW]) > 1e-3:
+            _turn_tilt(P, inertial[model.YAW])
+        P += P.T
+        P *= 0.5
+        self.P = P
+
+
+def _turn_tilt(P: Array, yaw: float) -> None:
+    """Turn the tilt error with the heading, in place: it is tied to biases fixed in the body."""
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    turn = np.array([[cos, -sin], [sin, cos]])
+    P[3:5] = turn.dot(P[3:5])
+    P[:, 3:5] = P[:, 3:5].dot(turn.T)
+
+
+def gate(innovation: Array, S: Array, accepted: list[bool], threshold: float) -> Array:
+    """The inverse of S over the accepted measurements, with zeros for the others.
+
+    Each measurement must also fit the prediction as corrected by all the rest, which exposes a
+    wild one even while the prediction alone is vague. Those that fail are cleared in `accepted`.
+    """
+    while True:
+        if all(accepted):
+            S_inverse = np.linalg.inv(S)
+            information = S_inverse.diagonal()
+        else:
+            mask = np.array(accepted, dtype=float)
+            both = mask[:, None] * mask
+            S_inverse = np.linalg.inv(S * both + np.diag(1.0 - mask))
+            information = S_inverse.diagonal().copy()
+            S_inverse *= both
+        distances = S_inverse.dot(innovation) ** 2 / information
+        worst = int(distances.argmax())
+        if not distances[worst] > threshold:
+            return S_inverse
+        accepted[worst] = False
+
+
+def log_likelihood(innovation: Array, S: Array) -> float:
+    """Under Student's t with four degrees of freedom, so that no outlier decides a contest.
+
+    Each measurement is judged given those before it, or an error that they share would count often.
+    """
+    limits = _WILD * np.sqrt(S.diagonal())
+    tame = np.abs(innovation) < limits
+    if not tame.all():  # a wild one costs a fixed price, and says nothing about the others
+        S = np.where(np.outer(tame, tame), S, np.diag(S.diagonal()))
+        innovation = np.where(tame, innovation, limits)
+    root = np.linalg.cholesky(S)
+    whitened = np.linalg.solve(root, innovation)
+    return -float((2.5 * np.log1p(0.25 * whitened**2) + np.log(root.diagonal())).sum())

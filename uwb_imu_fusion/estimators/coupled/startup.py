@@ -1,0 +1,81 @@
+"""Beliefs for when a filter knows little: at the start, and after a gap or a jump."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.estimators.coupled.kalman import Belief
+from uwb_imu_fusion.estimators.coupled.smoother import Trail
+from uwb_imu_fusion.estimators.interface import Start
+from uwb_imu_fusion.models import strapdown as model
+from uwb_imu_fusion.models.strapdown import SIZE, NavState
+from uwb_imu_fusion.ranging.multilateration import Fix
+from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.settings.fusion import Settings
+
+WIDEST_YAW_VARIANCE = 0.5**2  # rad²: one linearisation serves this far
+_TILT_STDDEV = 0.1  # rad: gravity is read while the robot may be accelerating
+_SPEED_STDDEV = 2.0  # m/s
+
+
+def first_belief(settings: Settings, start: Start, fix: Fix) -> Belief:
+    level = rotations.from_gravity(start.accel) if start.accel else rotations.IDENTITY
+    orientation = rotations.multiply(rotations.from_rpy(0.0, 0.0, start.yaw), level)
+    x, y, z = (fix.position - rotations.rotate(orientation, start.arm)).tolist()
+    stddevs = [0.0, _TILT_STDDEV, _SPEED_STDDEV]
+    stddevs += [settings.accel_bias_stddev, settings.gyro_bias_stddev]
+    P = np.diag(np.repeat(stddevs, 3) ** 2)
+    P[model.POSITION, model.POSITION] = fix.covariance
+    P[model.YAW, model.YAW] = min(start.yaw_variance, WIDEST_YAW_VARIANCE)
+    trail = Trail() if start.for_smoothing else None
+    return Belief(
+        NavState((x, y, z), orientation, gyro_bias=start.gyro_bias), np.zeros(SIZE), P, trail
+    )
+
+
+def turned(state: NavState, angle: float, pivot: Vector) -> NavState:
+    """The body with another heading, turned about a point on it that the ranges have located."""
+    orientation = rotations.multiply(rotations.from_rpy(0.0, 0.0, angle), state.orientation)
+    shift = np.subtract(
+        rotations.rotate(state.orientation, pivot), rotations.rotate(orientation, pivot)
+    )
+    x, y, z = (state.position + shift).tolist()
+    return state._replace(position=(x, y, z), orientation=orientation)
+
+
+def turn(belief: Belief, angle: float, pivot: Vector, yaw_variance: float) -> None:
+    """Move to a `turned` state, whose heading owes nothing to the old one."""
+    size = len(belief.P)
+    F, Q = np.eye(size), np.zeros((size, size))
+    F[3:5, 3:5] = rotations.to_matrix(rotations.from_rpy(0.0, 0.0, angle))[:2, :2]
+    F[model.YAW, model.YAW], Q[model.YAW, model.YAW] = 0.0, yaw_variance
+    belief.move(turned(belief.state, angle, pivot), belief.errors, F, Q)
+
+
+def level_again(belief: Belief, accel: Vector, gap: float) -> None:
+    """After a gap in the IMU's data: take the tilt from gravity, unless the gap was brief."""
+    stddev = min(0.5 * gap, 2.0 * _TILT_STDDEV)
+    state = belief.state
+    if stddev >= 2.0 * _TILT_STDDEV:
+        x, y, z = rotations.rotate(state.orientation, np.subtract(accel, state.accel_bias).tolist())
+        across = math.hypot(x, y)
+        axis = (y / across, -x / across) if across > 1e-9 else (1.0, 0.0)
+        angle = math.atan2(across, z)
+        tilt = rotations.from_rotation_vector(axis[0] * angle, axis[1] * angle, 0.0)
+        state = state._replace(orientation=rotations.multiply(tilt, state.orientation))
+    Q = np.zeros_like(belief.P)
+    Q[3, 3] = Q[4, 4] = stddev**2
+    belief.move(state, belief.errors, np.eye(len(Q)), Q)
+
+
+def admit_jump(belief: Belief, fix: Fix, threshold: float) -> None:
+    """If drift cannot explain the way to `fix`, loosen the motion, lest a bias be blamed."""
+    jump = fix.position - belief.state.position
+    S = belief.P[model.POSITION, model.POSITION] + fix.covariance
+    if jump @ np.linalg.solve(S, jump) > 0.5 * threshold:
+        tilt = (0.5 * _TILT_STDDEV) ** 2
+        position = 4.0 * float(jump @ jump)
+        belief.widen(np.diag([position] * 3 + [tilt] * 3 + [_SPEED_STDDEV**2] * 3))

@@ -1,0 +1,1 @@
+"""The first fix, and the estimator that starts from it."""

@@ -1,0 +1,1 @@
+"""The state, the status and the warnings."""

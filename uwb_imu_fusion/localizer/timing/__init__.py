@@ -1,0 +1,1 @@
+"""Samples into epochs, and the rewind for late ones."""

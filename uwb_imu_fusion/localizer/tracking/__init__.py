@@ -1,0 +1,1 @@
+"""An estimator through its life: rest, recovery and restarts."""

@@ -1,0 +1,1 @@
+"""Motion models, measurements and state blocks, which the filters share."""

@@ -1,0 +1,1 @@
+"""The demo: emulated devices, and the three nodes as child processes."""

@@ -1,0 +1,1 @@
+"""ROS messages to samples, live and from bags."""

@@ -1,0 +1,1 @@
+"""The files that describe a site: anchors, tags and survey measurements."""
