@@ -75,7 +75,7 @@ def test_the_published_filter_inflates_r_for_a_range_that_the_others_contradict(
 
 
 def test_the_published_parameter_file_tracks_and_differs_from_the_default():
-    case = simulated(duration=15.0, anchors=layouts.room()).with_fault(faults.wild_ranges, 0.03)
+    case = simulated(duration=15.0, anchors=layouts.room()).with_fault(faults.range_outliers, 0.03)
     paper = Run(case, Localizer(case.anchors, published()))
     assert paper.scores.rmse_horizontal < 0.15
     assert paper.scores != Run(case, Localizer(case.anchors, Settings())).scores

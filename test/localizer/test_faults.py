@@ -22,7 +22,7 @@ def clean(request):
 
 
 def test_a_tenth_of_the_ranges_wild(clean):
-    run = clean.case.with_fault(faults.wild_ranges, share=0.1, stddev=10.0).run()
+    run = clean.case.with_fault(faults.range_outliers, share=0.1, stddev=10.0).run()
     assert run.scores.rmse_horizontal <= 1.2 * clean.scores.rmse_horizontal
 
 

@@ -83,7 +83,7 @@ class Radio:
         angles = [math.atan2(lines[0, 1], lines[0, 0]) % math.tau] if self.bearings else []
         return np.append(np.linalg.norm(lines, axis=1), angles)
 
-    def slopes(self, x):
+    def jacobian(self, x):
         steps = 1e-6 * np.eye(6)
         return np.transpose([self.expected(x + d) - self.expected(x - d) for d in steps]) / 2e-6
 
@@ -105,7 +105,7 @@ def test_six_states(name, bearings):
         if name == "planar_ekf":
             peer = kalman.ExtendedKalmanFilter(6, len(z))
             peer.x, peer.P = x, P
-            peer.update(z, radio.slopes, radio.expected, STDDEV**2)
+            peer.update(z, radio.jacobian, radio.expected, STDDEV**2)
         else:
             points = kalman.MerweScaledSigmaPoints(6, 0.01, 2.0, 0.0)
             peer = kalman.UnscentedKalmanFilter(6, len(z), DT, radio.expected, None, points)

@@ -82,8 +82,8 @@ def test_the_track_returns_after_a_blackout_and_an_absurd_range(name):
 
 
 @pytest.mark.parametrize("name", ["planar_ukf", "particle_uwb"])
-def test_wild_ranges_are_gated(name):
-    assert follow(flight(), name, faults.wild_ranges(flight().samples)).after(2.0).rmse < 0.1
+def test_outliers_are_gated(name):
+    assert follow(flight(), name, faults.range_outliers(flight().samples)).after(2.0).rmse < 0.1
 
 
 @pytest.mark.parametrize("name", ["planar_ekf", "particle_uwb"])

@@ -32,14 +32,14 @@ def test_the_statistic_is_skogs():
     gravity = 9.80665 * accel.mean(axis=0) / np.linalg.norm(accel.mean(axis=0))
     glrt = np.mean(((accel - gravity) ** 2).sum(axis=1) / 10.0**2 + (gyro**2).sum(axis=1))
     window = [ImuSample(0.0, tuple(a), tuple(g)) for a, g in zip(accel, gyro, strict=True)]
-    assert stance.unrest(window) ** 2 == pytest.approx(glrt)
+    assert stance.statistic(window) ** 2 == pytest.approx(glrt)
 
 
 def test_stance_is_found_and_never_in_a_swing():
     window, found = [], []
     for sample in IMU:
         window = stance.extended(window, sample)
-        found.append(stance.unrest(window) < Settings().stance_threshold)
+        found.append(stance.statistic(window) < Settings().stance_threshold)
     t, found = np.array([sample.t - 1000.0 for sample in IMU]), np.array(found)
     assert np.linalg.norm(GAIT.at(t).velocity[found], axis=1).max() < 0.05
     assert found[GAIT.stands(t)].mean() > 0.8

@@ -9,7 +9,7 @@ def measured(distance):
     return (distance + 0.3) / 0.97 + np.random.default_rng(0).normal(0.0, 0.03, len(distance))
 
 
-def test_blocked_paths_wild_ranges_and_a_long_stop_do_not_bend_the_line():
+def test_blocked_paths_outliers_and_a_long_stop_do_not_bend_the_line():
     distance = np.concatenate([np.linspace(1.0, 12.0, 2000), np.full(300, 11.0)])
     ranges = measured(distance)
     ranges[1800:] += 0.7

@@ -136,7 +136,7 @@ def test_a_flat_track_assumes_above_unless_it_is_told():
     assert known.covariance[2, 2] == 0.0
 
 
-def test_an_anchor_level_with_a_flat_track_admits_its_doubtful_height():
+def test_an_anchor_level_with_a_flat_track_admits_its_uncertain_height():
     fix = locate_anchor(*sighted(DifferentialDrive(), (0.0, 0.0, 0.3)))
     assert fix.position[:2] == pytest.approx([0.0, 0.0], abs=0.1)
     assert 0.3 < np.sqrt(fix.covariance[2, 2]) < 40.0

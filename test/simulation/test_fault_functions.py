@@ -21,11 +21,11 @@ def table(samples):
     return np.array([[r.range for r in s.ranges] for s in samples if isinstance(s, RangeRound)])
 
 
-def test_wild_ranges_err_both_ways_and_stay_positive():
-    wild = table(faults.wild_ranges(SAMPLES, share=0.2, seed=1))
-    change = wild - table(SAMPLES)
+def test_range_outliers_err_both_ways_and_stay_positive():
+    disturbed = table(faults.range_outliers(SAMPLES, share=0.2, seed=1))
+    change = disturbed - table(SAMPLES)
     assert np.mean(change != 0) == pytest.approx(0.2, abs=0.03)
-    assert change.min() < -3 and change.max() > 15 and wild.min() > 0
+    assert change.min() < -3 and change.max() > 15 and disturbed.min() > 0
 
 
 def test_one_anchor_is_long_for_a_while():

@@ -116,12 +116,12 @@ def test_blocked_paths_last_and_only_lengthen():
     assert errors[blocked].mean() == pytest.approx(0.8, rel=0.2)
 
 
-def test_wild_ranges_and_dropouts():
-    errors = range_errors(wild_share=0.1, wild_stddev=4.0, dropout_share=0.3)
-    wild = np.abs(errors) > 1e-9
+def test_outliers_and_dropouts():
+    errors = range_errors(outlier_share=0.1, outlier_stddev=4.0, dropout_share=0.3)
+    outliers = np.abs(errors) > 1e-9
     assert len(errors) == pytest.approx(14_000, rel=0.02)
-    assert wild.mean() == pytest.approx(0.1, rel=0.1)
-    assert errors[wild].std() == pytest.approx(4.0, rel=0.1)
+    assert outliers.mean() == pytest.approx(0.1, rel=0.1)
+    assert errors[outliers].std() == pytest.approx(4.0, rel=0.1)
 
 
 @pytest.mark.parametrize(("at_tag", "expected"), [(False, -2.2143 - 0.5), (True, 0.9273 - 2.0)])

@@ -33,8 +33,8 @@ def test_derivatives_match_finite_differences(path):
         ("velocity", "acceleration"),
         ("angular_velocity", "angular_acceleration"),
     ]:
-        slope = (getattr(after, quantity) - getattr(before, quantity)) / (2 * step)
-        np.testing.assert_allclose(getattr(now, derivative), slope, atol=1e-5)
+        difference = (getattr(after, quantity) - getattr(before, quantity)) / (2 * step)
+        np.testing.assert_allclose(getattr(now, derivative), difference, atol=1e-5)
     turn = Rotation.from_quat(before.orientation).inv() * Rotation.from_quat(after.orientation)
     np.testing.assert_allclose(now.angular_velocity, turn.as_rotvec() / (2 * step), atol=1e-6)
 

@@ -18,7 +18,7 @@ from uwb_imu_fusion.cli.recording_options import (
 )
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimators.registry import NAMES
-from uwb_imu_fusion.evaluation.reports import contest
+from uwb_imu_fusion.evaluation.reports import ranking
 from uwb_imu_fusion.evaluation.reports.tables import as_text
 from uwb_imu_fusion.evaluation.scoring import scores
 from uwb_imu_fusion.evaluation.scoring.applicability import Contents, survey
@@ -64,15 +64,15 @@ def run(args: argparse.Namespace) -> int:
             "recording with ranges, and --anchors FILE if it does not say where the anchors are."
         )
     with output_file(args.out) as file:  # first, so that a bad path does not cost the whole run
-        entries, notes = _Contest(recording, settings, args).hold()
+        entries, notes = _Comparison(recording, settings, args).run()
         title = f"Estimators on {recording.path.resolve().name}"
-        contest.write_page(file, title, entries, notes, recording.anchors)
-    print(as_text(contest.table(entries)), *notes, sep="\n")
+        ranking.write_page(file, title, entries, notes, recording.anchors)
+    print(as_text(ranking.table(entries)), *notes, sep="\n")
     _log.info("Wrote %s.", args.out)
     return 0
 
 
-class _Contest:
+class _Comparison:
     def __init__(
         self, recording: Recording, settings: FusionNodeSettings, args: argparse.Namespace
     ) -> None:
@@ -80,7 +80,7 @@ class _Contest:
         self._tags = tags_from(args, settings, recording)
         self._first_run = True  # whose warnings about the data serve for all
 
-    def hold(self) -> tuple[list[contest.Entry], list[str]]:
+    def run(self) -> tuple[list[ranking.Entry], list[str]]:
         """The entries, best first, and what the reader should know of them."""
         contents = survey(self._recording.samples(), self._settings.stance_threshold)
         entries, notes = [], []
@@ -115,7 +115,7 @@ class _Contest:
 
     def _enter(
         self, name: str, reference: Track, gap: float, contents: Contents
-    ) -> contest.Entry | None:
+    ) -> ranking.Entry | None:
         started = time.process_time()
         track = self._track(name)
         speed = (contents.last_sample - contents.first_range) / (time.process_time() - started)
@@ -124,7 +124,7 @@ class _Contest:
         comparison = scores.compare(
             track, reference, contents.first_range, scores.SETTLE_TIME, gap, contents.last_sample
         )
-        return contest.Entry.of(name, comparison, speed)
+        return ranking.Entry.of(name, comparison, speed)
 
     def _track(self, name: str, smooth: bool = False) -> Track:
         recording, settings = self._recording, dataclasses.replace(self._settings, estimator=name)

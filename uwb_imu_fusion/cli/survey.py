@@ -138,7 +138,7 @@ def _from_track(args: argparse.Namespace) -> int:
     print("Frame: that of the reference track.")
     if assumed := [name for name, fix in fixes.items() if fix.side_assumed]:
         _log.warning(
-            "The track is too flat to tell above from below, so the heights of %s are doubtful: "
+            "The track is too flat to tell above from below, so the heights of %s are uncertain: "
             "measure them, and give --heights.",
             ", ".join(assumed),
         )

@@ -18,11 +18,11 @@ _SETTLING = 30  # batches
 class TimeLine(ABC):
     lead = 0.0  # s; how far a stamp may be ahead of the arrival
 
-    def __init__(self, slope: float, memory: float, late: float, patience: float) -> None:
-        """The line is given up when arrivals are over `late` behind it for `patience` seconds."""
+    def __init__(self, slope: float, memory: float, late: float, timeout: float) -> None:
+        """The line is given up when arrivals are over `late` behind it for `timeout` seconds."""
         self.slope = slope
         self._envelope = LowerEnvelope(memory)
-        self._late, self._patience = late, patience
+        self._late, self._timeout = late, timeout
         self._late_since = math.inf
         self._x = self._y = math.nan
         self._fits = 0
@@ -37,7 +37,7 @@ class TimeLine(ABC):
             return False
         if delay > self._late:
             self._late_since = min(self._late_since, arrival)
-            return arrival - self._late_since < self._patience
+            return arrival - self._late_since < self._timeout
         self._late_since = math.inf
         self._envelope.add(x, arrival)
         self._fits += 1
@@ -62,7 +62,7 @@ class DeviceClock(TimeLine):
     lead = _BEAT
 
     def __init__(self) -> None:
-        super().__init__(slope=1.0, memory=150.0, late=0.1, patience=0.5)
+        super().__init__(slope=1.0, memory=150.0, late=0.1, timeout=0.5)
         self._recent = LowerEnvelope(memory=8.0)
 
     def _has_jumped(self, x: float, delay: float) -> bool:
@@ -94,7 +94,7 @@ class Cadence(TimeLine):
 
     def __init__(self, steady: bool, previous: TimeLine | None) -> None:
         # Ranges may be irregular, so they never stay further behind than batching explains.
-        super().__init__(slope=0.0, memory=4.0, late=math.inf, patience=0.2 if steady else 0.0)
+        super().__init__(slope=0.0, memory=4.0, late=math.inf, timeout=0.2 if steady else 0.0)
         self._steady = steady
         self._inherited = isinstance(previous, Cadence) and previous._is_mature
         if previous and self._inherited:

@@ -40,16 +40,16 @@ def fit_accelerometer(poses: Array, noise: float, gravity: float) -> Acceleromet
     points = (poses - centre) / radius
     _check_coverage(points)
 
-    def misfit(x: Array, subset: Array) -> Array:
+    def residuals(x: Array, subset: Array) -> Array:
         return np.asarray(np.linalg.norm((subset - x[6:]) @ _matrix(x).T, axis=1) - 1.0)
 
     x = np.concatenate([np.eye(3)[_UPPER], np.zeros(3)])
     for tolerance in (0.01, 0.001):
-        x = least_squares(misfit, x, args=(points,), loss="cauchy", f_scale=tolerance).x
-    error = np.abs(misfit(x, points))
+        x = least_squares(residuals, x, args=(points,), loss="cauchy", f_scale=tolerance).x
+    error = np.abs(residuals(x, points))
     used = error < max(8.0 * np.median(error), 0.002)
     _check_coverage(points[used])
-    x = least_squares(misfit, x, args=(points[used],)).x
+    x = least_squares(residuals, x, args=(points[used],)).x
 
     triad = TriadCalibration.from_matrix(_matrix(x) * gravity / radius, centre + radius * x[6:])
     fit = AccelerometerFit(triad, np.linalg.norm(triad.apply(poses), axis=1), used)

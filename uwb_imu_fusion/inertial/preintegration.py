@@ -19,7 +19,7 @@ class Increment(NamedTuple):
     rotation: Quaternion = rotations.IDENTITY
     velocity: Vector = (0.0, 0.0, 0.0)
     position: Vector = (0.0, 0.0, 0.0)
-    roughness: float = 0.0  # (m/s)²: what the unseen motion between samples may add to `velocity`
+    sampling_variance: float = 0.0  # (m/s)², of `velocity`, from the unseen motion between samples
 
     @property
     def mean_accel(self) -> Vector:
@@ -37,7 +37,7 @@ NO_MOTION = Increment()
 
 def extend(increment: Increment, before: ImuSample, now: ImuSample) -> Increment:
     """Add the interval between two samples, taking the readings as linear within it."""
-    total, rotation, (vx, vy, vz), (px, py, pz), roughness = increment
+    total, rotation, (vx, vy, vz), (px, py, pz), sampling_variance = increment
     dt = now.t - before.t
     half = 0.5 * dt
     (ax, ay, az), (bx, by, bz) = before.accel, now.accel
@@ -56,5 +56,5 @@ def extend(increment: Increment, before: ImuSample, now: ImuSample) -> Increment
         rotations.multiply(rotation, rotations.from_rotation_vector(tx, ty, tz)),
         (vx + x, vy + y, vz + z),
         (px + vx * dt + x * half, py + vy * dt + y * half, pz + vz * dt + z * half),
-        roughness + step_squared * dt * dt / 12.0,
+        sampling_variance + step_squared * dt * dt / 12.0,
     )

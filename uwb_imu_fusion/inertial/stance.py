@@ -16,7 +16,7 @@ def extended(window: Sequence[ImuSample], sample: ImuSample) -> list[ImuSample]:
     return [*(past for past in window if sample.t - past.t < WINDOW), sample]
 
 
-def unrest(window: Sequence[ImuSample]) -> float:
+def statistic(window: Sequence[ImuSample]) -> float:
     """The root of the test statistic, scaled to rad/s so that a threshold has a plain meaning.
 
     It is the RMS of the turn rate and of the force's distance from gravity in its best direction.
@@ -28,5 +28,7 @@ def unrest(window: Sequence[ImuSample]) -> float:
         forces += ax * ax + ay * ay + az * az
         rates += gx * gx + gy * gy + gz * gz
     count = len(window)
-    misfit = forces - 2.0 * STANDARD_GRAVITY * math.hypot(x, y, z) + count * STANDARD_GRAVITY**2
-    return math.sqrt((rates + _RATE_PER_ACCEL**2 * max(misfit, 0.0)) / count)
+    force_error = (
+        forces - 2.0 * STANDARD_GRAVITY * math.hypot(x, y, z) + count * STANDARD_GRAVITY**2
+    )
+    return math.sqrt((rates + _RATE_PER_ACCEL**2 * max(force_error, 0.0)) / count)

@@ -55,8 +55,8 @@ class StatusOutput:
         for code, text in warnings.items():
             self.log.warning(code, text)
         if state is not self._logged_state:
-            troubled = state in (State.DEAD_RECKONING, State.LOST)
-            write = self.log.warning if troubled else self.log.info
+            degraded = state in (State.DEAD_RECKONING, State.LOST)
+            write = self.log.warning if degraded else self.log.info
             # A throttled change is tried again, so that the log's last word comes true in the end.
             if write(state.name, f"State: {state.value}."):
                 self._logged_state = state

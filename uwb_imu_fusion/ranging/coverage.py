@@ -13,8 +13,9 @@ from uwb_imu_fusion.rotations import Array
 
 NO_FIX = 100.0  # a DOP above this is reported as none at all
 _WORST_USEFUL_DOP = 20.0  # keeps one blind spot from outweighing the rest of the area
-_THIN = 0.25  # m; radios cannot tell the sides of a line or plane that anchors stay so close to
-_CLEAR = 1.5  # m from that plane, where one more anchor tells them apart well
+# Radios cannot tell the sides of a line or plane that anchors stay so close to.
+_FLATNESS_TOLERANCE = 0.25  # m
+_RESOLVING_DISTANCE = 1.5  # m from that plane, where one more anchor tells them apart well
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Coverage:
         if len(self.anchors) < 3:
             return ["Fewer than three anchors give no position from ranges: add more."]
         level = self.anchors[:, :2] - self.anchors[:, :2].mean(axis=0)
-        if np.abs(level @ np.linalg.eigh(level.T @ level)[1][:, 0]).max() < _THIN:
+        if np.abs(level @ np.linalg.eigh(level.T @ level)[1][:, 0]).max() < _FLATNESS_TOLERANCE:
             return [
                 "Seen from above the anchors are collinear, so the two sides of their line look "
                 "alike: move some well away from it."
@@ -98,7 +99,11 @@ class Coverage:
         return []
 
     def _has_mirror_image(self) -> bool:
-        return not self.planar and len(self.anchors) > 2 and self._off(self.anchors).max() < _THIN
+        return (
+            not self.planar
+            and len(self.anchors) > 2
+            and self._off(self.anchors).max() < _FLATNESS_TOLERANCE
+        )
 
     def _off(self, places: Array) -> Array:
         """The distances from the anchors' plane."""
@@ -110,7 +115,7 @@ class Coverage:
         if not self._has_mirror_image():
             return places
         off = self._off(np.array(places))
-        enough = min(_CLEAR, off.max() - 1e-6)
+        enough = min(_RESOLVING_DISTANCE, off.max() - 1e-6)
         return [place for place, distance in zip(places, off, strict=True) if distance >= enough]
 
     def _lines(self, anchor: Array, points: Array) -> Array:

@@ -54,15 +54,15 @@ def rwls(circles: Circles, previous: Array) -> PlanarFix | None:
     Disagreement within the noise means nothing, so that is its floor. The reference anchor enters
     every line, so it is the best one.
     """
-    misfit = np.abs(np.linalg.norm(circles.centres - previous, axis=1) - circles.radii)
-    misfit = np.maximum(misfit, np.sqrt(circles.variances))
-    weights = 1.0 / (misfit * np.maximum(circles.ranges, _SHORTEST))
+    residuals = np.abs(np.linalg.norm(circles.centres - previous, axis=1) - circles.radii)
+    residuals = np.maximum(residuals, np.sqrt(circles.variances))
+    weights = 1.0 / (residuals * np.maximum(circles.ranges, _SHORTEST))
     return _solve(circles, weights, int(weights.argmax()))
 
 
 def _solve(circles: Circles, weights: Array, reference: int) -> PlanarFix | None:
     origin = circles.centres[reference]
-    A = circles.centres - origin  # the reference's own row is zero, and so has no say
+    A = circles.centres - origin  # the reference's own row is zero, and so has no weight
     b = 0.5 * ((A * A).sum(axis=1) - circles.squares + circles.squares[reference])
     weighted = A.T * weights
     (xx, xy), (_, yy) = weighted.dot(A).tolist()
@@ -70,9 +70,9 @@ def _solve(circles: Circles, weights: Array, reference: int) -> PlanarFix | None
     if not determinant > _LEAST_SPREAD * (xx + yy) ** 2:
         return None
     gain = np.array([[yy, -xy], [-xy, xx]]).dot(weighted) / determinant
-    slopes = -gain * circles.ranges  # of the position, by each range
-    slopes[:, reference] = gain.sum(axis=1) * circles.ranges[reference] + slopes[:, reference]
-    return PlanarFix(origin + gain.dot(b), (slopes * circles.variances).dot(slopes.T))
+    jacobian = -gain * circles.ranges  # of the position with respect to the ranges
+    jacobian[:, reference] = gain.sum(axis=1) * circles.ranges[reference] + jacobian[:, reference]
+    return PlanarFix(origin + gain.dot(b), (jacobian * circles.variances).dot(jacobian.T))
 
 
 def polar(circles: Circles, bearings: Array, variances: Array) -> PlanarFix:
@@ -81,11 +81,11 @@ def polar(circles: Circles, bearings: Array, variances: Array) -> PlanarFix:
     along = np.column_stack([np.cos(bearings), np.sin(bearings)])
     across = along[:, ::-1] * (-1.0, 1.0)
     stretch = np.minimum(np.maximum(circles.ranges, _SHORTEST) / radii, 10.0)  # steep ones say less
-    information, pull = np.zeros((2, 2)), np.zeros(2)
+    information, information_vector = np.zeros((2, 2)), np.zeros(2)
     points = circles.centres + radii[:, None] * along
     spreads = circles.variances * stretch**2, variances * (radii**2 + circles.variances)
     for axes, spread in zip((along, across), spreads, strict=True):
         information += (axes.T / spread).dot(axes)
-        pull += (axes.T / spread).dot((axes * points).sum(axis=1))
+        information_vector += (axes.T / spread).dot((axes * points).sum(axis=1))
     covariance = np.linalg.inv(information)
-    return PlanarFix(covariance.dot(pull), covariance)
+    return PlanarFix(covariance.dot(information_vector), covariance)

@@ -12,7 +12,7 @@ from uwb_imu_fusion.ranging.dop import directions
 from uwb_imu_fusion.rotations import Array
 
 _MOST_SUBSETS = 120
-_MIRROR_COST_MARGIN = 2.0  # a rival this close in robust cost cannot be ruled out
+_MIRROR_COST_MARGIN = 2.0  # a second solution this close in robust cost cannot be ruled out
 _LARGEST_STDDEV = 10.0  # m, along a direction that the geometry leaves free
 
 
@@ -47,17 +47,19 @@ def multilaterate(
     mirrored = best - 2.0 * ((best - centre) @ normal) * normal
     if height is not None:
         mirrored[2] = height
-    rival = refine(anchors, ranges, mirrored, tolerance, height is not None)
-    lead = float(_cost(anchors, ranges, rival, tolerance) - _cost(anchors, ranges, best, tolerance))
-    apart = _residuals(anchors, ranges, rival) - _residuals(anchors, ranges, best)
+    mirror = refine(anchors, ranges, mirrored, tolerance, height is not None)
+    cost_gap = float(
+        _cost(anchors, ranges, mirror, tolerance) - _cost(anchors, ranges, best, tolerance)
+    )
+    apart = _residuals(anchors, ranges, mirror) - _residuals(anchors, ranges, best)
     if np.abs(apart).max() < tolerance:
-        lead = 0.0  # the anchors are nearly in a plane, so the ranges' errors would decide
-    if np.linalg.norm(rival - best) < tolerance or lead > _MIRROR_COST_MARGIN:
+        cost_gap = 0.0  # the anchors are nearly in a plane, so the ranges' errors would decide
+    if np.linalg.norm(mirror - best) < tolerance or cost_gap > _MIRROR_COST_MARGIN:
         solutions = [best]
-    elif lead < -_MIRROR_COST_MARGIN:
-        solutions = [rival]
+    elif cost_gap < -_MIRROR_COST_MARGIN:
+        solutions = [mirror]
     else:
-        solutions = sorted([best, rival], key=lambda position: float(position @ normal))
+        solutions = sorted([best, mirror], key=lambda position: float(position @ normal))
     return [_fix(anchors, ranges, at, tolerance, height is not None) for at in solutions]
 
 
@@ -109,7 +111,7 @@ def _intersections(anchors: Array, ranges: Array) -> Array:
     r0, r1, r2 = (ranges[triples] ** 2).T
     along_u, along_v = 0.5 * (r0 - r1 + uu) / area, 0.5 * (r0 - r2 + vv) / area
     foot = along_u[:, None] * np.cross(v, normal) + along_v[:, None] * np.cross(normal, u)
-    # Never exactly in the plane, where the cost has no slope across it.
+    # Never exactly in the plane, where the cost has no gradient across it.
     rise = np.sqrt(np.maximum(r0 - (foot * foot).sum(1), 0.01) / area)[:, None] * normal
     return np.concatenate([(origin + foot - rise)[spread], (origin + foot + rise)[spread]])
 
@@ -123,7 +125,7 @@ def _weights(residuals: Array, tolerance: float) -> Array:
 
 
 def _cost(anchors: Array, ranges: Array, position: Array, tolerance: float) -> Array:
-    # Bounded, so that how wild a wild range is has no say.
+    # Bounded, so that the size of an outlier has no influence.
     squares = (_residuals(anchors, ranges, position) / tolerance) ** 2
     return np.asarray(np.log1p(np.minimum(squares, 25.0)).sum(axis=-1))
 

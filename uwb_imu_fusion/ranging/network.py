@@ -121,8 +121,10 @@ def search(network: Network, noise: float) -> list[Plan]:
     """The optima that many starts lead to, best first."""
     rng, guess = np.random.default_rng(0), network.first_guess()
     size = float(np.std(guess))
-    jolts = [np.append(rng.normal(0.0, size, len(guess) - 1), 0.0) for _ in range(_RANDOM_STARTS)]
-    starts = [guess + jolt * step / _RANDOM_STARTS for step, jolt in enumerate(jolts)]
+    perturbations = [
+        np.append(rng.normal(0.0, size, len(guess) - 1), 0.0) for _ in range(_RANDOM_STARTS)
+    ]
+    starts = [guess + delta * step / _RANDOM_STARTS for step, delta in enumerate(perturbations)]
     rough = [network.refine(x, "soft_l1", noise) for x in starts]
     # Most starts reach the same optimum, turned or mirrored.
     distinct = {round(float(np.abs(network.excess(x)).sum() / noise), 1): x for x in rough}
@@ -148,7 +150,7 @@ def _settle(network: Network, x: Array, noise: float) -> Plan:
 
 
 def _neighbours(plan: Plan, noise: float) -> Iterator[Array]:
-    """Starts near a plan: with one radio mirrored, and with one doubtful range left out."""
+    """Starts near a plan: with one radio mirrored, and with one suspected outlier left out."""
     network = plan.network
     for radio in range(len(network.heights)):
         own = network.pairs[(network.pairs == radio).any(axis=1)]
@@ -162,9 +164,9 @@ def _neighbours(plan: Plan, noise: float) -> Iterator[Array]:
             yield x
     # A range that few others check drags the fit along and hides its error in theirs.
     J = network.jacobian(plan.x)
-    checked = np.maximum(1.0 - np.sum(J * np.linalg.pinv(J, 1e-6).T, axis=1), 1e-6)
+    redundancy_numbers = np.maximum(1.0 - np.sum(J * np.linalg.pinv(J, 1e-6).T, axis=1), 1e-6)
     everything = network.refine(plan.x)
-    doubt = np.abs(network.excess(everything)) / np.sqrt(checked) / noise
-    for index in np.argsort(-doubt)[:8]:
-        if doubt[index] > 2.5:
-            yield network.subset(np.arange(len(doubt)) != index).refine(everything)
+    standardized = np.abs(network.excess(everything)) / np.sqrt(redundancy_numbers) / noise
+    for index in np.argsort(-standardized)[:8]:
+        if standardized[index] > 2.5:
+            yield network.subset(np.arange(len(standardized)) != index).refine(everything)

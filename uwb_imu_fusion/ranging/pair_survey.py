@@ -20,8 +20,8 @@ Pair = tuple[str, str]
 
 MAX_ANCHORS = 100
 _COST_OF_AN_OFFSET = 12.0  # chi-squared
-_ABOUT_AS_GOOD = 7.5  # chi-squared: odds of about 40 to 1
-_ELSEWHERE = 0.5  # m
+_AMBIGUITY_MARGIN = 7.5  # chi-squared: odds of about 40 to 1
+_MIN_SEPARATION = 0.5  # m
 
 
 @dataclass(frozen=True)
@@ -117,10 +117,10 @@ def _best_plan(network: Network, names: list[str]) -> Plan:
             f"The ranges contradict each other by {worst:.2f} m, and are too few to show which is "
             "wrong: check the heights, and measure again with a clear line of sight."
         )
-    for rival in plans[1:]:
-        apart = best.distances_to(rival)
-        plausible = rival.cost < best.cost + _ABOUT_AS_GOOD and not rival.is_unchecked
-        if plausible and apart.max() > max(_ELSEWHERE, 8.0 * noise):
+    for other in plans[1:]:
+        apart = best.distances_to(other)
+        plausible = other.cost < best.cost + _AMBIGUITY_MARGIN and not other.is_unchecked
+        if plausible and apart.max() > max(_MIN_SEPARATION, 8.0 * noise):
             raise InputError(
                 f"Anchor {names[apart.argmax()]} fits about as well in two places: measure its "
                 "range to more anchors, which must not stand in a line."
@@ -177,8 +177,8 @@ def _misfits(plan: Plan) -> list[int]:
     errors = unexplained @ network.excess(plan.x)
     lines = network.lines(plan.x)
     ends = (network.pairs[:, :, None] == np.arange(count)).astype(float)
-    steepness = lines[:, 2:] / np.maximum(np.linalg.norm(lines, axis=1, keepdims=True), 1e-9)
-    effects = unexplained @ np.hstack([ends.sum(axis=1), (ends[:, 0] - ends[:, 1]) * steepness])
+    sin_elevation = lines[:, 2:] / np.maximum(np.linalg.norm(lines, axis=1, keepdims=True), 1e-9)
+    effects = unexplained @ np.hstack([ends.sum(axis=1), (ends[:, 0] - ends[:, 1]) * sin_elevation])
     gains = (errors @ effects) ** 2 / np.maximum(np.sum(effects**2, axis=0), 1e-6)
     rest = max((errors @ errors - gains.max()) / (network.redundancy - 1), RANGE_NOISE**2)
     by_one_pair = np.max(errors**2 / np.maximum(np.diag(unexplained), 1e-6))

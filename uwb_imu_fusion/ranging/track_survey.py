@@ -52,8 +52,8 @@ def locate_anchor(
     fits = [_fit(tag, ranges, start[:free], height) for start in starts]
     # Over a flat track the two sides differ by less than multipath, however many ranges agree.
     flat = height is None and np.linalg.eigvalsh(np.cov(tag.T))[0] < _MIN_WIDTH**2
-    rival_cost = min(cost for cost, _ in fits) * (2.0 if flat else 1.25) + 1e-9
-    heights = np.array([position[2] for cost, position in fits if cost <= rival_cost])
+    ambiguous_cost = min(cost for cost, _ in fits) * (2.0 if flat else 1.25) + 1e-9
+    heights = np.array([position[2] for cost, position in fits if cost <= ambiguous_cost])
     wanted = heights.max() if height_hint is None else height_hint
     side = heights[np.argmin(np.abs(heights - wanted))]
     position = min((f for f in fits if abs(f[1][2] - side) < 0.1), key=lambda f: f[0])[1]
@@ -73,7 +73,7 @@ def _spread_out(tag: Array) -> Array:
     return np.asarray(coarse[np.unique(np.searchsorted(travelled, marks))])
 
 
-def _softened(errors: Array) -> Array:
+def _robust_residuals(errors: Array) -> Array:
     """Residuals whose squares are the Cauchy loss, with a scale for each sign."""
     scale = np.where(errors > 0.0, _LONG, _SHORT)
     return np.asarray(np.sign(errors) * scale * np.sqrt(np.log1p((errors / scale) ** 2)))
@@ -87,7 +87,7 @@ def _fit(tag: Array, ranges: Array, start: Array, height: float | None) -> tuple
         return np.asarray(ranges - np.linalg.norm(position(x) - tag, axis=1))
 
     rough = least_squares(errors, start, loss="soft_l1", f_scale=_NOISE, max_nfev=50)
-    result = least_squares(lambda x: _softened(errors(x)), rough.x, max_nfev=50)
+    result = least_squares(lambda x: _robust_residuals(errors(x)), rough.x, max_nfev=50)
     return float(result.cost), position(result.x)
 
 

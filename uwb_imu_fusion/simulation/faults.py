@@ -14,7 +14,7 @@ from uwb_imu_fusion.anchors import canonical_id
 from uwb_imu_fusion.samples import ImuSample, Range, RangeRound, Sample, Vector
 
 
-def wild_ranges(
+def range_outliers(
     samples: Sequence[Sample], share: float = 0.1, stddev: float = 10.0, seed: int = 0
 ) -> list[Sample]:
     """Add a large error to a share of the ranges.

@@ -23,9 +23,9 @@ class Curve:
     def constant(cls, t: Array, value: float) -> Curve:
         return cls(np.full(len(t), value), np.zeros(len(t)), np.zeros(len(t)))
 
-    def through(self, value: Array, slope: Array, curvature: Array) -> Curve:
+    def through(self, value: Array, first: Array, second: Array) -> Curve:
         """The chain rule: f of this curve, given f, f' and f'' at its values."""
-        return Curve(value, slope * self.rate, curvature * self.rate**2 + slope * self.acceleration)
+        return Curve(value, first * self.rate, second * self.rate**2 + first * self.acceleration)
 
     def scaled(self, factor: float, offset: float = 0.0) -> Curve:
         return Curve(offset + factor * self.value, factor * self.rate, factor * self.acceleration)
@@ -36,7 +36,7 @@ class Curve:
 
 
 def smooth_step(x: Array) -> tuple[Array, Array, Array]:
-    """A rise from 0 to 1 as x does, with no slope or curvature at either end; and those two."""
+    """A rise from 0 to 1 as x does, with its first and second derivatives, both 0 at the ends."""
     x = np.clip(x, 0.0, 1.0)
     angle = 2.0 * np.pi * x
     return x - np.sin(angle) / (2.0 * np.pi), 1.0 - np.cos(angle), 2.0 * np.pi * np.sin(angle)
@@ -50,9 +50,9 @@ def time_under_way(t: Array, rest: float, ramp: float) -> Curve:
     if rest <= 0.0:
         return Curve(t, np.ones(len(t)), np.zeros(len(t)))
     x = np.clip((t - rest) / ramp, 0.0, 1.0)
-    pace, slope, _ = smooth_step(x)
+    pace, first, _ = smooth_step(x)
     during_ramp = ramp * (x**2 / 2.0 + (np.cos(2.0 * np.pi * x) - 1.0) / (2.0 * np.pi) ** 2)
-    return Curve(during_ramp + np.maximum(t - rest - ramp, 0.0), pace, slope / ramp)
+    return Curve(during_ramp + np.maximum(t - rest - ramp, 0.0), pace, first / ramp)
 
 
 @dataclass(frozen=True)

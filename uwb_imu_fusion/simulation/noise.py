@@ -53,7 +53,7 @@ class Noise:
         return values
 
     def episodes(self, share: float, mean_time: float, mean_size: float, t: Array) -> Array:
-        """Zero, but for spells that fill `share` of the time, each of one positive size."""
+        """Zero, but for episodes that fill `share` of the time, each of one positive size."""
         sizes = np.zeros(len(t))
         if not share:
             return sizes

@@ -29,8 +29,8 @@ class RangeModel:
     blocked_share: float = 0.0  # of the time, for each anchor
     blocked_time: float = 2.0  # s, mean
     blocked_excess: float = 0.5  # mean
-    wild_share: float = 0.0
-    wild_stddev: float = 10.0
+    outlier_share: float = 0.0
+    outlier_stddev: float = 10.0
     dropout_share: float = 0.0
     reach: float = math.inf
     one_at_a_time: bool = False  # each round polls the next anchor only
@@ -45,7 +45,7 @@ class RangeModel:
             anchor_offset_stddev=0.04,
             drift_stddev=0.04,
             blocked_share=0.03,
-            wild_share=0.002,
+            outlier_share=0.002,
             dropout_share=0.03,
         )
 
@@ -110,8 +110,9 @@ class RangeModel:
         error += noise["blocked"].episodes(
             self.blocked_share, self.blocked_time, self.blocked_excess, t
         )
-        wild = noise["when wild"].chance(self.wild_share, count)
-        error[wild] += noise["wild"].white(self.wild_stddev, int(wild.sum()))
+        # The names of the streams seed them: other names would give other runs.
+        outliers = noise["when wild"].chance(self.outlier_share, count)
+        error[outliers] += noise["wild"].white(self.outlier_stddev, int(outliers.sum()))
         return error
 
     def _bearings(self, to_tag: Array, motion: Motion, anchor: Anchor) -> Array:

@@ -40,8 +40,8 @@ class Route:
     def along(self, distance: Curve) -> list[Curve]:
         """x, y and the heading, at a distance along the polygon."""
         lapped = distance.value % self.length
-        value, slope, bend = (self._spline(lapped, order) for order in range(3))
-        return [distance.through(value[:, k], slope[:, k], bend[:, k]) for k in range(3)]
+        value, first, second = (self._spline(lapped, order) for order in range(3))
+        return [distance.through(value[:, k], first[:, k], second[:, k]) for k in range(3)]
 
     def duration(self, laps: float) -> float:
         return laps * self.length / self.speed + (self.rest and self.rest + 0.5 * self.ramp)

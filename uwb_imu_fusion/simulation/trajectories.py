@@ -43,8 +43,8 @@ class Poses:
 
     def at(self, t: Array) -> Motion:
         number, since = np.divmod(t, self.hold + self.turn)
-        done, slope, bend = smooth_step((since - self.hold) / self.turn)
-        progress = Curve(done, slope / self.turn, bend / self.turn**2)
+        done, first, second = smooth_step((since - self.hold) / self.turn)
+        progress = Curve(done, first / self.turn, second / self.turn**2)
         angles = []
         # Irrational steps spread any number of poses evenly, and the first is level.
         for limit, step in zip(self.limits, (0.8192, 0.6710, 0.5497), strict=True):
@@ -122,7 +122,7 @@ class DifferentialDrive:
     def at(self, t: Array) -> Motion:
         distance = time_under_way(t, self.rest, self.ramp).scaled(self.speed)
         along = distance.value % self._lap
-        yaw, curvature, sharpening = self._yaw(along)
+        yaw, curvature, curvature_rate = self._yaw(along)
         x, y = self._position(along).T
         cos, sin = np.cos(yaw), np.sin(yaw)
         level = Curve.constant(t, 0.0)
@@ -132,7 +132,7 @@ class DifferentialDrive:
                 distance.through(y, sin, cos * curvature),
                 Curve.constant(t, self.centre[2]),
             ],
-            [level, level, distance.through(yaw, curvature, sharpening)],
+            [level, level, distance.through(yaw, curvature, curvature_rate)],
         )
 
     @property
@@ -143,8 +143,8 @@ class DifferentialDrive:
         """The heading, and its two derivatives by distance."""
         turn_starts = np.cumsum(self.straights * 2) + self.turn_length * np.arange(4)
         steps = smooth_step((along[:, None] - turn_starts) / self.turn_length)
-        turned, slope, bend = (math.pi / 2.0 * step.sum(axis=1) for step in steps)
-        return self.heading + turned, slope / self.turn_length, bend / self.turn_length**2
+        turned, first, second = (math.pi / 2.0 * step.sum(axis=1) for step in steps)
+        return self.heading + turned, first / self.turn_length, second / self.turn_length**2
 
     def _position(self, along: Array) -> Array:
         """The heading's integral has no closed form; the spline is good to a nanometre."""

@@ -39,10 +39,10 @@ class Gait:
         begin, end = (
             self.route.distance(self.route.rest + (stride + k) * self.cycle).value for k in (0, 1)
         )
-        done, slope, bend = smooth_step(phase.value)
+        done, first, second = smooth_step(phase.value)
         length = end - begin
         x, y, yaw = self.route.along(
-            phase.through(begin + length * done, length * slope, length * bend)
+            phase.through(begin + length * done, length * first, length * second)
         )
         height = _waves(phase, {0: 0.375, 2: -0.5, 4: 0.125}).scaled(self.lift)  # sin⁴
         roll_off = phase.scaled(1.0 / (1.0 + 2.0 * _ROLL_OFF), _ROLL_OFF / (1.0 + 2.0 * _ROLL_OFF))

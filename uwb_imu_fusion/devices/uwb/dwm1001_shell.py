@@ -35,23 +35,23 @@ class ShellHandshake:
         return next(self._script)
 
     def _run(self) -> Iterator[bytes]:
-        patience = _LISTEN
+        timeout = _LISTEN
         while True:
             self._reported = False
-            deadline = self._now + patience
+            deadline = self._now + timeout
             while self._now < deadline and not self._reported:
                 yield b""
             if self._reported:
-                patience = _STILL_TAG
+                timeout = _STILL_TAG
             elif (yield from self._ask(b"l", b"l", _ECHO_WAIT)):
                 yield from self._type(b"es\r")
                 # The shell was open, so that may just have switched a slow report off.
-                patience = _SECOND_TRY if patience == _LISTEN else _STILL_TAG
+                timeout = _SECOND_TRY if timeout == _LISTEN else _STILL_TAG
             elif (yield from self._ask(b"\r\r", b"dwm>", _PROMPT_WAIT)):
                 yield from self._type(b"les\r")
-                patience = _STILL_TAG
+                timeout = _STILL_TAG
             else:
-                patience = _LISTEN
+                timeout = _LISTEN
 
     def _type(self, keys: bytes) -> Iterator[bytes]:
         for key in keys:

@@ -46,7 +46,7 @@ class AdaptiveRobustFilter(InertialFilter):
 
     def _accel_noise(self, motion: Increment) -> float:
         # Vibration and knocks show as steps between samples, and are trusted that much less.
-        return self.settings.accel_noise_density**2 + motion.roughness / motion.dt
+        return self.settings.accel_noise_density**2 + motion.sampling_variance / motion.dt
 
     def _multipath_prior(self) -> MultipathPrior:
         clear = _CLEAR_JITTER * self.settings.range_stddev**2

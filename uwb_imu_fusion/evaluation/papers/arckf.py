@@ -61,7 +61,7 @@ def _trolley(corners: Sequence[Point], seed: int) -> Simulation:
     return replace(simulation, samples=faults.map_ranges(simulation.samples, lengthen))
 
 
-def _contest(simulation: Simulation, samples: Sequence[Sample], case: str) -> dict[str, Run]:
+def _run_filters(simulation: Simulation, samples: Sequence[Sample], case: str) -> dict[str, Run]:
     yaw = float(simulation.scenario.trajectory.at(np.zeros(1)).orientation[0, 2])
     start = {"initial_yaw": 2.0 * math.asin(yaw), "initial_yaw_stddev": 0.1}
     return {
@@ -86,7 +86,7 @@ def _spikes(seed: int) -> Trial:
         x, y, z = rng.normal(0.0, _SPIKE, 3).tolist()
         t = simulation.scenario.start_time + rng.uniform(*_SPIKE_TIMES)
         samples = faults.accel_spike(samples, t, (x, y, z))
-        runs |= _contest(simulation, samples, _spike_case(count))
+        runs |= _run_filters(simulation, samples, _spike_case(count))
     return _trial(simulation, runs, "3 spikes")
 
 
@@ -99,7 +99,7 @@ def _bad_ranges(seed: int) -> Trial:
     runs: dict[str, Run] = {}
     for share in _SHARES:
         samples = _disturbed(simulation.samples, share / 100.0, seed)
-        runs |= _contest(simulation, samples, f"{share}%")
+        runs |= _run_filters(simulation, samples, f"{share}%")
     return _trial(simulation, runs, "10%")
 
 
@@ -126,7 +126,7 @@ def _anchors(seed: int) -> Trial:
             for sample in simulation.samples
         ]
         case = f"{len(kept)} anchors"
-        runs |= _contest(simulation, samples, case)
+        runs |= _run_filters(simulation, samples, case)
         bound = position_bound(
             replace(simulation, samples=samples), yaw_stddev=0.1, known_height=True
         )
@@ -176,10 +176,10 @@ PAPER = Paper(
             runs=4,
             published=_table(_SHARE_CASES, (0.67, 1.06, 1.36, 1.67), (0.39, 0.45, 0.52, 0.59)),
             claims=[(f"as published, {case}", f"plain, {case}") for case in _SHARE_CASES],
-            remark="With no gate, the error is the wild ranges times the filter's gain. That "
+            remark="With no gate, the error is the outliers times the filter's gain. That "
             "depends on the rates of both sensors and on how the tabled process noise is scaled "
-            "to them, none of which the paper gives. The published filter strays when its L1 fit "
-            "passes through a wild range, as it may when two come in one round: it then blames "
+            "to them, none of which the paper gives. The published filter diverges when its L1 fit "
+            "passes through an outlier, as it may when two come in one round: it then blames "
             "its own state.",
         ),
         Experiment(

@@ -28,9 +28,9 @@ class _Stops:
     def at(self, t: Array) -> Motion:
         number, since = np.divmod(t, _PAUSE + _MOVE)
         here, there = (_POINTS[np.minimum(number.astype(int) + k, 8)] for k in (0, 1))
-        done, slope, bend = smooth_step((since - _PAUSE) / _MOVE)
+        done, first, second = smooth_step((since - _PAUSE) / _MOVE)
         x, y = (
-            Curve(start + step * done, step * slope / _MOVE, step * bend / _MOVE**2)
+            Curve(start + step * done, step * first / _MOVE, step * second / _MOVE**2)
             for start, step in zip(here.T, (there - here).T, strict=True)
         )
         return Motion.from_curves([x, y, Curve.constant(t, _HEIGHT)], [Curve.constant(t, 0.0)] * 3)

@@ -71,7 +71,7 @@ PAPER = Paper(
             title="Among people",
             measure="mean error (cm)",
             given="The same, with eight to ten people walking about.",
-            chosen="Each anchor is blocked for 15% of the time, in spells of 1 s that add 0.3 m on "
+            chosen="Each anchor is blocked 15% of the time, in 1 s episodes that add 0.3 m on "
             "average.",
             trial=partial(_laps, _CROWD),
             runs=12,

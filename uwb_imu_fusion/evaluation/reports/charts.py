@@ -96,7 +96,7 @@ def errors_over_time(comparison: Comparison, origin: float) -> Figure:
 
 
 def residual_panels(residuals: Mapping[str, Residuals], origin: float) -> Figure:
-    """One panel for each anchor, on a common scale. Wild ranges sit on its edge."""
+    """One panel for each anchor, on a common scale. Outliers sit on its edge."""
     shown = dict(list(residuals.items())[:MAX_PANELS])
     everything = np.concatenate([one.error for one in shown.values()])
     reach = max(1.5 * float(np.percentile(np.abs(everything), 97)), 0.05)
@@ -105,8 +105,8 @@ def residual_panels(residuals: Mapping[str, Residuals], origin: float) -> Figure
     figure = Figure(figsize=(10, 1.8 * rows + 0.4), layout="constrained")
     for index, (name, (t, error)) in enumerate(shown.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
-        wild = np.abs(error) > reach
-        for part, color, size in ((~wild, TRACK, 1.2), (wild, ANCHOR, 3)):
+        outliers = np.abs(error) > reach
+        for part, color, size in ((~outliers, TRACK, 1.2), (outliers, ANCHOR, 3)):
             clipped = np.clip(error[part], -reach, reach)
             axes.plot(t[part] - origin, clipped, ".", color=color, ms=size, rasterized=True)
         axes.axhline(0, color="black", linewidth=0.6)

@@ -52,11 +52,11 @@ def survey(samples: Iterable[Sample], stance_threshold: float) -> Contents:
         elif isinstance(sample, ImuSample) and not contents.has_strides:
             contents.has_imu = True
             window = stance.extended(window, sample)
-            unrest = stance.unrest(window)
-            if unrest < stance_threshold:
+            statistic = stance.statistic(window)
+            if statistic < stance_threshold:
                 if swung and sample.t - stood < _LONGEST_SWING:
                     strides = strides + 1 if sample.t - landed < _LONGEST_CYCLE else 1
                     landed, contents.has_strides = sample.t, strides >= _FEWEST_STRIDES
                 stood, swung = sample.t, False
-            swung |= unrest > _SWING
+            swung |= statistic > _SWING
     return contents

@@ -83,7 +83,7 @@ def steady_gyro(epochs: Sequence[Epoch]) -> Vector | None:
 
 def _accel_tolerance(motion: Increment) -> float:
     """Wider for a noisy IMU, whose steps between samples show how far its mean scatters."""
-    scatter = math.sqrt(6.0 * motion.roughness) / motion.dt
+    scatter = math.sqrt(6.0 * motion.sampling_variance) / motion.dt
     return _ACCEL_TOLERANCE + min(2.0 * scatter, _ACCEL_TOLERANCE)
 
 

@@ -25,7 +25,7 @@ _LAP = 15.0  # s
 
 
 def flight(duration: float, start_time: float = 1000.0) -> Simulation:
-    """With offsets, blocked paths and wild ranges, as real radios have them."""
+    """With offsets, blocked paths and outliers, as real radios have them."""
     scenario = Scenario(
         duration=duration,
         trajectory=FigureOfEight(period=_LAP, heading=1.0),

@@ -18,7 +18,7 @@ from uwb_imu_fusion.nodes.executor import LeanExecutor
 T = TypeVar("T")
 P = TypeVar("P", bound="Probe")
 
-PATIENCE = 60.0  # s; only a failure takes this long
+TIMEOUT = 60.0  # s; only a failure takes this long
 _numbers = itertools.count()
 
 
@@ -77,7 +77,7 @@ class Probe:
         return future.result()
 
     def wait_until(
-        self, condition: Callable[[], T], what: str = "the condition", timeout: float = PATIENCE
+        self, condition: Callable[[], T], what: str = "the condition", timeout: float = TIMEOUT
     ) -> T:
         """Spin until `condition()` is true, and return its value."""
         deadline = time.monotonic() + timeout

@@ -87,7 +87,7 @@ class Foot:
         motion, self.time_without_imu = NO_MOTION, 0.0
         for before, sample in pairwise(samples):
             self._window = stance.extended(self._window, sample)
-            standing = stance.unrest(self._window) < self._settings.stance_threshold
+            standing = stance.statistic(self._window) < self._settings.stance_threshold
             if motion.dt and (standing != self.standing or motion.dt >= _LONGEST_STEP):
                 self._integrate(motion)
                 motion = NO_MOTION
