@@ -11,7 +11,9 @@ from rosbags.typesys import Stores, get_types_from_msg
 
 from uwb_imu_fusion import ImuSample, InputError, Range, RangeRound
 from uwb_imu_fusion.recordings.bags import layouts
+from uwb_imu_fusion.recordings.bags.channel import DamageError
 from uwb_imu_fusion.recordings.bags.ordering import in_stamp_order
+from uwb_imu_fusion.recordings.bags.salvage import scan_sqlite
 from uwb_imu_fusion.recordings.recording import open_recording
 
 MSG = Path(__file__).parents[2] / "msg"
@@ -173,6 +175,24 @@ def test_a_database_that_lost_its_interior_pages_still_gives_its_leaves(tmp_path
     assert len(found) > 250
     assert found == rounds[: len(found)]
     assert "cut short" in caplog.text
+
+
+def test_a_database_cut_inside_a_page_gives_no_message_padded_with_zeros(tmp_path):
+    _, file = write(tmp_path, "sqlite")
+    rows = [bytes([1 + i]) * 9000 for i in range(8)]  # each ends on an overflow page
+    edit(file, "DELETE FROM messages")
+    edit(file, "VACUUM")
+    edit(file, *(f"INSERT INTO messages VALUES (NULL, 1, 0, x'{row.hex()}')" for row in rows))
+    whole, counts = file.read_bytes(), set()
+    for size in range(len(whole) - 60_000, len(whole), 1500):
+        file.write_bytes(whole[:size])
+        found = []
+        with pytest.raises((DamageError, sqlite3.DatabaseError)):
+            for _, _, data in scan_sqlite(file):
+                found.append(data)
+        assert found == rows[: len(found)]
+        counts.add(len(found))
+    assert counts >= {4, 5, 6, 7}  # the leaf of the first four lies behind their overflow pages
 
 
 def test_messages_still_in_the_journal_of_a_killed_recorder_are_read(tmp_path):

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import bz2
 import io
+import os
 import shutil
 import sqlite3
 import struct
@@ -20,7 +21,6 @@ from typing import Any, BinaryIO
 import lz4.frame  # type: ignore[import-untyped]
 
 from uwb_imu_fusion.recordings.bags.channel import Channel, DamageError, Record
-from uwb_imu_fusion.recordings.bags.sqlite_pages import leaf_messages
 
 if sys.version_info >= (3, 14):
     from compression import zstd as zstd
@@ -35,6 +35,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
 }
 _MCAP_FOOTER, _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 2, 3, 4, 5, 6
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
+_SQLITE_TABLE_LEAF = 13
 
 
 def scan_mcap(path: Path) -> Iterator[Record]:
@@ -124,14 +125,35 @@ def scan_sqlite(path: Path) -> Iterator[Record]:
                 key: Channel(topic, kind, definitions.get(kind, ""))
                 for key, topic, kind in database.execute("SELECT id, name, type FROM topics")
             }
-            query = "SELECT id, topic_id, timestamp, data FROM messages NOT INDEXED"
-            row = 0
-            with suppress(sqlite3.DatabaseError):
-                for row, key, received, data in database.execute(query):  # noqa: B007
-                    yield channels[key], int(received), bytes(data)
-                return
-        for key, received, data in leaf_messages(Path(scratch, "bag"), after=row):
-            yield channels[key], received, data
+            for key, received, data in _sqlite_messages(database, Path(scratch, "bag")):
+                yield channels[key], int(received), bytes(data)
+
+
+def _sqlite_messages(database: sqlite3.Connection, path: Path) -> Iterator[tuple[int, int, bytes]]:
+    """Topic id, stamp and data. Where the table's tree breaks off, each leaf is read on its own.
+
+    SQLite finds leaves through interior pages, which it adds later in the file. A file that is cut
+    short loses those, and with them megabytes that no query reaches until a leaf is made the root.
+    """
+    [(size,)] = database.execute("PRAGMA page_size")
+    os.truncate(path, path.stat().st_size // size * size)  # SQLite would pad a page with zeros
+    query, last = "SELECT id, topic_id, timestamp, data FROM messages NOT INDEXED", 0
+    with suppress(sqlite3.DatabaseError):
+        for row in database.execute(query):
+            last = row[0]
+            yield row[1:]
+        return
+    # One row a query, because a cursor reads ahead and drops the good row before a bad one.
+    query += " WHERE id > ? AND typeof(topic_id) = 'integer' AND typeof(data) = 'blob' LIMIT 1"
+    database.execute("PRAGMA journal_mode = OFF")  # moves a write-ahead log into the file
+    with path.open("rb") as file:
+        for page, content in enumerate(iter(lambda: file.read(size), b""), 1):
+            if content[0] == _SQLITE_TABLE_LEAF:
+                database.execute(f"UPDATE sqlite_master SET rootpage={page} WHERE name='messages'")
+                database.execute(f"PRAGMA schema_version = {-page}")  # a change reloads the schema
+                while row := database.execute(query, [last]).fetchone():
+                    last = row[0]
+                    yield row[1:]
     raise DamageError
 
 
