@@ -1,10 +1,11 @@
 """Accuracy and CPU time beside the peers, on the real recordings, in one run.
 
-Needs: pip install . filterpy gtsam
+Needs: pip install . filterpy "gtsam>=4.3"
 """
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import io
 import os
@@ -18,10 +19,12 @@ from collections.abc import Callable
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would be billed as CPU time
 
 import numpy as np
+from peers import filterpy_inertial, filterpy_planar, gtsam_isam2, uwb_only
+from peers.recording import Recording
 from real_recordings import (
     NAMES,
-    RECORDINGS,
-    SHARED,
+    WHEELED,
+    folder,
     geometric_mean,
     pair,
     print_header,
@@ -29,33 +32,49 @@ from real_recordings import (
     run,
 )
 
-from uwb_imu_fusion import Settings
+from uwb_imu_fusion import InputError, Settings
 from uwb_imu_fusion.cli.main import main as command
 from uwb_imu_fusion.evaluation.scoring.scores import summarize
-
-sys.dont_write_bytecode = True  # the peers are read in place
-sys.path.insert(0, str(SHARED / "tools"))
-import peers  # noqa: E402
-from recordings import Recording  # noqa: E402
 
 TIMED, REPEATS = "inrol_env1_filter", 5
 
 
 def accuracy() -> None:
     """Every track is scored by the peers' rule, which shares no code with ours."""
-    titles = ("UWB only", "FilterPy", "GTSAM live", "**Ours live**", "GTSAM smoothed")
-    print_header("Recording", *titles, "**Ours smoothed**")
-    table = []
+    live, smoothed = {}, {}
     for name in NAMES:
-        recording = Recording(RECORDINGS / name)
-        live, smoothed = (run(name, Settings(), smooth)[0] for smooth in (False, True))
-        ours = [np.column_stack([track.t, track.position]) for track in (live, smoothed)]
-        gtsam = peers.gtsam_tracks(recording)
-        tracks = [peers.uwb_only(recording), peers.filterpy_eskf(recording)]
-        tracks += [gtsam[0], ours[0], gtsam[1], ours[1]]
-        table.append([recording.rmse(track[:, 0], track[:, 1:]) for track in tracks])
-        print_row(f"`{name}`", *map(pair, table[-1]))
-    print_row("**Geometric mean**", *map(pair, geometric_mean(table)))
+        recording = Recording(folder(name))
+        plain = gtsam_isam2.tracks(recording, gtsam_isam2.PLAIN)
+        tuned = gtsam_isam2.tracks(recording, gtsam_isam2.TUNED)
+        tracks = uwb_only.track(recording), filterpy_inertial.track(recording), plain[0], tuned[0]
+        live[name] = [*map(recording.rmse, (*tracks, ours(name, Settings())))]
+        tracks = plain[1], tuned[1], ours(name, Settings(), smooth=True)
+        smoothed[name] = [*map(recording.rmse, tracks)]
+    print_scores(live, "Live", "UWB only", "FilterPy", "GTSAM", "Tuned GTSAM", "**Ours**")
+    print_scores(smoothed, "Smoothed", "GTSAM", "Tuned GTSAM", "**Ours**")
+
+
+def wheeled() -> None:
+    """Horizontal RMSE on robots with wheels and no IMU. Infinite where we give no track."""
+    scores = {}
+    for name, settings in WHEELED.items():
+        recording = Recording(folder(name))
+        scores[name] = [recording.rmse(filterpy_planar.best_track(recording))[:1], (np.inf,)]
+        with contextlib.suppress(InputError):
+            scores[name][1] = recording.rmse(ours(name, settings))[:1]
+    print_scores(scores, "Wheels", "FilterPy planar", "**Ours**")
+
+
+def print_scores(scores: dict[str, list[tuple[float, ...]]], *titles: str) -> None:
+    print_header(*titles)
+    for name, row in scores.items():
+        print_row(f"`{name}`", *map(pair, row))
+    print_row("**Geometric mean**", *map(pair, geometric_mean([*scores.values()])))
+
+
+def ours(name: str, settings: Settings, smooth: bool = False) -> np.ndarray:
+    track = run(name, settings, smooth)[0]
+    return np.column_stack([track.t, track.position])
 
 
 def details() -> None:
@@ -88,12 +107,12 @@ def cpu_time(work: Callable[[], object]) -> float:
 
 
 def speed() -> None:
-    recording = Recording(RECORDINGS / TIMED)
-    with tempfile.TemporaryDirectory() as folder:
-        arguments = ["replay", str(RECORDINGS / TIMED), "--out", f"{folder}/track.csv"]
+    recording = Recording(folder(TIMED))
+    with tempfile.TemporaryDirectory() as scratch:
+        arguments = ["replay", str(folder(TIMED)), "--out", f"{scratch}/track.csv"]
         process = [sys.executable, "-m", "uwb_imu_fusion.cli.main", *arguments]
         contenders = {
-            "FilterPy filter, samples in memory": lambda: peers.filterpy_eskf(recording),
+            "FilterPy filter, samples in memory": lambda: filterpy_inertial.track(recording),
             "Ours, samples in memory": lambda: run(TIMED, Settings()),
             "Ours, reading and writing the files too": lambda: command(arguments),
             "Ours, and starting Python too": lambda: subprocess.run(
@@ -108,6 +127,8 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    accuracy()
-    details()
-    speed()
+    parts = {part.__name__: part for part in (accuracy, wheeled, details, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="tables to print")
+    for chosen in parser.parse_args().only:
+        parts[chosen]()

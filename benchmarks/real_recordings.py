@@ -1,4 +1,4 @@
-"""The six recordings in ../shared, and how we score on them."""
+"""The benchmark recordings in ../shared, and how we score on them."""
 
 from __future__ import annotations
 
@@ -16,8 +16,7 @@ from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.samples import Sample, Vector
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-RECORDINGS = SHARED / "data" / "recordings"
+RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "data" / "recordings"
 NAMES = (
     "iasl_flight1",
     "inrol_env1_filter",
@@ -26,14 +25,24 @@ NAMES = (
     "starloc_loop-2d-fast_s1",
     "starloc_loop-3d_s5",
 )
+# With what each robot's owner knows, and nothing else. The Robotino is omnidirectional.
+WHEELED = {
+    "plaza2": Settings(planar=True),
+    "robotino_loop": Settings(planar=True, no_side_slip=False),
+    "robotino_nlos": Settings(planar=True, no_side_slip=False),
+    "two_anchors_robot1": Settings(planar=True),
+}
 
-if not RECORDINGS.is_dir():
-    sys.exit(f"This benchmark needs the real recordings: put them in {RECORDINGS}.")
+
+def folder(name: str) -> Path:
+    if not (RECORDINGS / name).is_dir():
+        sys.exit(f"{RECORDINGS / name} is missing: docs/accuracy.md says where it is published.")
+    return RECORDINGS / name
 
 
 @functools.cache
 def _load(name: str) -> tuple[dict[str, Anchor], dict[str, Vector], list[Sample], Track]:
-    recording = open_recording(RECORDINGS / name)
+    recording = open_recording(folder(name))
     truth = recording.truth()
     assert truth is not None
     return recording.anchors, recording.tags, list(recording.samples()), truth

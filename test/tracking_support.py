@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from benchmarks import real_recordings
 from uwb_imu_fusion import Localizer, RangeRound, Settings
 from uwb_imu_fusion.evaluation.scoring.scores import compare, interpolate, summarize
 from uwb_imu_fusion.localizer.replay import replay
@@ -15,14 +16,7 @@ from uwb_imu_fusion.simulation.faults import map_ranges
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 
 FILTERS = ("arckf", "ekf", "ukf")
-BENCHMARK = (
-    "iasl_flight1",
-    "inrol_env1_filter",
-    "inrol_env2_selfcal",
-    "isas_walk1",
-    "starloc_loop-2d-fast_s1",
-    "starloc_loop-3d_s5",
-)
+BENCHMARK = real_recordings.NAMES
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,4 @@
+"""What a user would pick instead, written by us on SciPy, FilterPy and GTSAM.
+
+They share no code with the package, and start from the true pose. Each gives rows of t, x, y, z.
+"""
