@@ -1,9 +1,18 @@
 """Imports point one way, and the nodes need only what package.xml declares."""
 
 import ast
+import re
 import sys
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from xml.etree import ElementTree
+
+import pytest
+
+from uwb_imu_fusion.devices import protocols
+from uwb_imu_fusion.estimators import registry
+from uwb_imu_fusion.settings.drivers import IMU_PROTOCOLS, UWB_PROTOCOLS
+from uwb_imu_fusion.settings.fusion import ESTIMATORS
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "uwb_imu_fusion"
@@ -24,6 +33,8 @@ def imported_names(path):
             assert statement.level == 0, f"{path} has a relative import"
             yield statement.module
             yield from (f"{statement.module}.{alias.name}" for alias in statement.names)
+        elif isinstance(statement, ast.Constant) and isinstance(statement.value, str):
+            yield from re.findall(rf"^{PACKAGE}(?:\.\w+)+", statement.value)
 
 
 IMPORTS = {
@@ -57,6 +68,56 @@ def needed_by(*modules):
     return found
 
 
+def import_circle(imports):
+    """A circle among the modules and packages of any one folder, or None."""
+    graph = {}
+    for module, names in imports.items():
+        for name in names & imports.keys():
+            ours, theirs = module.split("."), name.split(".")
+            pairs = enumerate(zip(ours, theirs, strict=False), 1)
+            depth = next((k for k, (a, b) in pairs if a != b), None)
+            if depth:
+                graph.setdefault(".".join(ours[:depth]), set()).add(".".join(theirs[:depth]))
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_two_packages_import_each_other():
+    assert import_circle(IMPORTS) is None
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        f"def late():\n    from {PACKAGE}.estimators import registry",
+        f"if TYPE_CHECKING:\n    import {PACKAGE}.devices.decoder",
+        f"TABLE = {{'mc': '{PACKAGE}.devices.uwb.mc:McDecoder'}}",
+    ],
+)
+def test_a_hidden_circle_is_found(source, tmp_path):
+    (tmp_path / "module.py").write_text(source)
+    hidden = {f"{PACKAGE}.settings.module": set(imported_names(tmp_path / "module.py"))}
+    assert f"{PACKAGE}.settings" in import_circle(IMPORTS | hidden)
+
+
+def test_computed_imports_stay_where_no_circle_can_pass():
+    """The test above cannot follow these, and nothing imports the nodes or the commands."""
+    homes = {
+        module.split(".")[1]
+        for module, names in IMPORTS.items()
+        if names & {"importlib", "pkgutil.resolve_name"}
+    }
+    assert homes <= {"cli", "nodes"}
+
+
+def test_the_settings_offer_what_the_tables_hold():
+    assert registry.NAMES == ESTIMATORS
+    assert (tuple(protocols.UWB), tuple(protocols.IMU)) == (UWB_PROTOCOLS, IMU_PROTOCOLS)
+
+
 def test_only_the_nodes_import_ros():
     def is_ros(name):
         top = name.split(".")[0]
@@ -76,7 +137,7 @@ def test_nothing_imports_the_nodes_or_the_commands():
 
 
 def test_the_core_knows_nothing_of_files_devices_or_simulation():
-    core = [f"{PACKAGE}.{name}" for name in ("estimators", "localizer")]
+    core = [f"{PACKAGE}.{name}" for name in ("models", "estimators", "localizer")]
     outer = [f"{PACKAGE}.{name}" for name in ("devices", "evaluation", "recordings", "simulation")]
     needed = needed_by(*(module for module in IMPORTS if any(within(module, p) for p in core)))
     assert not {name for name in needed if any(within(name, p) for p in outer)}

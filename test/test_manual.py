@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import uwb_imu_fusion
-from uwb_imu_fusion.localizer.monitoring import skip_watch
+from uwb_imu_fusion.localizer.diagnostics import skip_watch
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -9,7 +9,8 @@ from tracking_support import Run, clean_run, simulated
 
 from uwb_imu_fusion import Localizer, Settings, rotations
 from uwb_imu_fusion.estimators.baselines.arckf_published import PublishedArckf
-from uwb_imu_fusion.estimators.interface import Epoch, Observation, Start
+from uwb_imu_fusion.estimators.interface import Start
+from uwb_imu_fusion.models.epoch import Epoch, Observation
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_file import read_settings

@@ -55,7 +55,7 @@ def test_filter_and_smoother_agree_with_filterpy_on_a_linear_problem():
         assert np.allclose(P, smoothed_covariances[k])
 
 
-def test_the_likelihood_counts_a_shared_error_once_and_caps_a_wild_one():
+def test_the_likelihood_counts_a_shared_error_once_and_caps_an_outlier():
     S = 1.0 + 0.01 * np.eye(8)
 
     def cost(innovation):

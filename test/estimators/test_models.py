@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from uwb_imu_fusion import Estimate, Settings, rotations
-from uwb_imu_fusion.estimators.interface import Bearing, Observation
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, extend
 from uwb_imu_fusion.localizer.base_link import BaseLink
 from uwb_imu_fusion.models import measurements
 from uwb_imu_fusion.models import strapdown as model
+from uwb_imu_fusion.models.epoch import Bearing, Observation
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel
 from uwb_imu_fusion.simulation.trajectories import FigureOfEight
@@ -26,7 +26,7 @@ STATE = model.NavState(
 GYRO = (0.3, -0.2, 0.9)
 
 
-def slope(function, size=model.SIZE, step=1e-6):
+def jacobian(function, size=model.SIZE, step=1e-6):
     nudges = step * np.eye(size)
     return np.column_stack([(function(nudge) - function(-nudge)) / (2 * step) for nudge in nudges])
 
@@ -55,10 +55,10 @@ def test_dead_reckoning_follows_the_exact_motion():
 
 
 @pytest.mark.parametrize("steps", [4, 8])
-def test_the_transition_is_the_slope_of_the_propagation_to_second_order(steps):
+def test_the_transition_is_the_jacobian_of_the_propagation_to_second_order(steps):
     motion = summed(flight(0.1).samples[: steps + 1])
     after = model.propagate(STATE, motion)
-    expected = slope(
+    expected = jacobian(
         lambda error: model.difference(
             model.propagate(model.corrected(STATE, error), motion), after
         )
@@ -100,12 +100,13 @@ def ranges(bearing=None):
         measurements.BodyTwist((0.2, -0.3, 0.1), GYRO, (0.5, 0.1, 0.0), STATE.orientation),
         measurements.PointPosition((0.2, -0.3, 0.1)),
         measurements.Velocity(),
+        measurements.Earlier(measurements.PointPosition((0.2, -0.3, 0.1)), -0.05),
     ],
     ids=lambda measurement: type(measurement).__name__,
 )
 def test_jacobians(measurement):
     value, H = measurement.linearize(STATE)
-    expected = slope(lambda error: measurement.predict(model.corrected(STATE, error)))
+    expected = jacobian(lambda error: measurement.predict(model.corrected(STATE, error)))
     assert value == pytest.approx(measurement.predict(STATE))
     assert np.pad(H, [(0, 0), (0, model.SIZE - H.shape[1])]) == pytest.approx(expected, abs=1e-6)
 
@@ -135,7 +136,7 @@ def test_the_twist_covariance_is_in_the_body():
         estimate = nudged_estimate(error, COVARIANCE)
         return np.hstack([estimate.body_velocity, estimate.angular_velocity])
 
-    J = slope(twist, 12)
+    J = jacobian(twist, 12)
     found = nudged_estimate(np.zeros(12), COVARIANCE).twist_covariance
     assert found == pytest.approx(J @ COVARIANCE @ J.T, abs=1e-6)
 
@@ -145,6 +146,6 @@ def test_the_covariance_moves_to_base_link():
         estimate = BaseLink((0.3, -0.2, 0.5))(nudged_estimate(error, COVARIANCE))
         return np.hstack([estimate.position, error[3:6], estimate.velocity, error[9:]])
 
-    J = slope(moved, 12)
+    J = jacobian(moved, 12)
     found = BaseLink((0.3, -0.2, 0.5))(nudged_estimate(np.zeros(12), COVARIANCE)).covariance
     assert found == pytest.approx(J @ COVARIANCE @ J.T, abs=1e-6)

@@ -93,21 +93,21 @@ def test_the_other_filters_recover_too(estimator, kind):
     assert np.linalg.norm(run.between(1012.0 + duration).error, axis=1).max() < 0.3
 
 
-def test_a_blackout_is_dead_reckoning_with_growing_doubt(clean):
+def test_a_blackout_is_dead_reckoning_with_growing_variance(clean):
     start = clean.case.start + 20.0
     case = clean.case.until(start + 13.0).with_fault(faults.blackout, start, 10.0)
-    localizer, states, doubts = case.localizer(), [], []
+    localizer, states, variances = case.localizer(), [], []
     checks = [start + seconds for seconds in (0.0, 2.0, 5.0, 9.5, 12.5)]
     for sample in case.samples:
         estimate = localizer.add(sample)
         if estimate and checks and estimate.t >= checks[0]:
             checks.pop(0)
             states.append(localizer.status().state)
-            doubts.append(estimate.covariance[0, 0] + estimate.covariance[1, 1])
+            variances.append(estimate.covariance[0, 0] + estimate.covariance[1, 1])
     assert states[1:4] == [State.DEAD_RECKONING] * 3
     assert states[4] in (State.TRACKING, State.HEADING_UNKNOWN)
-    assert doubts[:4] == sorted(doubts[:4])
-    assert doubts[3] > 10.0 * max(doubts[0], doubts[4])
+    assert variances[:4] == sorted(variances[:4])
+    assert variances[3] > 10.0 * max(variances[0], variances[4])
 
 
 def test_a_fast_vehicle_is_not_braked_in_a_blackout():
@@ -127,8 +127,10 @@ def test_the_first_range_after_a_blackout_is_not_simply_believed():
     first.ranges = first.ranges[:1]
     first.ranges[0].range += 3.0
     localizer = case.localizer()
-    doubts = {e.t: e.covariance[:2, :2] for e in map(localizer.add, case.samples) if e}
-    before, after = (doubts[min(t for t in doubts if t >= at)] for at in (1039.9, first.t + 0.09))
+    variances = {e.t: e.covariance[:2, :2] for e in map(localizer.add, case.samples) if e}
+    before, after = (
+        variances[min(t for t in variances if t >= at)] for at in (1039.9, first.t + 0.09)
+    )
     assert np.linalg.det(after) >= np.linalg.det(before)
     assert case.run().between(1042.0).horizontal_error.max() < 0.15
 

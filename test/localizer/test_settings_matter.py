@@ -19,7 +19,7 @@ KNOWN_HEADING = {"initial_yaw_stddev": 0.05}
 POSITION, ATTITUDE, VELOCITY = slice(0, 3), slice(3, 6), slice(6, 9)
 
 # setting: (a larger value than the default, the variances that it must raise)
-MORE_DOUBT = {
+MORE_VARIANCE = {
     "accel_noise_density": (0.2, VELOCITY),
     "gyro_noise_density": (0.05, ATTITUDE),
     "gyro_motion_noise": (0.5, ATTITUDE),
@@ -35,25 +35,25 @@ MORE_DOUBT = {
 }
 
 
-def doubt(case, states, **settings):
+def variance(case, states, **settings):
     return case.run(**KNOWN_HEADING, **settings).estimates[-1].covariance[states, states].trace()
 
 
-@pytest.mark.parametrize("name", MORE_DOUBT)
-def test_more_noise_is_more_doubt(name):
-    value, states = MORE_DOUBT[name]
-    assert doubt(FLIGHT, states, **{name: value}) > 1.01 * doubt(FLIGHT, states)
+@pytest.mark.parametrize("name", MORE_VARIANCE)
+def test_more_noise_is_more_variance(name):
+    value, states = MORE_VARIANCE[name]
+    assert variance(FLIGHT, states, **{name: value}) > 1.01 * variance(FLIGHT, states)
 
 
 def test_multipath_that_decorrelates_sooner_averages_out():
-    usual = doubt(FLIGHT, POSITION)
-    assert doubt(FLIGHT, POSITION, multipath_time=0.02) < 0.9 * usual
-    assert doubt(FLIGHT, POSITION, multipath_distance=0.02) < 0.9 * usual
+    usual = variance(FLIGHT, POSITION)
+    assert variance(FLIGHT, POSITION, multipath_time=0.02) < 0.9 * usual
+    assert variance(FLIGHT, POSITION, multipath_distance=0.02) < 0.9 * usual
 
 
 def test_motion_noise_serves_without_an_imu():
     case = simulated(duration=3.0, imu=None)
-    assert doubt(case, VELOCITY, motion_noise_density=5.0) > 10.0 * doubt(case, VELOCITY)
+    assert variance(case, VELOCITY, motion_noise_density=5.0) > 10.0 * variance(case, VELOCITY)
 
 
 def reporting(**values):
@@ -62,15 +62,15 @@ def reporting(**values):
 
 def test_a_weak_first_path_weights_a_range_and_never_gates_it():
     weak, clear = (reporting(rx_power=-80.0, first_path_power=power) for power in (-110.0, -83.0))
-    assert doubt(clear, POSITION) == doubt(FLIGHT, POSITION)
-    assert doubt(weak, POSITION, power_weighting=False) == doubt(FLIGHT, POSITION)
-    assert doubt(weak, POSITION) > 1.2 * doubt(FLIGHT, POSITION)
+    assert variance(clear, POSITION) == variance(FLIGHT, POSITION)
+    assert variance(weak, POSITION, power_weighting=False) == variance(FLIGHT, POSITION)
+    assert variance(weak, POSITION) > 1.2 * variance(FLIGHT, POSITION)
     assert min(anchor.accepted_share for anchor in weak.run().localizer.status().anchors) > 0.95
 
 
 def test_a_radio_that_reports_more_noise_is_believed():
-    assert doubt(reporting(stddev=0.5), POSITION) > 2.0 * doubt(FLIGHT, POSITION)
-    assert doubt(reporting(stddev=0.001), POSITION) == doubt(FLIGHT, POSITION)
+    assert variance(reporting(stddev=0.5), POSITION) > 2.0 * variance(FLIGHT, POSITION)
+    assert variance(reporting(stddev=0.001), POSITION) == variance(FLIGHT, POSITION)
 
 
 @pytest.mark.parametrize("at_tag", [False, True])
@@ -79,7 +79,7 @@ def test_bearings_count_by_their_noise(at_tag):
     case = simulated(duration=4.0, trajectory=FigureOfEight(rest=0.0), ranges=radio)
     case = case.with_fault(faults.map_ranges, lambda _, item: replace(item, bearing_stddev=None))
     horizontal = slice(0, 2)
-    assert doubt(case, horizontal, bearing_stddev=0.01) < 0.5 * doubt(case, horizontal)
+    assert variance(case, horizontal, bearing_stddev=0.01) < 0.5 * variance(case, horizontal)
     assert case.run(bearing_stddev=0.01).between(1002.0).horizontal_error.mean() < 0.04
 
 

@@ -77,7 +77,7 @@ def test_a_known_latency_is_taken_out():
 
 def test_a_small_unknown_latency_is_learned():
     case = stamped_later(simulated(duration=25, trajectory=FigureOfEight(period=8.0)), 0.03)
-    learned, ignored = (case.run(latency_stddev=doubt).between(1015.0) for doubt in (0.02, 0.0))
+    learned, ignored = (case.run(latency_stddev=stddev).between(1015.0) for stddev in (0.02, 0.0))
     assert learned.horizontal_error.mean() < 0.6 * ignored.horizontal_error.mean()
 
 

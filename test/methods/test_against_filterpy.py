@@ -8,8 +8,9 @@ import pytest
 
 from uwb_imu_fusion import ImuSample, Settings
 from uwb_imu_fusion.estimators import registry
-from uwb_imu_fusion.estimators.interface import Bearing, Epoch, Observation, Start
+from uwb_imu_fusion.estimators.interface import Start
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, extend
+from uwb_imu_fusion.models.epoch import Bearing, Epoch, Observation
 from uwb_imu_fusion.ranging import least_squares
 from uwb_imu_fusion.ranging.multilateration import Fix
 

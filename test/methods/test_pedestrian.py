@@ -13,8 +13,8 @@ from tracking_support import Case, simulated
 from uwb_imu_fusion import ImuSample, RangeRound, Settings, State
 from uwb_imu_fusion.estimators.baselines.pedestrian.cloud import Cloud, Leg, Moments, cost_of
 from uwb_imu_fusion.estimators.baselines.pedestrian.odometer import Odometer
-from uwb_imu_fusion.estimators.interface import Observation
 from uwb_imu_fusion.inertial import stance
+from uwb_imu_fusion.models.epoch import Observation
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_file import read_settings
 from uwb_imu_fusion.simulation import faults

@@ -9,7 +9,7 @@ from uwb_imu_fusion.estimators.baselines.arckf_published import PublishedArckf
 from uwb_imu_fusion.estimators.baselines.pedestrian import particle_filter, zupt
 from uwb_imu_fusion.estimators.baselines.planar import fix_filters, fixes, six_states
 from uwb_imu_fusion.estimators.coupled.arckf import AdaptiveRobustFilter
-from uwb_imu_fusion.estimators.coupled.filter import InertialFilter
+from uwb_imu_fusion.estimators.coupled.filter import CoupledFilter
 from uwb_imu_fusion.estimators.coupled.hypotheses import Bank
 from uwb_imu_fusion.estimators.coupled.ukf import UnscentedFilter
 from uwb_imu_fusion.estimators.interface import Estimator, Start
@@ -23,7 +23,7 @@ def _arckf(settings: Settings, start: Start) -> Estimator:
 
 _FACTORIES: dict[str, Callable[[Settings, Start], Estimator]] = {
     "arckf": _arckf,
-    "ekf": partial(Bank, InertialFilter),
+    "ekf": partial(Bank, CoupledFilter),
     "ukf": partial(Bank, UnscentedFilter),
     "ls": fixes.LeastSquaresFixes,
     "wls": fixes.WeightedFixes,

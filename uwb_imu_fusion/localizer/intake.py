@@ -10,7 +10,8 @@ from dataclasses import replace
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.estimators.interface import Bearing, Observation
+from uwb_imu_fusion.models.epoch import Bearing, Observation, WheelReading
+from uwb_imu_fusion.models.interface import Measurement
 from uwb_imu_fusion.samples import ImuSample, Range, RangeRound, Vector, WheelOdometry
 from uwb_imu_fusion.settings.fusion import Settings
 
@@ -90,12 +91,20 @@ class Intake:
             sample.t, rotations.rotate(q, sample.accel), rotations.rotate(q, sample.gyro), mag
         )
 
-    def wheels(self, sample: WheelOdometry) -> WheelOdometry | None:
+    def wheels(self, sample: WheelOdometry) -> WheelReading | None:
         size = math.hypot(sample.forward_speed, sample.lateral_speed, sample.yaw_rate)
         if abs(sample.t) < _LARGEST_STAMP and size < _LARGEST_SPEED:
-            return sample
+            return WheelReading(
+                sample.t, sample.forward_speed, sample.lateral_speed, sample.yaw_rate
+            )
         self._skipped["invalid_wheels"] += 1
         return None
+
+    def is_usable(self, measured: Measurement) -> bool:
+        usable = abs(measured.t) < _LARGEST_STAMP and math.isfinite(math.hypot(*measured.value))
+        if not usable:
+            self._skipped[f"invalid_{measured.source}"] += 1
+        return usable
 
     def ranges(self, sample: RangeRound) -> list[Observation]:
         settings = self._settings

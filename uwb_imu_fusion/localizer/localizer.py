@@ -14,13 +14,14 @@ from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.localizer.base_link import BaseLink
+from uwb_imu_fusion.localizer.diagnostics.health import Health
 from uwb_imu_fusion.localizer.intake import Intake
-from uwb_imu_fusion.localizer.monitoring.health import Health
 from uwb_imu_fusion.localizer.smoothing import Smoothing
 from uwb_imu_fusion.localizer.timing.timeline import Timeline, TimeWentBackError
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
+from uwb_imu_fusion.models.interface import Measurement
 from uwb_imu_fusion.ranging.multilateration import Fix
-from uwb_imu_fusion.samples import ImuSample, Quaternion, RangeRound, Sample, Vector
+from uwb_imu_fusion.samples import ImuSample, Quaternion, RangeRound, Sample, Vector, WheelOdometry
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.status import Status
 
@@ -44,7 +45,7 @@ class Localizer:
         self._smoothing: Smoothing | None = None
         self._start_over(self._settings)
 
-    def add(self, sample: Sample) -> Estimate | None:
+    def add(self, sample: Sample | Measurement) -> Estimate | None:
         """Take in a sample.
 
         From the first fix on, each IMU sample gives an estimate at its stamp. While there is no
@@ -109,7 +110,7 @@ class Localizer:
         self._timeline = Timeline(settings, tracker, self._counters, self._health.add_epoch)
         self._to_base_link = BaseLink(settings.imu_position)
 
-    def _add(self, sample: Sample) -> Estimate | None:
+    def _add(self, sample: Sample | Measurement) -> Estimate | None:
         timeline, feeds = self._timeline, self._health.feeds
         gyro: Vector | None = None
         if isinstance(sample, ImuSample):
@@ -127,11 +128,20 @@ class Localizer:
             feeds.ranges.add(sample, feeds.imu.stamp)
             if not observations or not timeline.add_ranges(observations):
                 return None
-        else:
-            if self._intake.wheels(sample):
+        elif isinstance(sample, WheelOdometry):
+            if reading := self._intake.wheels(sample):
                 feeds.wheels.add(sample, feeds.imu.stamp)
-                timeline.add_reading(sample, "wheels")
+                timeline.add_reading(reading)
             return None
+        elif isinstance(sample, Measurement):
+            if self._intake.is_usable(sample):
+                timeline.add_reading(sample)
+            return None
+        else:
+            raise InputError(
+                f"A {type(sample).__name__} is no sample: give an ImuSample, a RangeRound or "
+                "WheelOdometry."
+            )
 
         if gyro and timeline.just_closed and self._smoothing is None:
             # The update can wait for the next sample, so that this one is answered at once.

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.localizer.diagnostics.feed import WINDOW
 from uwb_imu_fusion.localizer.localizer import Localizer
-from uwb_imu_fusion.localizer.monitoring.feed import WINDOW
 from uwb_imu_fusion.localizer.smoothing import Smoothing
 from uwb_imu_fusion.samples import Sample
 

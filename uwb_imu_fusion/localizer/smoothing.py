@@ -32,7 +32,11 @@ class Smoothing:
         self, tracker: Tracker, t: float, ahead: Increment, gyro: Vector | None, base: BaseLink
     ) -> None:
         run = self._runs[-1] if self._runs else None
-        if run is None or run.tracker.started != tracker.started or run.to_base_link is not base:
+        if (
+            run is None
+            or run.tracker.initialiser.started != tracker.initialiser.started
+            or run.to_base_link is not base
+        ):
             if tracker.estimator is None or tracker.estimator.smoothed() is None:
                 name = tracker.settings.estimator
                 raise InputError(f"'{name}' cannot smooth: choose arckf, ekf or ukf.")

@@ -7,13 +7,14 @@ arrays of sigma points.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from uwb_imu_fusion.inertial.preintegration import Increment
-from uwb_imu_fusion.rotations import Array, multiply, rotate, to_rows
+from uwb_imu_fusion.rotations import Array, inverse, multiply, rotate, to_rows, wrap
 from uwb_imu_fusion.samples import STANDARD_GRAVITY, Quaternion, Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
@@ -123,7 +124,7 @@ _NOISE_PATTERNS = _noise_patterns()
 def corrected(state: NavState, error: Sequence[float]) -> NavState:
     """The state moved by an error vector.
 
-    The tilt is applied before the yaw, so a large doubt in the heading leaves the tilt linear.
+    The tilt is applied before the yaw, so a large error in the heading leaves the tilt linear.
     """
     px, py, pz, tx, ty, yaw, vx, vy, vz, ax, ay, az, gx, gy, gz = error
     p, q, v, a, g = state
@@ -147,6 +148,12 @@ def difference(state: NavState, reference: NavState) -> Array:
     attitude = [2.0 * (w * x + z * y) / twist, 2.0 * (w * y - z * x) / twist, yaw]
     moved = [a - b for k in (0, 2, 3, 4) for a, b in zip(state[k], reference[k], strict=True)]
     return np.array(moved[:3] + attitude + moved[3:])
+
+
+def yaw_between(a: NavState, b: NavState) -> float:
+    """How far a is turned from b about the vertical, whichever way up the body is."""
+    _, _, z, w = multiply(a.orientation, inverse(b.orientation))
+    return wrap(2.0 * math.atan2(z, w))
 
 
 def _halfway(a: Quaternion, b: Quaternion) -> Quaternion:

@@ -52,7 +52,10 @@ class Settings(MethodSettings):
         0.0, "The heading at the start, if initial_yaw_stddev is set.", "rad", (-7, 7)
     )
     initial_yaw_stddev: float = setting(
-        0.0, "The doubt in initial_yaw. 0 means that the heading is unknown.", "rad", (0, 4)
+        0.0,
+        "The standard deviation of initial_yaw. 0 means that the heading is unknown.",
+        "rad",
+        (0, 4),
     )
 
     # The IMU
@@ -115,7 +118,7 @@ class Settings(MethodSettings):
     )
     latency_stddev: float = setting(
         0.02,
-        "The doubt in range_latency, which the filter refines. 0 leaves it out.",
+        "The standard deviation of range_latency, which the filter refines. 0 leaves it out.",
         "s",
         (0, 0.2),
     )

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.estimators.coupled.filter import InertialFilter
-from uwb_imu_fusion.estimators.interface import Observation
+from uwb_imu_fusion.estimators.coupled.filter import CoupledFilter
+from uwb_imu_fusion.models.epoch import Observation
 from uwb_imu_fusion.rotations import Array
 
 _LARGEST_INFLATION = 1e4  # in one update; the paper has no bound, and rounding needs one
@@ -37,7 +37,7 @@ def l1_residuals(anchors: Array, ranges: Array, guess: Array, hold_height: bool)
     return np.asarray(residuals)
 
 
-class PublishedArckf(InertialFilter):
+class PublishedArckf(CoupledFilter):
     """The paper's loops approach the threshold without end, so each factor is solved for."""
 
     _inflation = 1.0

@@ -8,11 +8,9 @@ import numpy as np
 
 from uwb_imu_fusion.estimators.coupled.smoother import Trail
 from uwb_imu_fusion.models import strapdown as model
+from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.strapdown import SIZE, NavState
 from uwb_imu_fusion.rotations import Array
-
-_WILD = 4.0  # standard deviations
-CLEARING_SHARE = 0.25  # of the gate, within which a sensor that was at fault is believed again
 
 
 class Belief:
@@ -42,7 +40,7 @@ class Belief:
         self.state, self.errors, self.P = state, errors, P
 
     def widen(self, Q: Array) -> None:
-        """Admit more doubt, in the leading states."""
+        """Admit more variance, in the leading states."""
         size = len(self.P)
         noise = np.zeros((size, size))
         noise[: len(Q), : len(Q)] = Q
@@ -71,11 +69,18 @@ def _turn_tilt(P: Array, yaw: float) -> None:
     P[:, 3:5] = P[:, 3:5].dot(turn.T)
 
 
+def diagonal(values: Array) -> Array:
+    """As `np.diag`, at half the cost."""
+    matrix = np.zeros((len(values), len(values)))
+    matrix.ravel()[:: len(values) + 1] = values
+    return matrix
+
+
 def gate(innovation: Array, S: Array, accepted: list[bool], threshold: float) -> Array:
     """The inverse of S over the accepted measurements, with zeros for the others.
 
-    Each measurement must also fit the prediction as corrected by all the rest, which exposes a
-    wild one even while the prediction alone is vague. Those that fail are cleared in `accepted`.
+    Each measurement must also fit the prediction as corrected by all the rest, which exposes an
+    outlier even while the prediction alone is vague. Those that fail are cleared in `accepted`.
     """
     while True:
         if all(accepted):
@@ -99,11 +104,11 @@ def log_likelihood(innovation: Array, S: Array) -> float:
 
     Each measurement is judged given those before it, or an error that they share would count often.
     """
-    limits = _WILD * np.sqrt(S.diagonal())
-    tame = np.abs(innovation) < limits
-    if not tame.all():  # a wild one costs a fixed price, and says nothing about the others
-        S = np.where(np.outer(tame, tame), S, np.diag(S.diagonal()))
-        innovation = np.where(tame, innovation, limits)
+    limits = tuning.LIKELIHOOD_CLIP * np.sqrt(S.diagonal())
+    inliers = np.abs(innovation) < limits
+    if not inliers.all():  # an outlier costs a fixed price, and says nothing about the others
+        S = np.where(np.outer(inliers, inliers), S, np.diag(S.diagonal()))
+        innovation = np.where(inliers, innovation, limits)
     root = np.linalg.cholesky(S)
     whitened = np.linalg.solve(root, innovation)
     return -float((2.5 * np.log1p(0.25 * whitened**2) + np.log(root.diagonal())).sum())

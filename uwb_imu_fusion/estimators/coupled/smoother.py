@@ -17,7 +17,7 @@ class Stamp(NamedTuple):
     """The end of an epoch."""
 
     t: float
-    heading_doubt: float = 0.0  # beyond that in P
+    excess_yaw_variance: float = 0.0  # beyond that in P
     has_imu: bool = True
 
 
@@ -67,9 +67,9 @@ def smooth(
         if trail.move is None or trail.earlier is None:
             return
         move, trail = trail.move, trail.earlier
-        surprise = errors - move.after[1]
-        surprise[:SIZE] = model.difference(state, move.after[0])
-        correction = move.gain @ surprise
+        departure = errors - move.after[1]
+        departure[:SIZE] = model.difference(state, move.after[0])
+        correction = move.gain @ departure
         state = model.corrected(move.before[0], correction[:SIZE].tolist())
         errors = move.before[1] + correction
         P = move.remaining + move.gain @ P @ move.gain.T

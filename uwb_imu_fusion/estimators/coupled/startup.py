@@ -12,20 +12,17 @@ from uwb_imu_fusion.estimators.coupled.smoother import Trail
 from uwb_imu_fusion.estimators.interface import Start
 from uwb_imu_fusion.models import strapdown as model
 from uwb_imu_fusion.models.strapdown import SIZE, NavState
+from uwb_imu_fusion.models.tuning import SPEED_STDDEV, TILT_STDDEV, WIDEST_YAW_VARIANCE
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
-
-WIDEST_YAW_VARIANCE = 0.5**2  # rad²: one linearisation serves this far
-_TILT_STDDEV = 0.1  # rad: gravity is read while the robot may be accelerating
-_SPEED_STDDEV = 2.0  # m/s
 
 
 def first_belief(settings: Settings, start: Start, fix: Fix) -> Belief:
     level = rotations.from_gravity(start.accel) if start.accel else rotations.IDENTITY
     orientation = rotations.multiply(rotations.from_rpy(0.0, 0.0, start.yaw), level)
     x, y, z = (fix.position - rotations.rotate(orientation, start.arm)).tolist()
-    stddevs = [0.0, _TILT_STDDEV, _SPEED_STDDEV]
+    stddevs = [0.0, TILT_STDDEV, SPEED_STDDEV]
     stddevs += [settings.accel_bias_stddev, settings.gyro_bias_stddev]
     P = np.diag(np.repeat(stddevs, 3) ** 2)
     P[model.POSITION, model.POSITION] = fix.covariance
@@ -57,9 +54,9 @@ def turn(belief: Belief, angle: float, pivot: Vector, yaw_variance: float) -> No
 
 def level_again(belief: Belief, accel: Vector, gap: float) -> None:
     """After a gap in the IMU's data: take the tilt from gravity, unless the gap was brief."""
-    stddev = min(0.5 * gap, 2.0 * _TILT_STDDEV)
+    stddev = min(0.5 * gap, 2.0 * TILT_STDDEV)
     state = belief.state
-    if stddev >= 2.0 * _TILT_STDDEV:
+    if stddev >= 2.0 * TILT_STDDEV:
         x, y, z = rotations.rotate(state.orientation, np.subtract(accel, state.accel_bias).tolist())
         across = math.hypot(x, y)
         axis = (y / across, -x / across) if across > 1e-9 else (1.0, 0.0)
@@ -76,6 +73,6 @@ def admit_jump(belief: Belief, fix: Fix, threshold: float) -> None:
     jump = fix.position - belief.state.position
     S = belief.P[model.POSITION, model.POSITION] + fix.covariance
     if jump @ np.linalg.solve(S, jump) > 0.5 * threshold:
-        tilt = (0.5 * _TILT_STDDEV) ** 2
+        tilt = (0.5 * TILT_STDDEV) ** 2
         position = 4.0 * float(jump @ jump)
-        belief.widen(np.diag([position] * 3 + [tilt] * 3 + [_SPEED_STDDEV**2] * 3))
+        belief.widen(np.diag([position] * 3 + [tilt] * 3 + [SPEED_STDDEV**2] * 3))

@@ -1,1 +1,1 @@
-"""The first fix, and the estimator that starts from it."""
+"""Rest, the first fix, and the estimator that starts from it."""

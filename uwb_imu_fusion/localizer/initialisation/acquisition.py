@@ -11,13 +11,14 @@ import numpy as np
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.estimators.interface import Epoch, Observation
+from uwb_imu_fusion.models.epoch import Epoch, Observation
 from uwb_imu_fusion.ranging.multilateration import Fix, multilaterate
 from uwb_imu_fusion.samples import STANDARD_GRAVITY, Quaternion, Vector
 from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.snapshot import Snapshot
 
 WINDOW = 0.35  # s of ranges that count as simultaneous
-RETRY_PERIOD = 0.1  # s between searches
+_RETRY_PERIOD = 0.1  # s between searches
 PATIENCE = 1.0  # s to wait for more anchors, or for a consensus after a blackout
 MOST_ANCHORS = 24  # the nearest of those in view are used
 _TOLERANCE = 0.4  # m: uncalibrated offsets and motion within the window
@@ -32,8 +33,20 @@ class Consensus:
     offset: float  # m: the size of the error that the ranges seem to share
 
 
+class Search(Snapshot):
+    """A search for a consensus is dear, so not every epoch gets one."""
+
+    _searched = -math.inf
+
+    def may_search(self, epoch: Epoch) -> bool:
+        if not epoch.ranges or epoch.t - self._searched < _RETRY_PERIOD:
+            return False
+        self._searched = epoch.t
+        return True
+
+
 def latest_ranges(epochs: Sequence[Epoch], since: float) -> list[Observation]:
-    """One range an anchor: the median of its last three, so that a lone wild one drops out."""
+    """One range an anchor: the median of its last three, so that a lone outlier drops out."""
     by_anchor: dict[str, list[Observation]] = {}
     for epoch in reversed(epochs):
         if epoch.t < since:

@@ -1,1 +1,1 @@
-"""The state, the status and the warnings."""
+"""Judges the sources by their innovations."""

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from uwb_imu_fusion.estimators.interface import Epoch, Link, Observation
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
-from uwb_imu_fusion.samples import ImuSample, WheelOdometry
+from uwb_imu_fusion.models.epoch import RANGE, WHEELS, Epoch, Reading
+from uwb_imu_fusion.samples import ImuSample
 
-Reading = Observation | WheelOdometry
-Key = tuple[float, Link]  # sorts by stamp, and is the same for a duplicate
-
-_WHEELS: Link = ("", "")
+Key = tuple[float, tuple[str, ...]]  # stamp and channel
 
 
 @dataclass(slots=True)
@@ -56,7 +54,7 @@ class History:
     def insert(self, reading: Reading) -> str | None:
         """File a reading under its stamp, or say why not."""
         t = reading.t
-        key = (t, reading.link if isinstance(reading, Observation) else _WHEELS)
+        key = (t, reading.channel)
         if t > self.end:
             index, readings = len(self._entries), self._pending
         elif t <= self._settled.t:
@@ -64,7 +62,7 @@ class History:
         else:
             index = next(k for k, entry in enumerate(self._entries) if t <= entry.t)
             entry = self._entries[index]
-            if entry.motion is None and t < entry.t and isinstance(reading, Observation):
+            if entry.motion is None and t < entry.t and reading.source == RANGE:
                 entry = self._divide(index, t)
             readings = entry.readings
         if key in readings:
@@ -87,7 +85,7 @@ class History:
 
     def waiting(self) -> list[float]:
         """The stamps of the ranges that no epoch holds yet."""
-        return sorted({t for t, link in self._pending if link is not _WHEELS})
+        return sorted({one.t for one in self._pending.values() if one.source == RANGE})
 
     @property
     def backlog(self) -> int:
@@ -110,11 +108,11 @@ def _part(readings: dict[Key, Reading], t: float) -> tuple[dict[Key, Reading], d
 
 
 def _epoch(entry: _Entry, start: float) -> Epoch:
-    ranges, wheels = [], []
+    ranges: list[Any] = []
+    wheels: list[Any] = []
+    others: list[Any] = []
+    by_source = {RANGE: ranges, WHEELS: wheels}
     for key in sorted(entry.readings):
         reading = entry.readings[key]
-        if isinstance(reading, Observation):
-            ranges.append(reading)
-        else:
-            wheels.append(reading)
-    return Epoch(entry.t, entry.t - start, entry.motion, entry.imu, ranges, wheels)
+        by_source.get(reading.source, others).append(reading)
+    return Epoch(entry.t, entry.t - start, entry.motion, entry.imu, ranges, wheels, others)

@@ -6,10 +6,10 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from uwb_imu_fusion.estimators.interface import Observation
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, Increment, extend
-from uwb_imu_fusion.localizer.timing.history import History, Reading
+from uwb_imu_fusion.localizer.timing.history import History
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
+from uwb_imu_fusion.models.epoch import Observation, Reading
 from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.settings.fusion import Settings
 
@@ -17,7 +17,7 @@ _IMU_GAP = 0.25  # s: longer than this, nothing is interpolated
 _FAST_IMU = 0.007  # s between samples
 _IMU_TIMEOUT = 0.5  # s of ranges with no IMU sample among them
 _JUMP = 1.0  # s: a larger step needs confirming, and backwards it is a restart
-_WITNESSES = 3  # samples in a row, before a jump back is believed
+_CONFIRMATIONS = 3  # samples in a row, before a jump back is believed
 _FARTHEST_AHEAD = 5.0  # s, for a reading to wait for the IMU
 _LARGEST_BACKLOG = 10_000
 
@@ -38,7 +38,7 @@ class _JumpGuard:
             return True
         follows = t > self._suspect and (t > now) == (self._suspect > now)
         self._suspect, self._run = t, self._run + 1 if follows else 1
-        if t < now and self._run >= _WITNESSES:
+        if t < now and self._run >= _CONFIRMATIONS:
             raise TimeWentBackError
         return t > now and self._run >= 2
 
@@ -62,10 +62,10 @@ class Timeline:
         self.just_closed: Increment | None = None  # by the last sample, if the IMU is a fast one
         self._samples: list[ImuSample] = []  # in `ahead`; empty while there is no IMU
         self._imu_guard, self._range_guard = _JumpGuard(), _JumpGuard()
-        self._last_imu = self._doubted_imu = self._last_range = -math.inf
+        self._last_imu = self._suspect_imu = self._last_range = -math.inf
         self._imu_seen = -math.inf  # on the ranges' clock, so that a lagging IMU is not a dead one
         self._range_step = 0.0
-        self._doubted_round = (-math.inf, 0)  # its stamp and size
+        self._suspect_round = (-math.inf, 0)  # its stamp and size
         self._ranges_lead = False
 
     def add_imu(self, sample: ImuSample) -> bool:
@@ -94,18 +94,18 @@ class Timeline:
         if self._ranges_lead:
             if not self._range_guard.passes(t, self.now, max(_JUMP, 3.0 * self._range_step)):
                 self._skipped["stray_range"] += len(observations)
-                self._doubted_round = (t, len(observations))
+                self._suspect_round = (t, len(observations))
                 return False
-            if self.now < self._doubted_round[0] < t:  # no stray, but the end of a blackout
-                self._skipped["stray_range"] -= self._doubted_round[1]
-            self._doubted_round = (-math.inf, 0)
+            if self.now < self._suspect_round[0] < t:  # no stray, but the end of a blackout
+                self._skipped["stray_range"] -= self._suspect_round[1]
+            self._suspect_round = (-math.inf, 0)
         elif self._imu_seen == -math.inf or (self.now == -math.inf and t < self._imu_seen):
             self._imu_seen = t
         else:  # two rounds, so that one stray stamp cannot declare the IMU dead
             self._ranges_lead = t > self._last_range > self._imu_seen + _IMU_TIMEOUT
         self._last_range = t
         for observation in observations:
-            self.add_reading(observation, "range")
+            self.add_reading(observation)
         if not self._ranges_lead or t <= self.now:
             return False
         self._range_step = min(t - self.now, 10.0)
@@ -113,7 +113,7 @@ class Timeline:
         self.now, self._samples = t, []
         return True
 
-    def add_reading(self, reading: Reading, kind: str) -> None:
+    def add_reading(self, reading: Reading) -> None:
         lead = reading.t - self.now
         fault: str | None
         if lead < -self._span:
@@ -123,7 +123,7 @@ class Timeline:
         else:
             fault = self.history.insert(reading)
         if fault:
-            self._skipped[f"{fault}_{kind}"] += 1
+            self._skipped[f"{fault}_{reading.source}"] += 1
 
     def _is_too_early(self) -> bool:
         imu_leads = bool(self._samples) and not self._ranges_lead
@@ -146,11 +146,11 @@ class Timeline:
         elif t < self.now:
             fault = "late_imu"
         else:
-            if self._last_imu < self._doubted_imu < t:  # that was no stray, but the end of a gap
+            if self._last_imu < self._suspect_imu < t:  # that was no stray, but the end of a gap
                 self._skipped["stray_imu"] -= 1
             self._skipped["imu_gaps"] += 1
             return True
-        self._doubted_imu = t if fault == "stray_imu" else -math.inf
+        self._suspect_imu = t if fault == "stray_imu" else -math.inf
         self._skipped[fault] += 1
         return False
 

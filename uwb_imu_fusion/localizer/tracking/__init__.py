@@ -1,1 +1,1 @@
-"""An estimator through its life: rest, recovery and restarts."""
+"""An estimator through its life: recovery and restarts."""

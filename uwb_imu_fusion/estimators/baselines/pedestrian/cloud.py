@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uwb_imu_fusion.estimators.interface import Observation
+from uwb_imu_fusion.models.epoch import Observation
 from uwb_imu_fusion.rotations import Array
 
 _TOP_SPEED = 2.5  # m/s, of a new particle
@@ -103,7 +103,7 @@ class Moments(NamedTuple):
 
 
 def cost_of(place: Array, z: float, observations: Sequence[Observation], most: float) -> Array:
-    """The cost of each place. No measurement adds more than `most`, so a wild one cannot rule."""
+    """The cost of each place. No measurement adds more than `most`, so an outlier cannot rule."""
     cost = np.zeros(len(place))
     for seen in observations:
         line = place - complex(*seen.anchor[:2])

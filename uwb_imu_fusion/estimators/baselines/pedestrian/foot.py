@@ -12,10 +12,11 @@ import numpy as np
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimators.coupled.kalman import Belief
 from uwb_imu_fusion.estimators.coupled.startup import level_again
-from uwb_imu_fusion.estimators.interface import Epoch, Link, Start
+from uwb_imu_fusion.estimators.interface import Start
 from uwb_imu_fusion.inertial import stance
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, Increment, extend
 from uwb_imu_fusion.models import strapdown as model
+from uwb_imu_fusion.models.epoch import Epoch, Link
 from uwb_imu_fusion.models.strapdown import GYRO_BIAS, SIZE, VELOCITY, NavState
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import ImuSample, Vector
@@ -77,7 +78,7 @@ class Foot:
         self.warnings = _NOT_ON_A_FOOT if 4 * moved > 3 * len(spans) else {}
 
     def _wait(self, dt: float) -> None:
-        """Without an IMU the foot is taken to stand, with a doubt that grows."""
+        """Without an IMU the foot is taken to stand, with a variance that grows."""
         growth = dt * (2.0 * self.time_without_imu + dt)
         self.belief.state = self.belief.state._replace(velocity=(0.0, 0.0, 0.0))
         self.belief.widen(np.diag([_UNSEEN_SPEED**2 * growth] * 2 + [0.0] * 3 + [dt] * 4))

@@ -23,14 +23,11 @@ from uwb_imu_fusion.estimators.baselines.planar.window import (
     lumped_variance,
     without_arm,
 )
-from uwb_imu_fusion.estimators.interface import (
-    UNKNOWN_ANGLE_VARIANCE,
-    Epoch,
-    Estimator,
-    Start,
-    Verdict,
-)
+from uwb_imu_fusion.estimators.interface import Estimator, Start
 from uwb_imu_fusion.inertial.preintegration import Increment
+from uwb_imu_fusion.models.epoch import RANGE, Epoch
+from uwb_imu_fusion.models.interface import Innovation
+from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
@@ -74,10 +71,10 @@ class ParticleFilter(Estimator):
         return Cloud.around(fix.position[:2], fix.covariance[:2, :2], count, rng)
 
     def _advance(self, epoch: Epoch) -> None:
-        self.verdicts = ()
+        self.innovations = ()
         self._travel(epoch)
-        if epoch.fix is not None:
-            self._start_again(epoch.fix, epoch.t)
+        if epoch.relocation is not None:
+            self._start_again(epoch.relocation, epoch.t)
         if epoch.ranges:
             self._weigh(epoch)
         self._publish()
@@ -107,10 +104,10 @@ class ParticleFilter(Estimator):
         self.cloud = self.cloud.weighed(cost_of(self.cloud.place, z, ranges, most))
         self._moments = Moments.of(self.cloud)
         x, y = self._moments.place.real, self._moments.place.imag
-        self.verdicts = [
-            Verdict(original, residual, residual**2 < most * seen.variance)
-            for original, seen in zip(epoch.ranges, ranges, strict=True)
-            for residual in [seen.range - math.dist(seen.anchor, (x, y, z))]
+        self.innovations = [
+            Innovation(RANGE, seen.link, miss, seen.variance, miss**2 < most * seen.variance, miss)
+            for seen in ranges
+            for miss in [seen.range - math.dist(seen.anchor, (x, y, z))]
         ]
         if not settings.planar:
             self._height = self._height.updated(self._window.carried_to(epoch.t, vx, vy), x, y)

@@ -11,10 +11,12 @@ from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimators.baselines.pedestrian.foot import Foot
 from uwb_imu_fusion.estimators.baselines.planar.window import Window, as_circles
-from uwb_imu_fusion.estimators.coupled.filter import extrapolate, output_covariance
-from uwb_imu_fusion.estimators.interface import UNKNOWN_ANGLE_VARIANCE, Epoch, Estimator, Start
+from uwb_imu_fusion.estimators.coupled.output import extrapolate, output_covariance
+from uwb_imu_fusion.estimators.interface import Estimator, Start
 from uwb_imu_fusion.inertial.preintegration import Increment
+from uwb_imu_fusion.models.epoch import Epoch
 from uwb_imu_fusion.models.strapdown import YAW
+from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
 from uwb_imu_fusion.ranging import least_squares
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
@@ -97,7 +99,7 @@ class ZuptFilter(Estimator):
         self._alignment = alignment if abs(foot) < _BASELINE else None
 
     def _publish(self) -> None:
-        """Take the foot's state into the map, and add the doubt in where it began."""
+        """Take the foot's state into the map, and add the uncertainty in where it began."""
         belief = self._foot.belief
         turn = rotations.from_rotation_vector(0.0, 0.0, self._yaw)
         x, y, z = rotations.rotate(turn, belief.state.position)

@@ -19,15 +19,11 @@ from uwb_imu_fusion.estimators.baselines.planar.window import (
     lumped_variance,
     without_arm,
 )
-from uwb_imu_fusion.estimators.interface import (
-    UNKNOWN_ANGLE_VARIANCE,
-    Epoch,
-    Estimator,
-    Observation,
-    Start,
-    Verdict,
-)
+from uwb_imu_fusion.estimators.interface import Estimator, Start
 from uwb_imu_fusion.inertial.preintegration import Increment
+from uwb_imu_fusion.models.epoch import RANGE, Epoch, Observation
+from uwb_imu_fusion.models.interface import Innovation
+from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
 from uwb_imu_fusion.ranging import least_squares
 from uwb_imu_fusion.ranging.least_squares import Circles, PlanarFix
 from uwb_imu_fusion.rotations import Array
@@ -49,9 +45,9 @@ class PlanarEstimator(Estimator):
         self.window = Window()
         self.has_imu = start.accel is not None
         first = start.fixes[0]
-        arm, doubt = self.heading.lever(start.arm)
+        arm, variance = self.heading.lever(start.arm)
         x, y, z = (first.position - arm).tolist()
-        self._restart(np.array([x, y]), first.covariance[:2, :2] + doubt * np.eye(2))
+        self._restart(np.array([x, y]), first.covariance[:2, :2] + variance * np.eye(2))
         self.height = Height(z, float(first.covariance[2, 2]), start.t)
         self._covariance: Array | None = None
 
@@ -76,17 +72,17 @@ class PlanarEstimator(Estimator):
     # What they share
 
     def _advance(self, epoch: Epoch) -> None:
-        self.verdicts, self._covariance = (), None
+        self.innovations, self._covariance = (), None
         self.has_imu = epoch.motion is not None
         self.heading = self.heading.moved(epoch)
         if self.settings.planar:
             rise = self.heading.lever(self.settings.imu_position)[0][2]
             self.height = Height(self.settings.base_height + rise, HELD_VARIANCE, epoch.t)
         self._predict(epoch.dt)
-        if epoch.fix is not None:
-            self._restart(epoch.fix.position[:2], epoch.fix.covariance[:2, :2])
+        if epoch.relocation is not None:
+            self._restart(epoch.relocation.position[:2], epoch.relocation.covariance[:2, :2])
             if not self.settings.planar:
-                self.height = Height.of(epoch.fix, epoch.t)
+                self.height = Height.of(epoch.relocation, epoch.t)
         if epoch.ranges:
             self._take_ranges(epoch)
 
@@ -103,8 +99,12 @@ class PlanarEstimator(Estimator):
         residuals = [s.range - math.dist(carried(s, self.t, vx, vy).anchor, place) for s in ranges]
         window = self.window.carried_to(self.t, vx, vy)
         fix = self._fix(window)
+        spread = 0.5 * (self.P.item(0, 0) + self.P.item(1, 1))
         used = self._correct(ranges, fix)
-        self.verdicts = list(map(Verdict, epoch.ranges, residuals, used))
+        self.innovations = [
+            Innovation(RANGE, seen.link, residual, seen.variance + spread, accepted, residual)
+            for seen, residual, accepted in zip(ranges, residuals, used, strict=True)
+        ]
         if not self.settings.planar:
             self.height = self.height.updated(window, *self.x[:2].tolist())
         if fix is not None:

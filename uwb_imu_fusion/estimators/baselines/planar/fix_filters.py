@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uwb_imu_fusion.estimators.baselines.planar.base import PlanarEstimator
-from uwb_imu_fusion.estimators.interface import Observation
+from uwb_imu_fusion.models.epoch import Observation
 from uwb_imu_fusion.ranging import least_squares
 from uwb_imu_fusion.ranging.least_squares import Circles, PlanarFix
 from uwb_imu_fusion.rotations import Array

@@ -14,8 +14,10 @@ import math
 import numpy as np
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.estimators.interface import UNKNOWN_ANGLE_VARIANCE, Epoch, Start
+from uwb_imu_fusion.estimators.interface import Start
 from uwb_imu_fusion.inertial.madgwick import Madgwick
+from uwb_imu_fusion.models.epoch import Epoch
+from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
 from uwb_imu_fusion.ranging.least_squares import PlanarFix
 from uwb_imu_fusion.samples import ImuSample, Quaternion, Vector
 from uwb_imu_fusion.settings.fusion import Settings
@@ -27,7 +29,7 @@ _LEAK_TIME = 3.0  # s
 _BIAS_TIME = 10.0  # s, for which a gyroscope's bias counts as a random walk of the heading
 _UNSEEN_TURNING = 1.0  # rad²/s, while the IMU is silent
 _KNOCK = 40.0  # m/s²: a reading beyond it is too brief to be integrated
-_DOUBT_TIME = 1.0  # s, for which a wrong heading turns the acceleration alike
+_HEADING_ERROR_TIME = 1.0  # s, for which a wrong heading turns the acceleration alike
 _TURN = 2  # the states are position, velocity, turn and leak
 
 
@@ -62,7 +64,7 @@ class Heading:
         PH = self._P.dot(H.conj())
         noise = fix.covariance.trace() * reuse
         spread = H.dot(PH).real + noise
-        spread = max(spread, abs(innovation) ** 2 / 4.0)  # a wild fix must not turn the heading
+        spread = max(spread, abs(innovation) ** 2 / 4.0)  # an outlier must not turn the heading
         successor = copy.copy(self)
         successor._x = self._x + PH * (innovation / spread)
         successor._P = self._P - PH[:, None] * (PH.conj() / spread)
@@ -75,7 +77,7 @@ class Heading:
         return rotations.multiply(turn, self._madgwick.orientation)
 
     def lever(self, arm: Vector) -> tuple[Vector, float]:
-        """The expected lever arm in the map, and the variance along x or y that the doubt adds."""
+        """The expected lever arm in the map, and its variance along x or y."""
         x, y, z = rotations.rotate(self._madgwick.orientation, arm)
         mean, variance = self._into_map(complex(x, y))
         return (mean.real, mean.imag, z), variance
@@ -83,13 +85,13 @@ class Heading:
     def acceleration(self, dt: float) -> tuple[complex, float] | None:
         """The last epoch's mean in the map, and its variance along x or y. None without a reading.
 
-        It shrinks to zero as the heading's doubt grows, and its size goes into the variance.
+        It shrinks to zero as the heading's variance grows, and its size goes into the variance.
         """
         if self._force is None:
             return None
-        mean, doubt = self._into_map(self._force)
+        mean, uncertainty = self._into_map(self._force)
         density = self._settings.accel_noise_density**2 + LEVELLING_NOISE
-        return mean, (density + doubt * _DOUBT_TIME) / dt
+        return mean, (density + uncertainty * _HEADING_ERROR_TIME) / dt
 
     def _into_map(self, vector: complex) -> tuple[complex, float]:
         return self._factor * vector, 0.5 * abs(vector) ** 2 * (1.0 - abs(self._factor) ** 2)
@@ -123,8 +125,8 @@ class Heading:
         self._publish()
 
     def _publish(self) -> None:
-        turn, doubt = complex(self._x[_TURN]), float(self._P[_TURN, _TURN].real)
-        self.variance = min(0.5 * doubt / (abs(turn) ** 2 + 1e-12), UNKNOWN_ANGLE_VARIANCE)
+        turn, uncertainty = complex(self._x[_TURN]), float(self._P[_TURN, _TURN].real)
+        self.variance = min(0.5 * uncertainty / (abs(turn) ** 2 + 1e-12), UNKNOWN_ANGLE_VARIANCE)
         known = self.variance < UNKNOWN_ANGLE_VARIANCE
         length = math.exp(-0.5 * self.variance) if known else 0.0
         self._factor = cmath.rect(length, cmath.phase(turn))  # the expected unit vector

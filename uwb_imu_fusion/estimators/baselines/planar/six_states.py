@@ -16,8 +16,9 @@ from uwb_imu_fusion.estimators.baselines.planar.base import SPEED_VARIANCE, Plan
 from uwb_imu_fusion.estimators.baselines.planar.window import AT_ORIGIN
 from uwb_imu_fusion.estimators.coupled import kalman
 from uwb_imu_fusion.estimators.coupled.ukf import SigmaPoints
-from uwb_imu_fusion.estimators.interface import Observation
-from uwb_imu_fusion.models.measurements import BearingError, Measurement, Ranges
+from uwb_imu_fusion.models.epoch import Observation
+from uwb_imu_fusion.models.interface import MeasurementModel
+from uwb_imu_fusion.models.measurements import BearingError, Ranges
 from uwb_imu_fusion.models.strapdown import NavState
 from uwb_imu_fusion.ranging.least_squares import PlanarFix
 from uwb_imu_fusion.rotations import Array
@@ -59,7 +60,7 @@ class ExtendedFilter(PlanarEstimator):
             self._update(innovation, _ACCELERATION_ROWS, variance * np.eye(2))
 
     def _correct(self, ranges: Sequence[Observation], fix: PlanarFix | None) -> list[bool]:
-        models: list[Measurement] = [Ranges(ranges, self.t, AT_ORIGIN)]
+        models: list[MeasurementModel] = [Ranges(ranges, self.t, AT_ORIGIN)]
         values, variances = [seen.range for seen in ranges], [seen.variance for seen in ranges]
         for seen in ranges:
             if seen.bearing is not None and not seen.bearing.at_tag:
@@ -78,13 +79,13 @@ class ExtendedFilter(PlanarEstimator):
         self.x, self.P = self.x + K.dot(innovation), 0.5 * (P + P.T)
         return accepted
 
-    def _linearize(self, models: Sequence[Measurement]) -> tuple[Array, Array, Array | float]:
-        """The expected values, their slopes, and the covariance that the slopes leave out."""
+    def _linearize(self, models: Sequence[MeasurementModel]) -> tuple[Array, Array, Array | float]:
+        """The expected values, their Jacobian, and the covariance that it leaves out."""
         state = self._in_space(self.x.tolist())
         parts = [model.linearize(state) for model in models]
         expected = np.concatenate([value for value, _ in parts])
         H = np.zeros((len(expected), 6))
-        H[:, :4] = np.concatenate([slopes[:, [0, 1, 6, 7]] for _, slopes in parts])
+        H[:, :4] = np.concatenate([jacobian[:, [0, 1, 6, 7]] for _, jacobian in parts])
         return expected, H, 0.0
 
     def _in_space(self, state: Any) -> NavState:
@@ -97,7 +98,7 @@ class ExtendedFilter(PlanarEstimator):
 class UnscentedFilter(ExtendedFilter):
     """The motion is linear, so sigma points matter only for the measurements."""
 
-    def _linearize(self, models: Sequence[Measurement]) -> tuple[Array, Array, Array | float]:
+    def _linearize(self, models: Sequence[MeasurementModel]) -> tuple[Array, Array, Array | float]:
         points = SigmaPoints(self.P, _REACH)
         states = self._in_space(self.x[:, None] + points.offsets)
         return points.moments(np.concatenate([model.predict(states) for model in models]))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uwb_imu_fusion.estimators.interface import Observation
+from uwb_imu_fusion.models.epoch import Observation
 from uwb_imu_fusion.ranging.least_squares import Circles, project
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from statistics import fmean, median
 from typing import NamedTuple
 
-from uwb_imu_fusion.estimators.interface import Epoch, Link
 from uwb_imu_fusion.inertial.preintegration import Increment
+from uwb_imu_fusion.models.epoch import Epoch, Link
 from uwb_imu_fusion.samples import Vector
 
 _SMOOTHING_TIME = 0.5  # s

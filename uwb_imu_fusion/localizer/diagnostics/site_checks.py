@@ -9,10 +9,10 @@ from statistics import median
 
 import numpy as np
 
-from uwb_imu_fusion.estimators.interface import Link
+from uwb_imu_fusion.localizer.diagnostics.input_checks import Finding, listed
 from uwb_imu_fusion.localizer.initialisation import acquisition
-from uwb_imu_fusion.localizer.monitoring.input_checks import Finding, listed
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
+from uwb_imu_fusion.models.epoch import Link
 from uwb_imu_fusion.ranging.multilateration import multilaterate
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.status import AnchorStatus
@@ -29,7 +29,7 @@ _HEIGHT_HINT = " With planar, a wrong base_height or tag position does this too.
 
 
 def check_site(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[Finding]:
-    settled = tracker.t - tracker.started > _PATIENCE
+    settled = tracker.t - tracker.initialiser.started > _PATIENCE
     if settled and tracker.estimator is not None and tracker.estimator.side_unknown:
         cure = (
             "add an anchor away from their line"
@@ -43,7 +43,9 @@ def check_site(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[F
     waiting = tracker.estimator is None
     sparse = max((status.rate for status in statuses), default=0.0) < _ENOUGH_RATE
     if waiting:
-        if not tracker.t - tracker.first_range > (_LONGEST_PATIENCE if sparse else _PATIENCE):
+        if not tracker.t - tracker.initialiser.first_range > (
+            _LONGEST_PATIENCE if sparse else _PATIENCE
+        ):
             return
     elif sparse:
         return
@@ -57,14 +59,14 @@ def check_site(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[F
         waiting
         or misfits
         or abs(shared) > _SHARED_OFFSET
-        or tracker.recovery.dissent > _MANY_REJECTED
+        or tracker.monitor.rejection_ratio > _MANY_REJECTED
     ):
         yield from _explain(tracker, misfits, shared)
 
 
 def check_noise(tracker: Tracker) -> Iterator[Finding]:
     """Second differences show a radio's noise, whatever the robot or the filter does."""
-    if tracker.recovery.dissent < _MANY_REJECTED:
+    if tracker.monitor.rejection_ratio < _MANY_REJECTED:
         return
     series: dict[Link, list[float]] = {}
     for epoch in tracker.recent:

@@ -32,8 +32,8 @@ _WARNINGS = {
     "time_jumps": (1, "The stamps jumped back, as when a bag loops, and the track restarted"),
     "restarts": (
         1,
-        "The filter failed and restarted: check the IMU's units and biases, that the anchors "
-        "file is not mirrored, and base_height if planar is set",
+        "The filter restarted because {failure}: check the IMU's units and biases, that the "
+        "anchors file is not mirrored, and base_height if planar is set",
     ),
     "wheel_slips": (
         40,
@@ -48,11 +48,11 @@ class SkipWatch:
         self._counters = counters
         self._earlier = deque([counters.copy()], maxlen=_REMEMBERED)
 
-    def warnings(self) -> dict[str, str]:
+    def warnings(self, failure: str) -> dict[str, str]:
         risen = self._counters - self._earlier[0]
         self._earlier.append(self._counters.copy())
         return {
-            name: f"{words} ({self._counters[name]} so far)."
+            name: f"{words.format(failure=failure)} ({self._counters[name]} so far)."
             for name, (least, words) in _WARNINGS.items()
             if risen[name] >= least
         }

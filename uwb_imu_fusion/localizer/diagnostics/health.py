@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -9,31 +10,30 @@ from statistics import median
 
 import numpy as np
 
-from uwb_imu_fusion.estimators.interface import Verdict
+from uwb_imu_fusion.localizer.diagnostics import input_checks, site_checks
+from uwb_imu_fusion.localizer.diagnostics.feed import WINDOW, Feeds, rate
+from uwb_imu_fusion.localizer.diagnostics.skip_watch import SkipWatch
 from uwb_imu_fusion.localizer.initialisation import acquisition
 from uwb_imu_fusion.localizer.intake import Intake
-from uwb_imu_fusion.localizer.monitoring import input_checks, site_checks
-from uwb_imu_fusion.localizer.monitoring.feed import WINDOW, Feeds, rate
-from uwb_imu_fusion.localizer.monitoring.skip_watch import SkipWatch
+from uwb_imu_fusion.localizer.monitoring.monitor import BLACKOUT
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
+from uwb_imu_fusion.models.epoch import RANGE, Epoch, Observation
+from uwb_imu_fusion.models.interface import Innovation
 from uwb_imu_fusion.ranging.dop import hdop
 from uwb_imu_fusion.status import AnchorStatus, State, Status
 
-_DEAD_RECKONING = 1.0  # s without a fused range
-_LONGEST_DEAD_RECKONING = 30.0  # s, unless the covariance says that the pose still holds
-_LOST_STDDEV = 3.0  # m
-_LOST_DISSENT = 0.6
-_KNOWN_YAW_STDDEV = 0.35  # rad
+_log = logging.getLogger(__name__)
+
 _USELESS_HDOP = 1000.0
 
 
 class Health:
-    """Keeps the latest samples and verdicts, and works on them only when asked."""
+    """Keeps the latest samples and innovations, and works on them only when asked."""
 
     def __init__(self, intake: Intake, counters: Counter[str]) -> None:
         self.feeds = Feeds()
         self._intake, self._counters = intake, counters
-        self._verdicts: deque[tuple[float, Sequence[Verdict]]] = deque()
+        self._epochs: deque[tuple[Epoch, Sequence[Innovation]]] = deque()
         self._advanced = (math.nan, math.nan)  # the track's time, and the clock when it got there
         self._skips = SkipWatch(counters)
 
@@ -41,10 +41,12 @@ class Health:
         """Note an epoch that no late data can change any more."""
         for event in tracker.events:
             self._counters[event] += 1
+        if "restarts" in tracker.events:
+            _log.debug("The filter restarted at %.3f s, because %s.", tracker.t, tracker.failure)
         if tracker.estimator is not None:
-            self._verdicts.append((tracker.t, tracker.estimator.verdicts))
-            while self._verdicts[0][0] < tracker.t - WINDOW:
-                self._verdicts.popleft()
+            self._epochs.append((tracker.recent[-1], tracker.estimator.innovations))
+            while self._epochs[0][0].t < tracker.t - WINDOW:
+                self._epochs.popleft()
 
     def status(self, tracker: Tracker, clock: float | None) -> Status:
         feeds = self.feeds
@@ -61,13 +63,13 @@ class Health:
         if feeds.ranges.flowing and (estimator is None or estimator.follows_ranges):
             warnings.update(site_checks.check_site(tracker, anchors))
             warnings.update(site_checks.check_noise(tracker))
-        warnings.update(self._skips.warnings())
+        warnings.update(self._skips.warnings(tracker.failure))
         if tracker.t != self._advanced[0] or not self._advanced[1] <= now:
             self._advanced = (tracker.t, now)
         frozen = now - self._advanced[1] > feeds.ranges.longest_pause()
         stalled = estimator and (frozen or not (feeds.imu.flowing or feeds.ranges.flowing))
         return Status(
-            state=State.LOST if stalled else _state(tracker),
+            state=State.LOST if stalled else tracker.state(),
             imu_rate=rate([sample.t for sample in imu]),
             range_rate=rate([sample.t for sample in rounds for _ in sample.ranges]),
             wheel_rate=rate([sample.t for sample in feeds.wheels.lately()]),
@@ -80,23 +82,33 @@ class Health:
     def _anchors(self, tracker: Tracker) -> tuple[AnchorStatus, ...]:
         if tracker.estimator is None:  # heard, but with nothing to compare them to
             epochs = [epoch for epoch in tracker.recent if epoch.t > tracker.t - WINDOW]
-            verdicts = [Verdict(seen, 0.0, False) for epoch in epochs for seen in epoch.ranges]
+            verdicts = [
+                (seen, Innovation(RANGE, seen.link, 0.0, 1.0, False, 0.0))
+                for epoch in epochs
+                for seen in epoch.ranges
+            ]
         else:
-            verdicts = [verdict for _, epoch in self._verdicts for verdict in epoch]
-        grouped: dict[str, list[Verdict]] = {}
+            verdicts = [
+                verdict
+                for epoch, innovations in self._epochs
+                for verdict in zip(
+                    epoch.ranges, [one for one in innovations if one.source == RANGE], strict=False
+                )
+            ]
+        grouped: dict[str, list[tuple[Observation, Innovation]]] = {}
         for verdict in verdicts:
-            grouped.setdefault(verdict.observation.link[1], []).append(verdict)
+            grouped.setdefault(verdict[0].link[1], []).append(verdict)
         present = {seen.link[1]: seen for epoch in tracker.recent[-8:] for seen in epoch.ranges}
         statuses = []
         for name, own in sorted(grouped.items()):
-            observations = [verdict.observation for verdict in own]
-            residuals = [verdict.residual for verdict in own]
+            observations = [seen for seen, _ in own]
+            residuals = [innovation.residual for _, innovation in own]
             last = present.get(name, observations[-1])
             # Two ranges that happen to be close are no high rate.
             frequency = (
                 rate([seen.t for seen in observations]) if len(own) > 4 else len(own) / WINDOW
             )
-            share = sum([verdict.accepted for verdict in own]) / len(own)
+            share = sum([innovation.accepted for _, innovation in own]) / len(own)
             statuses.append(
                 AnchorStatus(
                     name, frequency, tracker.t - last.t, last.range, median(residuals), share
@@ -107,27 +119,9 @@ class Health:
 
 def _hdop(tracker: Tracker) -> float:
     estimate = tracker.present()
-    in_view = acquisition.latest_ranges(tracker.recent, tracker.t - _DEAD_RECKONING)
+    in_view = acquisition.latest_ranges(tracker.recent, tracker.t - BLACKOUT)
     if estimate is None or len(in_view) < 2:
         return 0.0
     anchors = np.array([seen.anchor for seen in in_view])
     value = float(hdop(anchors, np.array(estimate.position), tracker.settings.planar))
     return value if value < _USELESS_HDOP else 0.0
-
-
-def _state(tracker: Tracker) -> State:
-    estimate = tracker.present()
-    if estimate is None:
-        return State.WAITING if tracker.started == math.inf else State.LOST
-    variances = estimate.covariance.diagonal()
-    vague, unaided = (
-        variances[:2].max() > _LOST_STDDEV**2,
-        tracker.t - tracker.recovery.last_accepted,
-    )
-    if tracker.t - tracker.recovery.last_heard > _DEAD_RECKONING:
-        return State.LOST if vague and unaided > _LONGEST_DEAD_RECKONING else State.DEAD_RECKONING
-    if vague or tracker.recovery.dissent > _LOST_DISSENT:
-        return State.LOST
-    if unaided > _DEAD_RECKONING:
-        return State.DEAD_RECKONING
-    return State.HEADING_UNKNOWN if variances[5] > _KNOWN_YAW_STDDEV**2 else State.TRACKING

@@ -8,8 +8,8 @@ from statistics import median
 
 import numpy as np
 
+from uwb_imu_fusion.localizer.diagnostics.feed import WINDOW, Feeds
 from uwb_imu_fusion.localizer.intake import Intake
-from uwb_imu_fusion.localizer.monitoring.feed import WINDOW, Feeds
 from uwb_imu_fusion.samples import ImuSample
 
 Finding = tuple[str, str]  # a stable code, and the cause with its cure

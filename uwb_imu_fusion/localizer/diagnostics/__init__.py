@@ -1,0 +1,1 @@
+"""The status, and warnings in plain words."""
