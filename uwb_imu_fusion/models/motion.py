@@ -21,7 +21,7 @@ def motion_model(settings: Settings, epoch: Epoch, adaptive: bool) -> MotionMode
         return ConstantVelocity(settings, epoch.dt)
     density = settings.accel_noise_density**2
     if adaptive:  # vibration and knocks show as steps between samples
-        density += epoch.motion.roughness / epoch.motion.dt
+        density += epoch.motion.sampling_variance / epoch.motion.dt
     return Inertial(settings, epoch.motion, density, epoch.motion.mean_gyro)
 
 
