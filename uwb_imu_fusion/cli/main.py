@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import io
 import logging
@@ -56,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # ids may not fit the locale
     try:
         args = _parse(list(sys.argv[1:] if argv is None else argv))  # which imports the command
-        with _warnings_on_stderr(), _clean_exit_on_sigterm():
+        with _warnings_on_stderr(), _clean_exit_on_sigterm(), _rare_collections():
             status: int = args.run_command(args)
             sys.stdout.flush()
             return status
@@ -77,6 +78,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     return BAD_INPUT
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Samples are many, short-lived and free of cycles, so searching them is wasted time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _parse(argv: list[str]) -> argparse.Namespace:
