@@ -14,7 +14,7 @@ from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.devices.clock import Stamper
 from uwb_imu_fusion.samples import ImuSample, Range, RangeRound
 from uwb_imu_fusion.settings.drivers import AnyDriverSettings
-from uwb_imu_fusion.simulation.emulated_formats import ENCODERS
+from uwb_imu_fusion.simulation.emulated_formats import ENCODERS, TEMPLATE
 
 LIMIT = 0.05
 SECONDS = 5
@@ -30,8 +30,15 @@ LOADS = {
     "linktrack": (1180, 8, "a full line at 921600 baud"),
     "pdoa": (1000, 1, "one report in each USB frame"),
     "twr": (1000, 1, "one exchange a millisecond"),
+    "linktrack_anchor": (100, 8, "a full line at 921600 baud"),
+    "dwm3001": (100, 8, "a block of 10 ms"),
+    "dwm3001_json": (100, 8, "a block of 10 ms"),
+    "bu03": (114, 8, "a full line at 115200 baud"),
+    "text": (1000, 1, "a full line at 115200 baud"),
     "mpu6050": (1000, 0, "the accelerometer's limit"),
     "witmotion": (200, 0, "the firmware's limit, with four frame types"),
+    "witmotion_0x61": (576, 0, "a full line at 115200 baud"),
+    "hipnuc": (1000, 0, "nearly a full line at 921600 baud"),
     "ximu": (512, 0, "the firmware's limit"),
     "ximu3": (400, 0, "the firmware's limit"),
     "csv": (1000, 0, "as for the MPU6050"),
@@ -64,9 +71,11 @@ def core_share(work: Callable[[], object]) -> float:
 def measure(protocol: str) -> tuple[float, float]:
     """The decoder alone, and with stamping."""
     reads = stream(protocol)
+    known = protocols.UWB | protocols.IMU
+    kind = known.get(protocol) or known[protocol.rpartition("_")[0]]
 
     def decode(stamper: Stamper | None = None) -> None:
-        decoder, count = protocols.decoder_class(protocol)(AnyDriverSettings()), 0
+        decoder, count = kind(AnyDriverSettings(template=TEMPLATE)), 0
         for index, data in enumerate(reads):
             readings = decoder.feed(data)
             count += len(readings)
@@ -74,7 +83,7 @@ def measure(protocol: str) -> tuple[float, float]:
                 stamper.stamp([r.t for r in readings], SECONDS * index / len(reads))
         assert count >= LOADS[protocol][0] * SECONDS - 1, f"{protocol} lost readings"
 
-    return core_share(decode), core_share(lambda: decode(Stamper(protocol in protocols.IMU)))
+    return core_share(decode), core_share(lambda: decode(Stamper(not LOADS[protocol][1])))
 
 
 def split_lines() -> float:
@@ -96,7 +105,7 @@ def main() -> int:
     print(f"Splitting 1000 lines a second into floats, with no checks: {peer:.2%} of a core\n")
     print("| Protocol | Reports/s | Why | Decoding | Times the peer | With stamps |")
     print("|---|---|---|---|---|---|")
-    for protocol in protocols.UWB | protocols.IMU:
+    for protocol in ENCODERS:
         rate, _, reason = LOADS[protocol]
         alone, stamped = measure(protocol)
         worst = max(worst, alone)

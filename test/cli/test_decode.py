@@ -81,6 +81,20 @@ def test_bad_input_gets_one_sentence(decode, content, options, words):
     assert words in err
 
 
+def test_text_is_read_by_the_template_that_was_proposed_for_it(decode):
+    lines = b"d[7]=215cm\r\nd[9]=340cm\r\n"
+    assert "template='d[{anchor}]={range:cm}cm' reads" in decode(lines)[2]
+    _, rows, _ = decode(lines, "--protocol", "text", "--set", "template=d[{anchor}]={range:cm}cm")
+    assert ranges(rows) == [("", "", "7", "2.15"), ("", "", "9", "3.4")]
+
+
+def test_a_radios_positions_are_printed_instead_of_its_ranges(decode):
+    line = b"0A1F[0.00,0.00,2.00]=3.10 le_us=2900 est[1.25,-2.50,0.30,71]\r\n"
+    _, rows, _ = decode(line, "--set", "publish_position=true")
+    assert rows == [{"t": "", "tag": "", "x": "1.25", "y": "-2.5", "z": "0.3"}]
+    assert "printed no position" in decode(CAPTURE.encode(), "--set", "publish_position=true")[2]
+
+
 def test_a_live_port(decode, tmp_path):
     samples = [RangeRound(step / 20, (Range("00C4", 4.25),)) for step in range(400)]
     stop = threading.Event()

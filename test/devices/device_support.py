@@ -7,13 +7,22 @@ import time
 from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.samples import ImuSample, Range, RangeRound
 from uwb_imu_fusion.settings.drivers import AnyDriverSettings
-from uwb_imu_fusion.simulation.emulated_formats import ENCODERS
+from uwb_imu_fusion.simulation.emulated_formats import ENCODERS, TEMPLATE
 
-PROTOCOLS = [*protocols.UWB, *protocols.IMU]
+FORMS = sorted(ENCODERS)
 
 
-def make(protocol, **settings):
-    return protocols.decoder_class(protocol)(AnyDriverSettings(**settings))
+def protocol_of(form):
+    return form if form in protocols.UWB | protocols.IMU else form.rpartition("_")[0]
+
+
+def is_imu(form):
+    return protocol_of(form) in protocols.IMU
+
+
+def make(form, **settings):
+    settings = {"template": TEMPLATE} | settings
+    return protocols.decoder_class(protocol_of(form))(AnyDriverSettings(**settings))
 
 
 def run(decoder, *pieces):
@@ -51,12 +60,15 @@ def measurements(readings):
 
 def random_sample(protocol, generator, t=5.0):
     uniform = generator.uniform
-    if protocol in protocols.IMU:
+    if is_imu(protocol):
         accel, gyro = (tuple(uniform(-size, size) for _ in "xyz") for size in (19, 4))
         return ImuSample(t, accel, gyro)
     if protocol == "pdoa":
         return RangeRound(t, (Range("0", uniform(2, 30), bearing=uniform(-1, 1)),), "2E5C")
     names = {"dwm1001": ["0A1F", "1495", "CD37"], "arduino_dw1000": ["1782", "7D"]}
+    names |= {"text": ["1", "12", "7D"]} | dict.fromkeys(
+        ["dwm3001", "dwm3001_json"], ("0x0001", "0x00a2")
+    )
     anchors = names.get(protocol, ["1", "2", "3"])
     tag = "" if protocol in names else "3"
     return RangeRound(t, tuple(Range(a, math.exp(uniform(-1, 4))) for a in anchors), tag)

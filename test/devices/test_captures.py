@@ -8,6 +8,7 @@ import pytest
 from device_support import decode, make, ranges_of, run, split
 
 from uwb_imu_fusion.devices.capture import read_capture
+from uwb_imu_fusion.devices.decoder import RadioFix
 from uwb_imu_fusion.devices.recognition import Recogniser, candidates
 from uwb_imu_fusion.settings.drivers import AnyDriverSettings
 
@@ -81,10 +82,44 @@ def test_linktrack_vectors(captures):
                 assert found.bearing is None
 
 
+def test_the_linktrack_anchor_frame_gives_what_the_vendors_test_asserts(captures):
+    data = bytes.fromhex((captures / "linktrack/anchor_frame0.hex").read_text())
+    first, first_fix, second, second_fix = decode("linktrack", data, publish_position=True)
+    assert (first.t, first.tag, second.tag) == (33.313, "0", "2")
+    assert ranges_of([first]) == slots([3.64, 3.34, 4.9, 4.93])
+    assert ranges_of([second]) == slots([3.18, 2.98, 5.3, 5.31])
+    assert (first_fix.position, second_fix.position) == (
+        (2.895, 2.419, -0.263),
+        (2.435, 2.399, -1.117),
+    )
+
+
+def test_the_radios_own_fixes(captures):
+    def fixes(protocol, name):
+        data = b"".join(read_capture(str(captures / protocol / name)))
+        readings = decode(protocol, data, publish_position=True)
+        return [(r.tag, *r.position) for r in readings if isinstance(r, RadioFix)]
+
+    assert fixes("linktrack", "tag_frame0.hex") == [("1", 2.702, -0.091, 1.0)]
+    assert fixes("linktrack", "node_frame2.hex") == [("1", 2.782, -0.033, 1.0)]
+    assert fixes("linktrack", "node_frame3.hex") == []
+    assert fixes("dwm1001", "les_static.txt")[:2] == [("", 1.9, 1.96, 0.15), ("", 1.9, 1.94, 0.24)]
+    assert fixes("dwm1001", "lec_lines.txt")[:2] == [
+        ("", 6.95, 5.37, -1.97),
+        ("", 1.59, 1.65, 1.27),
+    ]
+    listened = [
+        ("4CAD", -1.22, 0.17, 0.38),
+        ("4D18", -1.31, 0.17, 0.39),
+        ("4CAD", 4.56, 3.29, 1.54),
+    ]
+    assert fixes("dwm1001", "listener.txt")[:3] == listened
+
+
 def test_other_linktrack_frames_are_skipped_whole(captures):
     paths = sorted((captures / "linktrack").glob("*.hex"))
     decoder = make("linktrack")
-    assert len(run(decoder, *(bytes.fromhex(path.read_text()) for path in paths))) == 4
+    assert len(run(decoder, *(bytes.fromhex(path.read_text()) for path in paths))) == 6
     assert (decoder.tally.frames, decoder.tally.bad_frames) == (12, 0)
 
 

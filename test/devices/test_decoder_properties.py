@@ -5,10 +5,12 @@ import random
 
 import pytest
 from device_support import (
-    PROTOCOLS,
+    FORMS,
     decode,
+    is_imu,
     make,
     measurements,
+    protocol_of,
     random_frames,
     random_sample,
     run,
@@ -22,7 +24,8 @@ from uwb_imu_fusion.devices.recognition import Recogniser, candidates
 from uwb_imu_fusion.settings.drivers import AnyDriverSettings
 from uwb_imu_fusion.simulation.emulated_formats import ENCODERS
 
-every_protocol = pytest.mark.parametrize("protocol", PROTOCOLS)
+every_protocol = pytest.mark.parametrize("protocol", FORMS)
+SHAPED_BY_SETTINGS = ("csv", "text")
 seeds = st.integers(0, 2**32)
 TOKENS = [
     b"\r\n",
@@ -57,7 +60,7 @@ def edited(data, changes):
 def test_a_sample_survives_its_wire_format(protocol, seed):
     sample = random_sample(protocol, random.Random(seed))
     readings = decode(protocol, ENCODERS[protocol](sample, seed))
-    if protocol in protocols.IMU:
+    if is_imu(protocol):
         (reading,) = readings
         assert reading.accel == pytest.approx(sample.accel, abs=0.003)
         assert reading.gyro == pytest.approx(sample.gyro, abs=0.0006)
@@ -76,17 +79,18 @@ def test_a_damaged_stream_gives_finite_readings_however_it_is_split(protocol, se
     assert repr(run(in_pieces, *split(data, seed, 9))) == repr(readings)
     assert in_pieces.tally == whole.tally
     for item in measurements(readings):
-        assert math.isfinite(sum(item[0] + item[1]) if protocol in protocols.IMU else item[2])
+        assert math.isfinite(sum(item[0] + item[1]) if is_imu(protocol) else item[2])
 
 
 @every_protocol
 def test_no_changed_byte_raises(protocol):
-    (frame,) = random_frames(protocol, 0, 1)
+    frame, following = random_frames(protocol, 0, 2)
     decoder = make(protocol)
     for place in range(len(frame)):
         for byte in b'\x00\n "(),-.09:A[{}\x7f\x80\xff':
             decoder.feed(frame[:place] + bytes([byte]) + frame[place + 1 :])
-    assert measurements(decode(protocol, frame))[-1] in measurements(run(decoder, b"\n", frame))
+    found = measurements(run(decoder, b"\n", following))
+    assert measurements(decode(protocol, following))[-1] in found
 
 
 @every_protocol
@@ -102,6 +106,21 @@ def test_endless_garbage_gives_nothing_and_is_not_kept(protocol):
     assert len(decoder._buffer) < 2100
 
 
+def test_every_protocol_has_an_encoder():
+    assert set(map(protocol_of, FORMS)) == {*protocols.UWB, *protocols.IMU}
+
+
+@every_protocol
+def test_no_other_decoder_claims_a_stream_wherever_it_is_joined(protocol):
+    frames = random_frames(protocol, 1, 12)
+    for cut in range(0, len(frames[0]), len(frames[0]) // 8):
+        others = candidates(AnyDriverSettings())
+        del others[protocol_of(protocol)]
+        auto = Recogniser(others, "auto")
+        assert not run(auto, *split(b"".join(frames)[cut:], cut, 200))
+        assert not auto.protocol
+
+
 def test_noise_is_no_protocol():
     auto = Recogniser(candidates(AnyDriverSettings()), "auto")
     assert not run(auto, *split(random.Random(1).randbytes(300_000), 0, 4000))
@@ -109,11 +128,11 @@ def test_noise_is_no_protocol():
 
 
 @every_protocol
-def test_every_protocol_but_csv_is_recognised(protocol):
+def test_every_protocol_that_needs_no_setting_is_recognised(protocol):
     data = b"".join(random_frames(protocol, 0, 5))
     auto = Recogniser(candidates(AnyDriverSettings()), "auto")
     readings = run(auto, b"\xf8\x00boot\r\n", *split(data, 0))
-    assert auto.protocol == ("" if protocol == "csv" else protocol)
+    assert auto.protocol == ("" if protocol in SHAPED_BY_SETTINGS else protocol_of(protocol))
     assert repr(readings) == repr(decode(protocol, data) if auto.protocol else [])
 
 
@@ -122,7 +141,7 @@ def test_every_protocol_but_csv_is_recognised(protocol):
 @given(seed=seeds, garbage=st.binary(max_size=700))
 def test_it_recovers_at_the_next_whole_frame(protocol, seed, garbage):
     data = b"".join(random_frames(protocol, seed, 2))
-    garbage += b"\n" if protocol == "csv" else b""  # which has nothing else to mark a start
+    garbage += b"\n" if protocol in SHAPED_BY_SETTINGS else b""  # nothing else to mark a start
     assert measurements(decode(protocol, garbage + data)) == measurements(decode(protocol, data))
 
 
@@ -132,13 +151,13 @@ def test_a_frame_torn_anywhere_gives_nothing_wrong(protocol, seed):
     first, torn, following, last = random_frames(protocol, seed, 4)
     true = set(measurements(decode(protocol, first + torn + following + last)))
     needed = set(measurements(decode(protocol, last)))
-    if protocol not in ("dwm1001", "csv"):  # where a splice is thrown away whole
+    if protocol not in ("dwm1001", *SHAPED_BY_SETTINGS):  # where a splice is thrown away whole
         needed |= set(measurements(decode(protocol, following)))
     for cut in range(1, len(torn) - 1):
         streams = [first + torn[:cut] + following + last]
         if protocol != "csv":  # a number that has lost digits at either end is still a number
             streams.append(torn[cut:] + following + last)
-        if protocol in protocols.UWB:
+        if not is_imu(protocol):
             streams.append(first + torn[:cut] + b"\r\n" + following + last)
         for stream in streams[protocol == "csv" and b"," not in torn[:cut] :]:
             assert needed <= set(measurements(decode(protocol, stream))) <= true, cut

@@ -1,8 +1,10 @@
 """The driver without ROS, on pseudo-terminals and on a local network bridge."""
 
 import errno
+import fcntl
 import os
 import socket
+import struct
 import termios
 import time
 from contextlib import closing
@@ -113,6 +115,43 @@ def test_the_baud_rate_is_found(device, impatient, protocol, baud):
     os.close(port)
 
 
+def baud_of(port):
+    """Linux's TCGETS2, which unlike tcgetattr shows a rate such as 250000."""
+    return struct.unpack("36xII", fcntl.ioctl(port, 0x802C542A, bytes(44)))[1]
+
+
+@pytest.mark.parametrize("protocol", ["mauwb", "auto"])
+def test_a_mauwb_at_250000_baud_is_found_behind_its_boards_boot_text(device, impatient, protocol):
+    data = b"".join(random_frames("mauwb", 0, 3))
+    port = os.open(device.port, os.O_RDONLY | os.O_NOCTTY)
+
+    def send():
+        device.write(through_uart(data, 250000, baud_of(port)))
+        time.sleep(0.01)
+
+    with uwb_driver(device.port, protocol=protocol) as driver:
+        driver.poll()
+        device.write(b"ESP-ROM:esp32s3\r\nrst:0x1 (POWERON),boot:0x8 (SPI_FAST_FLASH_BOOT)\r\n")
+        poll_until(driver, len, send)
+        assert driver.describe() == f"mauwb on {device.port} at 250000 baud"
+    os.close(port)
+
+
+def test_the_positions_of_several_tags_are_never_mixed(tmp_path, impatient):
+    lines = b"POS,0,1A2B,1.50,2.50,0.25,60,x01\r\nPOS,1,3C4D,7.00,8.00,0.25,60,x01\r\n"
+    settings = {"protocol": "dwm1001", "publish_position": True}
+    with EmulatedDevice(tmp_path / "port", "mc") as device:
+        with uwb_driver(device.port, **settings) as driver:
+            assert "one of 1A2B, 3C4D" in problem(
+                driver, "several_tags", lambda: device.write(lines)
+            )
+            device.write(lines)
+            assert not driver.poll()
+        with uwb_driver(device.port, tag_id="3c4d", **settings) as driver:
+            fixes = poll_until(driver, lambda found: len(found) > 3, lambda: device.write(lines))
+    assert {fix.position for fix in fixes} == {(7.0, 8.0, 0.25)}
+
+
 def test_a_device_of_the_other_kind_ends_the_search_for_a_baud_rate(device, impatient):
     def send():
         device.write(random_frames("witmotion", 0, 1)[0])
@@ -187,6 +226,22 @@ def test_the_dwm1001_handshake_is_repeated_after_an_unplug(tmp_path, protocol, i
         device.plug()
         assert ranges_of(poll_until(driver, len, step))[0] == ("0001", 2.5)
     assert set(device.received) <= set(b"les\r")
+
+
+@pytest.mark.parametrize(
+    ("protocol", "command"), [("dwm3001", b"INITF\r\n"), ("pdoa", b"getdlist\r\n")]
+)
+def test_a_radio_that_waits_to_be_asked_is_asked(tmp_path, protocol, command):
+    def step():
+        device.answer()
+        if device.received.startswith(command):
+            device.send(one_round())
+
+    with (
+        EmulatedDevice(tmp_path / "port", protocol) as device,
+        uwb_driver(device.port, protocol=protocol) as driver,
+    ):
+        assert poll_until(driver, len, step)[0].ranges[0].range == 2.5
 
 
 def test_a_backlog_longer_than_the_terminals_buffer_is_one_batch(device):

@@ -59,6 +59,11 @@ def test_anchors_may_come_into_reach_later(in_reach):
     assert times[-1] > 59.8
 
 
+def test_a_module_in_its_low_power_sleep_gets_a_key_to_wake_it():
+    times, _ = converse(Dwm1001Shell(low_power=True), duration=3.0)
+    assert times[0] < 1.0
+
+
 def test_a_reboot_that_leaves_the_port_open_is_survived():
     times, _ = converse(Dwm1001Shell(), reboot=5.0)
     assert min(time for time in times if time > 5.1) < 18.0

@@ -1,5 +1,7 @@
 """What the diagnostics say about a device, and about bytes that do not decode."""
 
+import random
+
 import pytest
 from device_support import random_frames, through_uart
 
@@ -60,6 +62,7 @@ def test_noise_from_a_wrong_baud_rate_points_to_the_right_one(device, protocol, 
     [
         (b"".join(random_frames("mauwb", 0, 2)), "protocol mauwb, which uwb_driver reads"),
         (b"".join(random_frames("csv", 0, 3)), "use protocol csv"),
+        (b"\x40\x01\x01" * 4, "a DWM1001 outside its shell, so use protocol dwm1001"),
         (b"hello\r\n" * 9, r"begin 'hello\r\nhello"),
         (b"hello\r\n" * 9, "the baud rate is right"),
         (b"Unique ID: FF:FF:FF:FF:FF:FF:FF:FF\r\n", "SPI wiring"),
@@ -67,6 +70,21 @@ def test_noise_from_a_wrong_baud_rate_points_to_the_right_one(device, protocol, 
 )
 def test_other_formats_are_pointed_out(data, words):
     assert words in explain(data, "mc", 115200)
+
+
+@pytest.mark.parametrize("size", [7, 40, 300])
+@pytest.mark.parametrize("zeros", [0.0, 0.7])
+def test_frames_of_an_unknown_format_are_not_blamed_on_the_baud_rate(size, zeros):
+    generator = random.Random(size)
+    payloads = (
+        bytes(byte * (generator.random() > zeros) for byte in generator.randbytes(size - 2))
+        for _ in range(4096 // size)
+    )
+    data = b"".join(b"\xfa\x36" + payload for payload in payloads)
+    for damaged in data, data[3:900] + data[901:]:
+        text = explain(damaged, "auto", 115200)
+        assert f"fa 36 comes every {size} bytes, so the baud rate seems right" in text
+    assert "probably wrong" in explain(generator.randbytes(2048), "auto", 115200)
 
 
 def test_csv_with_other_columns_is_told_so():

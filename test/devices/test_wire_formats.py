@@ -1,16 +1,19 @@
 """The forms and traps of each format for which there is no real capture, typed from its layout."""
 
 import math
+import operator
 import struct
+from functools import reduce
 
 import pytest
 from device_support import decode, make, ranges_of, run
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.samples import Range
 from uwb_imu_fusion.settings.drivers import ImuDriverSettings
 
 G = 9.80665
-EIGHT = b"000003e8 ffffffff 00000bb8 ffffffff 00001388 ffffffff fffffff0 00001f40"
+EIGHT = b"000003e8 ffffffff 00000bb8 ffffffff 00001388 ffffffff fffff000 00001f40"
 
 
 def summed(frame):
@@ -83,7 +86,8 @@ def test_pdoa_takes_the_bearing_from_the_position_and_rejects_failures():
 def test_pdoa_registers_a_new_tag_without_saving(tag_id, wanted):
     decoder = make("pdoa", tag_id=tag_id)
     decoder.feed(pdoa(b'{"NewTag":"0102030405A677B8"}'))
-    assert decoder.to_send(0.0) == b"addtag 0102030405A677B8 77B8 1 2 1\r\n" * wanted
+    command = b"addtag 0102030405A677B8 77B8 1 2 1\r\n" if wanted else b"getdlist\r\n"
+    assert decoder.to_send(0.0) == command
     assert not decoder.to_send(1.0)
 
 
@@ -109,6 +113,102 @@ def test_witmotion_rates_field_and_a_header_among_the_data():
     assert sample.accel == pytest.approx((G, 0x5255 / 2048 * G, 0))
     assert sample.gyro == pytest.approx((math.radians(1000), math.radians(-500), 0))
     assert sample.mag == (100, -200, 300)
+
+
+def test_witmotion_long_frames_with_a_register_reply_and_a_yaw_like_their_header():
+    def frame(kind, *words):
+        return struct.pack("<BB9h", 0x55, kind, *words, 100, 200, 0x6155)
+
+    data = frame(0x61, 1024, 0, -2048, 0, 8192, -164) + frame(0x71, 0x3A, 1, 2, 3, 4, 5)
+    first, second = decode("witmotion", data[9:20] + data + frame(0x61, 0, 0, 2048, 0, 0, 0))
+    assert first.accel + first.gyro == pytest.approx(
+        (G / 2, 0, -G, 0, math.radians(500), -0.1747), abs=1e-4
+    )
+    assert second.accel == pytest.approx((0, 0, G))
+
+
+def test_witmotion_long_frames_of_another_length_give_nothing():
+    assert not decode("witmotion", struct.pack("<BB13h", 0x55, 0x61, *range(13)) * 9)
+
+
+def test_a_long_witmotion_frame_does_not_wait_for_the_next_once_in_step():
+    frame, decoder = struct.pack("<BB9h", 0x55, 0x61, *range(9)), make("witmotion")
+    assert [len(decoder.feed(frame)) for _ in range(4)] == [0, 2, 1, 1]
+
+
+def hipnuc(payload):
+    head, crc = b"\x5a\xa5" + struct.pack("<H", len(payload)), 0
+    for byte in head + payload:
+        crc ^= byte << 8
+        for _ in range(8):
+            crc = (crc << 1 ^ (0x1021 if crc & 0x8000 else 0)) & 0xFFFF
+    return head + struct.pack("<H", crc) + payload
+
+
+def test_hipnuc_units_checksum_and_other_packets():
+    values = (0.5, 0, -1, 90, 0, -45, 20, 0, -40, *[0] * 7)
+    frame = hipnuc(struct.pack("<BHbfI16f", 0x91, 0, 25, 101325, 61250, *values))
+    decoder = make("hipnuc")
+    (sample,) = run(decoder, frame[:30] + b"\x01" + frame[31:], hipnuc(b"\x81" + bytes(103)), frame)
+    assert (sample.t, *sample.accel) == (61.25, 4.9, 0, -9.8)
+    assert sample.gyro + sample.mag == pytest.approx((math.pi / 2, 0, -math.pi / 4, 2e-5, 0, -4e-5))
+    assert (decoder.tally.bad_frames, decoder.tally.notices) == (1, [])
+    decoder.feed(hipnuc(b"\x81" + bytes(103)) * 30)
+    assert "no HI91" in decoder.tally.notices[0]
+
+
+def test_bu03_gives_the_unfiltered_ranges_that_its_mask_names():
+    raw, filtered = (1500, 2750, -120, 9000, 0, 0, 0, 4005), [7777] * 8
+    body = struct.pack("<BIHHBB8i?8i16x", 91, 8250, 6, 0, 17, 0x97, *raw, True, *filtered)
+    frame = b"CmdM:4" + body + bytes([reduce(operator.xor, body)]) + b"\r\n"
+    (reading,) = decode("bu03", frame.replace(b"\xdc\x05", b"\xdd\x05") + frame)
+    assert (reading.t, reading.tag) == (8.25, "6")
+    assert ranges_of([reading]) == [("0", 1.5), ("1", 2.75), ("2", -0.12), ("7", 4.005)]
+
+
+@pytest.mark.parametrize("gap", [b"\n\r ", b" ", b"\r\n12:30:01.250 -> "])
+def test_dwm3001_session_reports(gap):
+    peers = [
+        b'[mac_address=0x000a, status="SUCCESS", distance[cm]=407, loc_az=24.90, RSSI[dBm]=-66.5]',
+        b'[mac_address=0x000b, status="RX_TIMEOUT"]',
+        b'[mac_address=0x000c, status="SUCCESS", distance[cm]=-14]',
+    ]
+    head = (
+        b"SESSION_INFO_NTF: {session_handle=1, sequence_number=7, block_index=7, n_measurements=3"
+    )
+    whole, short = (head + gap + (b";" + gap).join(p) + b"}\r\n" for p in (peers, peers[:2]))
+    decoder = make("dwm3001")
+    (reading,) = run(decoder, b'SESSION_STATUS_NTF: {state="ACTIVE"}\r\n', short, whole)
+    assert reading.ranges == (Range("0x000a", 4.07, rx_power=-66.5), Range("0x000c", -0.14))
+    assert decoder.tally.bad_frames == 1
+
+
+def test_dwm3001_json_reports_with_diagnostics_and_with_no_anchor_in_reach():
+    failed = b'{"Addr":"0x0002","Status":"Err"}'
+    good = b'{"Addr":"0x0005","Status":"Ok","D_cm":263,"LAoA_deg":0.00,"CFO_100ppm":-9}'
+    line = b'{"Block":3, "results":[%b],"DIAG":{"RSSI_dBm":"-70.1"}}\r\n'
+    decoder = make("dwm3001")
+    assert run(decoder, line % (failed + b"," + good))[0].ranges == (Range("0x0005", 2.63),)
+    assert not decoder.tally.notices
+    assert not run(decoder, line % failed)
+    assert "type RESPF" in decoder.tally.notices[0]
+
+
+@pytest.mark.parametrize("spare", [b"", b",NULL,null,NULL,NULL"])
+def test_haorutech_mi_lines(spare):
+    line = b"mi,98.125,1.07,NULL,12.50,null%b,0.100000,-0.200000,9.800000%b,T3\r\n"
+    (reading,) = decode("mc", line % (spare, b",0.010000" * 3))
+    assert (reading.t, reading.tag) == (98.125, "3")
+    assert ranges_of([reading]) == [("0", 1.07), ("2", 12.5)]
+
+
+def test_the_gy521_tutorials_line():
+    line = b"aX =  -8192 | aY =      0 | aZ =  16384 | tmp = 21.50 | "
+    line += b"gX =      0 | gY =    655 | gZ =   -131"
+    (sample,) = decode("mpu6050", line + b"\r\n")
+    assert sample.accel + sample.gyro == pytest.approx(
+        (-G / 2, 0, G, 0, math.radians(5), math.radians(-1))
+    )
 
 
 def test_ximu3_in_ascii_and_in_binary_with_escapes():

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PointStamped
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, MagneticField
 
@@ -17,6 +18,7 @@ from uwb_imu_fusion.nodes.messages import imu_message, set_xyz
 from uwb_imu_fusion.samples import ImuSample, Range, RangeRound
 from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice, play
 from uwb_imu_fusion.simulation.emulated_dwm1001 import Dwm1001Shell
+from uwb_imu_fusion.simulation.emulated_formats import TEMPLATE
 
 TILTED = Rotation.from_euler("xyz", [0.3, -0.2, 0.0])
 ACCEL = tuple(TILTED.inv().apply([0, 0, 9.81]))
@@ -153,6 +155,72 @@ def test_both_drivers_recognise_their_device_and_publish_its_measurements(ros, t
     assert last.angular_velocity_covariance == pytest.approx(1e-4 * np.eye(3).ravel())
     assert not data[-1].orientation_covariance.any()
     assert (attitude(data[-1]) * TILTED.inv()).magnitude() < 0.01
+
+
+def test_one_radio_after_another_is_recognised_and_published(ros, tmp_path):
+    messages, names = ros.collect(RangeArray, "uwb/ranges"), ("0", "1", "3")
+    ros.start("uwb_driver", port=tmp_path / "port", template=TEMPLATE)
+    forms = ("dwm3001", "dwm3001_json", "bu03", "linktrack_anchor", "text")
+    for metres, form in enumerate(forms, start=1):
+        with EmulatedDevice(tmp_path / "port", form) as device:
+
+            def published(device=device, metres=metres):
+                # The third range varies, since a LinkTrack that repeats all of them is stale.
+                distances = (metres, metres + 0.25, 20 + time.monotonic() % 9)
+                device.send(RangeRound(time.monotonic(), tuple(map(Range, names, distances))))
+                return {(int(r.anchor_id, 16), r.range) for m in messages for r in m.ranges} >= {
+                    (0, metres),
+                    (1, metres + 0.25),
+                }
+
+            ros.wait_until(published, f"ranges from {form}")
+
+
+def test_one_imu_after_another_is_recognised_and_published(ros, tmp_path):
+    messages = ros.collect(Imu, "imu/data_raw")
+    ros.start("imu_driver", port=tmp_path / "port")
+    for rate, form in (1.0, "witmotion_0x61"), (2.0, "hipnuc"):
+        with EmulatedDevice(tmp_path / "port", form) as device:
+
+            def published(device=device, rate=rate):
+                device.send(ImuSample(time.monotonic(), ACCEL, (0.0, 0.0, rate)))
+                return messages and abs(messages[-1].angular_velocity.z - rate) < 0.001
+
+            ros.wait_until(published, f"samples from {form}")
+        accel = messages[-1].linear_acceleration
+        assert (accel.x, accel.y, accel.z) == pytest.approx(ACCEL, abs=0.003)
+
+
+def test_the_radios_own_fix_is_published_beside_its_ranges(ros, tmp_path):
+    ranges, points = (
+        ros.collect(RangeArray, "uwb/ranges"),
+        ros.collect(PointStamped, "uwb/position"),
+    )
+    line = b"0A1F[0.00,0.00,2.00]=3.10 le_us=2900 est[1.25,-2.50,0.30,71]\r\n"
+    with EmulatedDevice(tmp_path / "port", "dwm1001") as device:
+        ros.start("uwb_driver", port=device.port, publish_position=True, position_frame="site")
+        ros.wait_until(lambda: device.write(line) or (ranges and points))
+    point = points[-1].point
+    assert (points[-1].header.frame_id, point.x, point.y, point.z) == ("site", 1.25, -2.5, 0.3)
+    assert stamps(points)[-1] == pytest.approx(time.time(), abs=2.0)
+    assert ranges[-1].ranges[0].range == 3.1
+
+
+def test_stamps_that_stand_still_are_named_and_do_not_freeze_the_attitude(ros):
+    data, reports = ros.collect(Imu, "imu/data"), ros.collect(DiagnosticArray, "/diagnostics")
+    ros.start("imu_driver", protocol="topic")
+    raw = ros.publisher(Imu, "imu/data_raw")
+    for stamp in 0.0, 1234.5:
+
+        def has_turned_and_warned(stamp=stamp):
+            rate = 1.0 + 1e-3 * (time.monotonic() % 1)
+            raw.publish(imu_message(ImuSample(stamp, (0.0, 0.0, 9.81), (0.0, 0.0, rate)), "imu"))
+            said = any("fill in header.stamp" in s.message for r in reports for s in r.status)
+            own = [m for m, t in zip(data, stamps(data), strict=True) if t == stamp]
+            return said and own and (attitude(own[-1]) * attitude(own[0]).inv()).magnitude() > 0.3
+
+        ros.wait_until(has_turned_and_warned)
+        reports.clear()
 
 
 def test_adds_attitude_to_the_topic_of_another_driver(ros):

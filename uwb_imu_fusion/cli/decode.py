@@ -15,12 +15,12 @@ from typing import Any
 
 from uwb_imu_fusion.devices import diagnosis, protocols
 from uwb_imu_fusion.devices.capture import read_capture
-from uwb_imu_fusion.devices.decoder import Reading
+from uwb_imu_fusion.devices.decoder import RadioFix, Reading
 from uwb_imu_fusion.devices.driver import Driver, select_tag
 from uwb_imu_fusion.devices.recognition import Recogniser, candidates
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.csv.table import TableWriter
-from uwb_imu_fusion.samples import ImuSample
+from uwb_imu_fusion.samples import ImuSample, RangeRound
 from uwb_imu_fusion.settings.definition import definitions, from_values
 from uwb_imu_fusion.settings.drivers import (
     AUTO,
@@ -35,6 +35,7 @@ _log = logging.getLogger(__name__)
 
 _IMU_COLUMNS = ("t", "ax", "ay", "az", "gx", "gy", "gz", "mx", "my", "mz")
 _UWB_COLUMNS = ("t", "tag", "anchor", "range", "bearing", "rx_power", "first_path_power")
+_FIX_COLUMNS = ("t", "tag", "x", "y", "z")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -80,12 +81,22 @@ def run(args: argparse.Namespace) -> int:
     writer = None
     for readings in batches:
         for reading in readings:
-            columns = _IMU_COLUMNS if isinstance(reading, ImuSample) else _UWB_COLUMNS
+            columns = _IMU_COLUMNS if isinstance(reading, ImuSample) else _radio_columns(settings)
+            if isinstance(reading, RangeRound) and columns == _FIX_COLUMNS:
+                continue
             writer = writer or TableWriter(sys.stdout, columns)
             for row in _rows(reading):
                 writer.write(row)
         sys.stdout.flush()
+    if not writer and _radio_columns(settings) == _FIX_COLUMNS:
+        _log.warning("The radio printed no position: unset publish_position to see its ranges.")
     return 0
+
+
+def _radio_columns(settings: DriverSettings) -> tuple[str, ...]:
+    """One table holds one kind of reading, so positions take the place of the ranges."""
+    wants_fixes = isinstance(settings, UwbDriverSettings) and settings.publish_position
+    return _FIX_COLUMNS if wants_fixes else _UWB_COLUMNS
 
 
 def _settings(args: argparse.Namespace) -> DriverSettings:
@@ -130,7 +141,10 @@ def _from_capture(path: str, settings: DriverSettings) -> Iterator[list[Reading]
     if tally.dead and not count:
         raise InputError(f"The sensor in {path} reads all 0 or all -1: check its wiring and power.")
     if not count:  # intact frames, none of which held a measurement
-        TableWriter(sys.stdout, _IMU_COLUMNS if decoder.protocol in protocols.IMU else _UWB_COLUMNS)
+        TableWriter(
+            sys.stdout,
+            _IMU_COLUMNS if decoder.protocol in protocols.IMU else _radio_columns(settings),
+        )
     if settings.protocol == AUTO:
         print(f"Recognised protocol {decoder.protocol}.", file=sys.stderr)
     for notice in tally.notices:
@@ -174,6 +188,9 @@ def _rows(reading: Reading) -> Iterator[tuple[Any, ...]]:
     t = round(reading.t, 6) if math.isfinite(reading.t) else None
     if isinstance(reading, ImuSample):
         yield (t, *map(_short, reading.accel + reading.gyro + (reading.mag or (None,) * 3)))
+        return
+    if isinstance(reading, RadioFix):
+        yield (t, reading.tag, *reading.position)
         return
     for r in reading.ranges:
         yield (

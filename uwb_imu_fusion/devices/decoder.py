@@ -8,18 +8,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
-from uwb_imu_fusion.samples import ImuSample, RangeRound
+from uwb_imu_fusion.samples import ImuSample, RangeRound, Vector
 
 if TYPE_CHECKING:
     from uwb_imu_fusion.settings.drivers import DriverSettings
 
 S = TypeVar("S", bound="DriverSettings")
 
-Reading = ImuSample | RangeRound
-
 NO_CLOCK = math.nan  # the `t` of a reading from a device that sends no time
 MILLISECOND_WRAP = 2**32 / 1000  # s, of a 32-bit millisecond counter
-LONGEST_RANGE = 2000.0  # m; no radio reaches further, so more is a marker or a corrupt field
+
+
+@dataclass(slots=True)
+class RadioFix:
+    """The position that a radio has worked out for a tag, in the frame of its own anchors."""
+
+    t: float
+    position: Vector
+    tag: str = ""
+
+
+Reading = ImuSample | RangeRound | RadioFix
 
 
 class BadFrameError(ValueError):

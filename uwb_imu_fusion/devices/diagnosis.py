@@ -3,20 +3,46 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
+from itertools import pairwise
 
 from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.devices.recognition import Recogniser, candidates
+from uwb_imu_fusion.devices.template_proposal import propose
 from uwb_imu_fusion.settings.drivers import AUTO, AnyDriverSettings
 
 _COMMON_BAUDS = (115200, 9600, 38400, 921600, 57600, 230400, 460800)
 _SHOWN = 48
 _TEXT = bytes(range(32, 127)) + b"\t\r\n"
 _LINE_OF_NUMBERS = re.compile(rb"\n(?:[ \t]*(?:\w+[:=])?[-+.\deE]+[,; \t]){5,}[^\n]*\n")
+_DWM1001_ERROR = b"\x40\x01\x01"
+_FEWEST_FRAMES = 4
 
 
 def is_text(data: bytes) -> bool:
     """Noise is printable less than half of the time, so this shows that the baud rate is right."""
     return len(data.translate(None, _TEXT)) <= 0.1 * len(data)
+
+
+def repeating_header(data: bytes) -> tuple[bytes, int] | None:
+    """Two bytes that come at a fixed period, and that period.
+
+    A receiver that runs too fast shows none, but one that runs too slowly often does.
+    """
+    if _is_oversampled(data) and not _has_single_bits(data):
+        return None
+    places: dict[bytes, list[int]] = {}
+    for place in range(len(data) - 1):
+        if data[place] != data[place + 1]:
+            places.setdefault(data[place : place + 2], []).append(place)
+    for pair, found in places.items():
+        if len(found) >= _FEWEST_FRAMES:
+            gaps = Counter(after - before for before, after in pairwise(found))
+            period = gaps.most_common(1)[0][0]
+            count = len({place + period for place in found}.intersection(found))
+            if count >= max(0.6 * len(data) / period, _FEWEST_FRAMES - 1):
+                return pair, period
+    return None
 
 
 def recognise(data: bytes) -> tuple[str, list[str]]:
@@ -48,17 +74,51 @@ def _advice(data: bytes, protocol: str, baud: int) -> str:
         return "the shell answers, so check that this is a tag with its anchors in reach."
     if b"dwm>" in data:
         return "that is the shell of a DWM1001, which needs protocol dwm1001 to start reporting."
+    if 2 * len(_DWM1001_ERROR) * data.count(_DWM1001_ERROR) > len(data):
+        cure = (
+            "check that nothing else writes to it"
+            if protocol == "dwm1001"
+            else "use protocol dwm1001, which opens it"
+        )
+        return f"that is a DWM1001 outside its shell, so {cure}."
     if protocol == "csv" and is_text(data):
         return "columns must name every field of a line, and a decimal comma is not read."
     if _LINE_OF_NUMBERS.search(data):
         return "for an IMU's lines of numbers, use protocol csv and set columns and the units."
     if is_text(data):
+        if protocol not in protocols.IMU and (proposal := propose(data)):
+            return f"if they are ranges, {proposal}."
         return "they are text, so the baud rate is right, but see docs/devices.md for the formats."
+    rates = " or ".join(map(str, _likely_bauds(data, protocol, baud)))
+    if not (repeat := repeating_header(data)):
+        return f"the baud rate is probably wrong, so try {rates}."
+    frames = f"{repeat[0].hex(' ')} comes every {repeat[1]} bytes"
+    if _looks_like_numbers(data) and (protocol == AUTO or not baud):
+        return (
+            f"{frames}, so the baud rate seems right, but the format is unknown: select one from "
+            "docs/devices.md in the vendor's program."
+        )
+    return f"{frames}: an unknown format, or a known one read too slowly, so try {rates}."
+
+
+def _likely_bauds(data: bytes, protocol: str, baud: int) -> list[int]:
     usual = () if protocol == AUTO else protocols.decoder_class(protocol).bauds
     others = [rate for rate in dict.fromkeys(usual + _COMMON_BAUDS) if rate != baud]
     if protocol == AUTO and _is_oversampled(data):
         others = [rate for rate in others if rate < (baud or 115200) / 2] or others
-    return f"the baud rate is probably wrong, so try {' or '.join(map(str, others[:2]))}."
+    return others[:2]
+
+
+def _looks_like_numbers(data: bytes) -> bool:
+    """Small integers fill bytes with 00 and ff, and floats with anything. Misread text does not."""
+    is_sparse = data.count(0x00) + data.count(0xFF) > 0.1 * len(data)
+    return is_sparse or len(set(data)) > min(0.25 * len(data), 200)
+
+
+def _has_single_bits(data: bytes) -> bool:
+    """Sparse frames have few edges too, but also bits that differ from both their neighbours."""
+    count = sum(bool((byte ^ byte >> 1) & (byte ^ byte << 1) & 0x7E) for byte in data)
+    return count > 0.01 * len(data)
 
 
 def _is_oversampled(data: bytes) -> bool:

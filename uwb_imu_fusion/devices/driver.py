@@ -5,15 +5,15 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from uwb_imu_fusion.devices.clock import Stamper
-from uwb_imu_fusion.devices.decoder import Reading
+from uwb_imu_fusion.devices.decoder import RadioFix, Reading
 from uwb_imu_fusion.devices.health import Health, Report
 from uwb_imu_fusion.devices.imu.mpu6050_i2c import Mpu6050Source
 from uwb_imu_fusion.devices.source import SerialSource, Source
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.samples import RangeRound
+from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.settings.drivers import (
     I2C,
     DriverSettings,
@@ -26,15 +26,15 @@ _SILENCE = 3.0
 
 
 def select_tag(readings: list[Reading], settings: DriverSettings) -> list[Reading]:
-    """Drop the rounds of other tags than `tag_id`, and give that name to the rest."""
+    """Drop the readings of other tags than `tag_id`, and give that name to the rest."""
     if not isinstance(settings, UwbDriverSettings) or not settings.tag_id:
         return readings
     return [
-        dataclasses.replace(reading, tag=settings.tag_id)
-        if isinstance(reading, RangeRound)
-        else reading
+        reading
+        if isinstance(reading, ImuSample)
+        else dataclasses.replace(reading, tag=settings.tag_id)
         for reading in readings
-        if not isinstance(reading, RangeRound) or settings.wants_tag(reading.tag)
+        if isinstance(reading, ImuSample) or settings.wants_tag(reading.tag)
     ]
 
 
@@ -52,6 +52,8 @@ class Driver:
         else:
             self._source = SerialSource(settings)
         self._stamper = Stamper(steady=not isinstance(settings, UwbDriverSettings))
+        self._fix_stamper = Stamper(steady=False)
+        self._fix_tags: set[str] = set()
         self._health = Health(time.monotonic())
         self._connections = self._reported_restarts = 0
         self._connected_at = self._last_frame = -math.inf
@@ -72,21 +74,21 @@ class Driver:
             return []
         arrival, now = self._clock() - self._settings.latency, time.monotonic()
         for reading in decoded:
-            if isinstance(reading, RangeRound):
+            if not isinstance(reading, ImuSample):
                 self._health.note_tag(reading.tag)
         readings = select_tag(decoded, self._settings)
-        times = [reading.t for reading in readings]
-        stamps = self._stamper.stamp(times, arrival, self._source.clock_wrap)
-        for reading, stamp in zip(readings, stamps, strict=True):
-            reading.t = stamp
-        self._health.note(readings, tally)
+        fixes = self._of_one_tag([r for r in readings if isinstance(r, RadioFix)])
+        samples: list[Reading] = [r for r in readings if not isinstance(r, RadioFix)]
+        self._stamp(samples, self._stamper, arrival)
+        self._stamp(fixes, self._fix_stamper, arrival)
+        self._health.note(samples or fixes, tally)
         if tally.frames:
             self._last_frame = now
         if readings:
             self._last_reading = now
         elif decoded:
             self._last_other_tag = now
-        return readings
+        return [*samples, *fixes]
 
     def report(self) -> Report:
         now = time.monotonic()
@@ -97,6 +99,11 @@ class Driver:
             report.errors["silent"] = self._source.explain_silence()
         elif now - self._last_reading > _SILENCE and not (report.errors or report.warnings):
             report.warnings["no_readings"] = self.explain_no_readings()
+        if len(self._fix_tags) > 1:
+            report.warnings["several_tags"] = (
+                "No position is published, as the radio prints those of several tags: set tag_id "
+                f"to one of {', '.join(sorted(self._fix_tags))}."
+            )
         if self._stamper.ignores_clock:
             report.warnings["no_clock"] = (
                 "The device's time does not run like a clock, so stamps come from the arrivals: "
@@ -128,9 +135,21 @@ class Driver:
             return f"Only other tags than tag_id are heard: set it to one of {heard}."
         return "The device's frames hold no measurement: check its set-up, and a radio's anchors."
 
+    def _stamp(self, readings: Sequence[Reading], stamper: Stamper, arrival: float) -> None:
+        stamps = stamper.stamp([r.t for r in readings], arrival, self._source.clock_wrap)
+        for reading, stamp in zip(readings, stamps, strict=True):
+            reading.t = stamp
+
+    def _of_one_tag(self, fixes: list[RadioFix]) -> list[RadioFix]:
+        """The message for a position names no tag, so another robot's would pass for this one's."""
+        if len(self._fix_tags) < 2:
+            self._fix_tags.update(fix.tag for fix in fixes)
+        return fixes if len(self._fix_tags) < 2 else []
+
     def _connect(self) -> None:
         self._source.open()
         self._stamper.reconnect()
+        self._fix_stamper.reconnect()
         self.connected, self.failure = True, ""
         self._connections += 1
         self._connected_at = self._last_frame = self._last_reading = time.monotonic()

@@ -9,13 +9,14 @@ from typing import ClassVar
 from uwb_imu_fusion.devices.decoder import BadFrameError, Decoder, Reading, S
 
 LONGEST_LINE = 512
+USUAL_BAUDS = (115200, 9600, 38400, 57600, 230400, 460800, 921600)  # of people's own sketches
 
 
 class LineDecoder(Decoder[S]):
     """For frames that end in a terminator. Of an overlong one, `parse` sees the end."""
 
     terminator: ClassVar[re.Pattern[bytes]] = re.compile(rb"[\r\n]+")
-    cut_is_visible: ClassVar[bool] = True  # False if a line cut in its last number looks whole
+    cut_is_visible = True  # False if a line cut in its last number looks whole
     _buffer = b""
 
     def feed(self, data: bytes) -> list[Reading]:
@@ -57,10 +58,15 @@ class HeaderDecoder(Decoder[S]):
     header: ClassVar[re.Pattern[bytes]]
     header_size: ClassVar[int]  # the most that `header` matches
     _buffer = b""
+    _in_step = False  # the buffer begins where an intact frame ended
 
     @abstractmethod
     def frame_size(self, buffer: bytes, start: int) -> int:
         """The size of the frame whose header is at `start`, or a lower bound if it is not whole."""
+
+    def successor(self, buffer: bytes, start: int) -> re.Pattern[bytes] | None:
+        """For a frame with nothing to check, the header that must follow it to find the step."""
+        return None
 
     def feed(self, data: bytes) -> list[Reading]:
         self._buffer += data
@@ -79,18 +85,24 @@ class HeaderDecoder(Decoder[S]):
             end = start + self.frame_size(buffer, start)
             # A torn frame runs on into the next, and an 8-bit sum misses that once in 256 times.
             # So a frame with a header inside is believed only if another follows where it ends.
-            suspect = self.header.search(buffer, start + 1, end)
+            successor = self.successor(buffer, start)
+            self._in_step &= start == position
+            suspect = self.header.search(buffer, start + 1, end) or (
+                successor and not self._in_step
+            )
             if not at_end and len(buffer) < end + (self.header_size if suspect else 0):
                 self._buffer = buffer[start:]
                 return readings
             if end > len(buffer) or (
-                suspect and end < len(buffer) and not self.header.match(buffer, end)
+                suspect and end < len(buffer) and not (successor or self.header).match(buffer, end)
             ):
                 self.tally.bad_frames += 1
-                position = start + 1
+                self._in_step = False
             else:
-                position = end if self._decode(buffer[start:end], readings) else start + 1
-        self._buffer = buffer[max(position, len(buffer) - self.header_size + 1) :]
+                self._in_step = self._decode(buffer[start:end], readings)
+            position = end if self._in_step else start + 1
+        kept = max(position, len(buffer) - self.header_size + 1)
+        self._buffer, self._in_step = buffer[kept:], self._in_step and kept == position
         return readings
 
 

@@ -6,17 +6,21 @@ from typing import Any
 
 from uwb_imu_fusion.devices.decoder import Decoder
 from uwb_imu_fusion.devices.imu.csv_lines import CsvDecoder
+from uwb_imu_fusion.devices.imu.hipnuc import HipnucDecoder
 from uwb_imu_fusion.devices.imu.mpu6050 import Mpu6050Decoder
 from uwb_imu_fusion.devices.imu.witmotion import WitmotionDecoder
 from uwb_imu_fusion.devices.imu.ximu import XimuDecoder
 from uwb_imu_fusion.devices.imu.ximu3 import Ximu3Decoder
 from uwb_imu_fusion.devices.uwb.arduino_dw1000 import ArduinoDw1000Decoder
 from uwb_imu_fusion.devices.uwb.bp_twr import BpTwrDecoder
+from uwb_imu_fusion.devices.uwb.bu03 import Bu03Decoder
 from uwb_imu_fusion.devices.uwb.dwm1001 import Dwm1001Decoder
+from uwb_imu_fusion.devices.uwb.dwm3001 import Dwm3001Decoder
 from uwb_imu_fusion.devices.uwb.linktrack import LinktrackDecoder
 from uwb_imu_fusion.devices.uwb.mauwb import MauwbDecoder
 from uwb_imu_fusion.devices.uwb.mc import McDecoder
 from uwb_imu_fusion.devices.uwb.pdoa import PdoaDecoder
+from uwb_imu_fusion.devices.uwb.text_lines import TextDecoder
 from uwb_imu_fusion.devices.uwb.twr import TwrDecoder
 
 UWB: dict[str, type[Decoder[Any]]] = {
@@ -28,12 +32,16 @@ UWB: dict[str, type[Decoder[Any]]] = {
     "linktrack": LinktrackDecoder,
     "pdoa": PdoaDecoder,
     "twr": TwrDecoder,
+    "dwm3001": Dwm3001Decoder,
+    "bu03": Bu03Decoder,
+    "text": TextDecoder,
 }
 IMU: dict[str, type[Decoder[Any]]] = {
     "mpu6050": Mpu6050Decoder,
     "witmotion": WitmotionDecoder,
     "ximu": XimuDecoder,
     "ximu3": Ximu3Decoder,
+    "hipnuc": HipnucDecoder,
     "csv": CsvDecoder,
 }
 

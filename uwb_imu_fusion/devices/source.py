@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from typing import Protocol
 
@@ -120,8 +121,18 @@ class SerialSource:
             # The rate is right, and these bytes tell more than the noise before them.
             self._undecoded, self._undecoded_baud = self._recent, self._baud
         elif not self._baud_is_right and len(self._usual_bauds) > 1:
-            following = self._usual_bauds.index(self._baud) + 1
-            self._baud = self._usual_bauds[following % len(self._usual_bauds)]
-            link.set_baud(self._baud)
-            self._decoder = self._new_decoder()
+            # Frames show at rates that are too low as well, so the highest with any tells most.
+            if diagnosis.repeating_header(self._recent) and (
+                self._baud > self._undecoded_baud or not diagnosis.repeating_header(self._undecoded)
+            ):
+                self._undecoded, self._undecoded_baud = self._recent, self._baud
+            self._try_next_baud(link)
         self._recent = b""
+
+    def _try_next_baud(self, link: SerialLink) -> None:
+        place = self._usual_bauds.index(self._baud)
+        for baud in self._usual_bauds[place + 1 :] + self._usual_bauds[: place + 1]:
+            with contextlib.suppress(InputError):  # not every adapter has every rate
+                link.set_baud(baud)
+                self._baud, self._decoder = baud, self._new_decoder()
+                return

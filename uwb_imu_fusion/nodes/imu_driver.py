@@ -24,6 +24,7 @@ from uwb_imu_fusion.settings.drivers import TOPIC, ImuDriverSettings
 
 _ANY_PUBLISHER = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _SAMPLES_WITHOUT_FIELD = 200
+_MOST_EQUAL_STAMPS = 50  # some drivers give a batch of samples one stamp
 
 
 def _covariance(stddev: float) -> list[float]:
@@ -74,6 +75,7 @@ class ImuDriver(DriverNode):
 
     def _subscribe(self) -> None:
         self._field: Vector | None = None
+        self._stamp, self._equal_stamps, self._unstamped = 0.0, 0, 0
         self._health = Health(time.monotonic())
         source = self.create_subscription(Imu, "imu/data_raw", self._on_raw, _ANY_PUBLISHER)
         if self._settings.use_magnetometer:
@@ -88,9 +90,8 @@ class ImuDriver(DriverNode):
 
     def _on_raw(self, message: Imu) -> None:
         stamp, a, w = message.header.stamp, message.linear_acceleration, message.angular_velocity
-        sample = ImuSample(
-            stamp.sec + 1e-9 * stamp.nanosec, (a.x, a.y, a.z), (w.x, w.y, w.z), self._field
-        )
+        t = self._time_of(stamp.sec + 1e-9 * stamp.nanosec)
+        sample = ImuSample(t, (a.x, a.y, a.z), (w.x, w.y, w.z), self._field)
         if math.isfinite(sum(sample.accel + sample.gyro)):
             self._health.note([sample], Tally(frames=1))
             if self._calibration:
@@ -101,12 +102,27 @@ class ImuDriver(DriverNode):
         else:
             self._health.note([], Tally(bad_frames=1))
 
+    def _time_of(self, stamp: float) -> float:
+        """The time of arrival for stamps that stand still, with which the attitude would too."""
+        self._equal_stamps = self._equal_stamps + 1 if stamp == self._stamp else 0
+        self._stamp = stamp
+        if stamp and self._equal_stamps < _MOST_EQUAL_STAMPS:
+            return stamp
+        self._unstamped += 1
+        return float(self.get_clock().now().nanoseconds / 1e9)
+
     def _report(self) -> None:
         report = self._health.report(self._source, time.monotonic())
         if not report.rate:
             report.errors["silent"] = (
                 f"No usable sample comes on {self._source}: remap imu/data_raw to the IMU's topic."
             )
+        if self._unstamped > 1:  # one zero is the start of a simulation
+            report.warnings["zero_stamps"] = (
+                f"The stamps on {self._source} are zero or stand still, so the attitude goes by "
+                "the times of arrival: make that driver fill in header.stamp."
+            )
+        self._unstamped = 0
         self._reports.publish(report)
 
 

@@ -10,13 +10,19 @@ from uwb_imu_fusion.anchors import canonical_id
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.ranging import two_way
 from uwb_imu_fusion.settings.definition import SettingsBase, setting
+from uwb_imu_fusion.settings.line_template import LineTemplate
 
-UWB_PROTOCOLS = ("mc", "dwm1001", "arduino_dw1000", "mauwb", "bp_twr", "linktrack", "pdoa", "twr")
-IMU_PROTOCOLS = ("mpu6050", "witmotion", "ximu", "ximu3", "csv")
+UWB_PROTOCOLS = (
+    *("mc", "dwm1001", "arduino_dw1000", "mauwb", "bp_twr", "linktrack", "pdoa", "twr"),
+    *("dwm3001", "bu03", "text"),
+)
+IMU_PROTOCOLS = ("mpu6050", "witmotion", "ximu", "ximu3", "hipnuc", "csv")
 AUTO, I2C, TOPIC = "auto", "mpu6050_i2c", "topic"
 
 _PORT = "A serial port, or a pyserial URL such as socket://HOST:PORT."
 _PROTOCOL = "The wire format, or auto to recognise it by listening."
+# Only these two, on one line, so that no other command can write the flash.
+_START_COMMAND = re.compile(r"(INITF|RESPF)( [-\w =:,.\[\]]{0,200})?", re.IGNORECASE | re.ASCII)
 _MOTION_COLUMNS = {"ax", "ay", "az", "gx", "gy", "gz"}
 
 
@@ -44,7 +50,17 @@ class UwbDriverSettings(DriverSettings):
     tag_id: str = setting(
         "", "The only tag to publish, or empty for all. It also names a tag that sends no id."
     )
-    anchor_id: str = setting("0", "pdoa: the node's name in the anchors file.")
+    anchor_id: str = setting("0", "pdoa, and text without an id: the name of the one anchor.")
+    template: str = setting(
+        "", "text: a line with {anchor} and {range}, or {range:mm}, in place of the values."
+    )
+    start_command: str = setting(
+        "INITF", "dwm3001: typed while no report comes, such as INITF -MULTI -ADDR=0 -PADDR=[1,2]."
+    )
+    publish_position: bool = setting(
+        False, "dwm1001, linktrack: also publish the radio's own fix, on uwb/position."
+    )
+    position_frame: str = setting("map", "The frame of the anchors as the radio was told them.")
     mirror_bearing: bool = setting(False, "Set it if the device's angles grow clockwise.")
     bearing_offset: float = setting(
         0.0, "Added to bearings: the yaw of the antenna array on its mount.", "rad", (-7, 7)
@@ -58,6 +74,16 @@ class UwbDriverSettings(DriverSettings):
         "ticks",
         (-65535, 65535),
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.template:
+            LineTemplate(self.template)
+        if not _START_COMMAND.fullmatch(self.start_command.strip()):
+            raise InputError(
+                f"Setting 'start_command' is {self.start_command[:80]!r}: give INITF or RESPF, "
+                "and its options."
+            )
 
     def wants_tag(self, tag: str) -> bool:
         return not (self.tag_id and tag) or canonical_id(tag) == canonical_id(self.tag_id)

@@ -10,6 +10,7 @@ from uwb_imu_fusion.simulation import emulated_formats
 
 _PROMPT = b"\r\ndwm> "
 _TLV_ERROR = b"\x40\x01\x01"
+_AWAKE = 0.1  # s
 _REPORTS: dict[bytes, emulated_formats.Encoder] = {
     b"les": emulated_formats.dwm1001,
     b"lec": emulated_formats.dwm1001_lec,
@@ -26,7 +27,9 @@ class Dwm1001Shell:
     line: bytes = b""  # typed so far
     last_command: bytes = b""  # a bare return repeats it
     executed: list[bytes] = field(default_factory=list)
+    low_power: bool = False  # outside its shell it sleeps, and the key that wakes it is lost
     _first_return: float = -math.inf
+    _last_key: float = -math.inf
 
     def press(self, keys: bytes, now: float) -> bytes:
         """The answer to what the host sent."""
@@ -37,6 +40,9 @@ class Dwm1001Shell:
         return b"".join(_REPORTS[name](sample, 0) for name in sorted(self.reports))
 
     def _in_binary_mode(self, key: bytes, now: float) -> bytes:
+        was_asleep, self._last_key = self.low_power and now - self._last_key > _AWAKE, now
+        if was_asleep:
+            return b""
         if key != b"\r":
             self._first_return = -math.inf
             return _TLV_ERROR

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import binascii
 import json
 import math
+import operator
 import struct
 from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import Any
 
 from uwb_imu_fusion.ranging import two_way
 from uwb_imu_fusion.samples import STANDARD_GRAVITY, ImuSample, RangeRound
 
 Encoder = Callable[[Any, int], bytes]  # takes a sample, whose `t` is the device's, and its number
+TEMPLATE = "an{anchor}:{range}m"  # of the `text` device
 
 
 def _counts(values: Iterable[float], per_unit: float) -> list[int]:
@@ -30,7 +34,7 @@ def _summed(frame: bytes) -> bytes:
     return frame + bytes([sum(frame) % 256])
 
 
-def _milliseconds(sample: RangeRound) -> int:
+def _milliseconds(sample: ImuSample | RangeRound) -> int:
     return round(sample.t * 1000) % 2**32
 
 
@@ -108,6 +112,13 @@ def linktrack(sample: RangeRound, number: int) -> bytes:
     return _summed(b"\x55\x05" + head + blocks)
 
 
+def linktrack_anchor(sample: RangeRound, number: int) -> bytes:
+    """Anchor_Frame0 with one tag. Anchors are named 0 to 7."""
+    block = struct.pack("<BB9x8H", _tag(sample), 2, *_slots(sample, 8, 100))
+    tail = struct.pack("<67xI4xHIBBB", _milliseconds(sample), 5000, 0, 0, 1, 0xEE)
+    return b"\x55\x00" + block + b"\xff" * (29 * len(block)) + tail
+
+
 def pdoa(sample: RangeRound, number: int) -> bytes:
     """The first range of the round, with its bearing."""
     distance, bearing = 100 * sample.ranges[0].range, sample.ranges[0].bearing or 0.0
@@ -116,8 +127,8 @@ def pdoa(sample: RangeRound, number: int) -> bytes:
         "Xcm": round(distance * math.sin(bearing)),
         "Ycm": round(distance * math.cos(bearing)),
     }
-    text = json.dumps({"TWR": report | {"O": 14, "V": 0}}, separators=(",", ":"))
-    return f"JS{len(text):04X}{text}\r\n".encode()
+    body = json.dumps({"TWR": report | {"O": 14, "V": 0}}, separators=(",", ":"))
+    return f"JS{len(body):04X}{body}\r\n".encode()
 
 
 def twr(sample: RangeRound, number: int) -> bytes:
@@ -130,6 +141,41 @@ def twr(sample: RangeRound, number: int) -> bytes:
         stamps = ",".join(f"{(start + round(time)) % two_way.WRAP:010X}" for time in times)
         lines += f"TWR,{sample.tag},{measured.anchor},6,{stamps}\r\n"
     return lines.encode()
+
+
+def dwm3001(sample: RangeRound, number: int) -> bytes:
+    """`SESSION_INFO_NTF`. Anchors are named by up to four hex digits, and printed as 0x0001."""
+    peers = ";".join(
+        f'\n\r [mac_address=0x{int(r.anchor, 16):04x}, status="SUCCESS", '
+        f"distance[cm]={round(100 * r.range)}]"
+        for r in sample.ranges
+    )
+    counters = (
+        f"sequence_number={number}, block_index={number}, n_measurements={len(sample.ranges)}"
+    )
+    return f"SESSION_INFO_NTF: {{session_handle=1, {counters}{peers}}}\r\n".encode()
+
+
+def dwm3001_json(sample: RangeRound, number: int) -> bytes:
+    peers = ",".join(
+        f'{{"Addr":"0x{int(r.anchor, 16):04x}","Status":"Ok","D_cm":{round(100 * r.range)},'
+        '"LPDoA_deg":0.00,"LAoA_deg":0.00,"LFoM":0,"RAoA_deg":0.00,"CFO_100ppm":120}'
+        for r in sample.ranges
+    )
+    return f'{{"Block":{number}, "results":[{peers}]}}\r\n'.encode()
+
+
+def bu03(sample: RangeRound, number: int) -> bytes:
+    """Anchors are named 0 to 7."""
+    slots = _slots(sample, 8, 1000)
+    mask = sum(1 << slot for slot, value in enumerate(slots) if value)
+    head = (_milliseconds(sample), _tag(sample), 0, number % 256, mask)
+    body = struct.pack("<BIHHBB8i49x", 91, *head, *slots)
+    return b"CmdM:4" + body + bytes([reduce(operator.xor, body)]) + b"\r\n"
+
+
+def text(sample: RangeRound, number: int) -> bytes:
+    return "".join(f"an{r.anchor}:{r.range:.2f}m\r\n" for r in sample.ranges).encode()
 
 
 def mpu6050(sample: ImuSample, number: int) -> bytes:
@@ -148,6 +194,19 @@ def witmotion(sample: ImuSample, number: int) -> bytes:
     return b"".join(
         _summed(struct.pack("<BB4h", 0x55, kind, *words, 2500)) for kind, words in frames.items()
     )
+
+
+def witmotion_0x61(sample: ImuSample, number: int) -> bytes:
+    words = _counts(_in_g(sample), 32768 / 16) + _counts(_in_degrees(sample), 32768 / 2000)
+    return struct.pack("<BB6h6x", 0x55, 0x61, *words)
+
+
+def hipnuc(sample: ImuSample, number: int) -> bytes:
+    motion = [value / 9.8 for value in sample.accel] + _in_degrees(sample)
+    field = [1e6 * value for value in sample.mag or (0, 0, 0)]
+    payload = struct.pack("<B7xI9f28x", 0x91, _milliseconds(sample), *motion, *field)
+    head = struct.pack("<BBH", 0x5A, 0xA5, len(payload))
+    return head + struct.pack("<H", binascii.crc_hqx(head + payload, 0)) + payload
 
 
 def ximu(sample: ImuSample, number: int) -> bytes:
@@ -171,5 +230,8 @@ def csv(sample: ImuSample, number: int) -> bytes:
 
 
 _UWB: list[Encoder] = [mc, dwm1001, arduino_dw1000, mauwb, bp_twr, linktrack, pdoa, twr]
-_IMU: list[Encoder] = [mpu6050, witmotion, ximu, ximu3, csv]
-ENCODERS = {encoder.__name__: encoder for encoder in _UWB + _IMU}
+_UWB += [dwm3001, bu03, text]
+_IMU: list[Encoder] = [mpu6050, witmotion, ximu, ximu3, hipnuc, csv]
+# Further forms that a protocol reads, each named after it.
+_FORMS: list[Encoder] = [dwm3001_json, linktrack_anchor, witmotion_0x61]
+ENCODERS = {encoder.__name__: encoder for encoder in _UWB + _IMU + _FORMS}

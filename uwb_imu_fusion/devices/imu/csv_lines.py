@@ -6,8 +6,8 @@ import math
 import re
 
 from uwb_imu_fusion.devices.decoder import NO_CLOCK, BadFrameError
-from uwb_imu_fusion.devices.framing import LONGEST_LINE, LineDecoder
-from uwb_imu_fusion.devices.imu.counts import DEGREE, mpu6050_scales, scaled
+from uwb_imu_fusion.devices.framing import LONGEST_LINE, USUAL_BAUDS, LineDecoder
+from uwb_imu_fusion.devices.imu.counts import DEGREE, SignRestorer, mpu6050_scales, scaled
 from uwb_imu_fusion.samples import STANDARD_GRAVITY, ImuSample
 from uwb_imu_fusion.settings.drivers import ImuDriverSettings
 
@@ -21,7 +21,7 @@ _FULL_COUNT = 32767
 class CsvDecoder(LineDecoder[ImuDriverSettings]):
     """Commas, semicolons or white space separate the fields, and each may have a `label:`."""
 
-    bauds = (115200, 9600, 38400, 57600, 230400, 460800, 921600)
+    bauds = USUAL_BAUDS
     frames_to_recognise = math.inf  # nothing tells the order or the units
     cut_is_visible = False
 
@@ -33,6 +33,9 @@ class CsvDecoder(LineDecoder[ImuDriverSettings]):
         accel_units = {"m/s^2": 1.0, "g": STANDARD_GRAVITY, "mg": STANDARD_GRAVITY / 1000}
         self._accel_scale = accel_units.get(settings.accel_unit, per_count[0])
         self._gyro_scale = {"rad/s": 1.0, "deg/s": DEGREE}.get(settings.gyro_unit, per_count[1])
+        units = {"a": settings.accel_unit, "g": settings.gyro_unit}
+        self._in_counts = [s + axis for s in units if units[s] == "counts" for axis in "xyz"]
+        self._signed = SignRestorer()
         self._time_scale = _SECONDS[settings.time_unit]
         if settings.time_unit != "s":  # millis() and micros() have 32 bits
             self.clock_wrap = 2**32 * self._time_scale
@@ -51,6 +54,9 @@ class CsvDecoder(LineDecoder[ImuDriverSettings]):
         return None
 
     def _samples(self, values: dict[str, float]) -> list[ImuSample]:
+        if self._in_counts:
+            counts = self._signed([values[name] for name in self._in_counts])
+            values.update(zip(self._in_counts, counts, strict=True))
         accel = [values[name] for name in ("ax", "ay", "az")]
         gyro = [values[name] for name in ("gx", "gy", "gz")]
         if not all(map(math.isfinite, values.values())) or max(map(abs, accel + gyro)) > 1e6:
@@ -58,9 +64,7 @@ class CsvDecoder(LineDecoder[ImuDriverSettings]):
         if set(accel + gyro) in ({0.0}, {-1.0}):
             self.tally.dead += 1
             return []
-        in_counts = accel if self.settings.accel_unit == "counts" else []
-        in_counts = in_counts + (gyro if self.settings.gyro_unit == "counts" else [])
-        self.tally.saturated += any(abs(count) >= _FULL_COUNT for count in in_counts)
+        self.tally.saturated += any(abs(values[name]) >= _FULL_COUNT for name in self._in_counts)
         time = values["t"] * self._time_scale if "t" in values else NO_CLOCK
         field = (values["mx"], values["my"], values["mz"]) if "mx" in values else None
         return [

@@ -1,4 +1,4 @@
-"""The lines of the four common Arduino sketches for the MPU6050."""
+"""The lines of the common Arduino sketches for the MPU6050."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import re
 
 from uwb_imu_fusion.devices.decoder import NO_CLOCK
 from uwb_imu_fusion.devices.framing import LineDecoder, match_end
-from uwb_imu_fusion.devices.imu.counts import from_counts, mpu6050_scales, scaled
+from uwb_imu_fusion.devices.imu.counts import SignRestorer, from_counts, mpu6050_scales, scaled
 from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.settings.drivers import ImuDriverSettings
 
@@ -23,6 +23,10 @@ _WHOLE = {
     b"AcX": _pattern(
         rb"AcX = <i> \| AcY = <i> \| AcZ = <i> (?:\| Tmp = -?[\d.]+ )?"
         rb"\| GyX = <i> \| GyY = <i> \| GyZ = <i>"
+    ),
+    b"aX": _pattern(
+        rb"aX = <i> \| aY = <i> \| aZ = <i> (?:\| tmp = -?[\d.]+ )?"
+        rb"\| gX = <i> \| gY = <i> \| gZ = <i>"
     ),
 }
 _ACCEL = {
@@ -47,6 +51,7 @@ class Mpu6050Decoder(LineDecoder[ImuDriverSettings]):
         super().__init__(settings)
         self._scales = mpu6050_scales(settings.accel_range, settings.gyro_range)
         self._accel: tuple[bytes, ...] = ()
+        self._signed = SignRestorer()
 
     def parse(self, frame: bytes) -> list[ImuSample] | None:
         found = _LAST_MARK.match(frame)
@@ -67,7 +72,8 @@ class Mpu6050Decoder(LineDecoder[ImuDriverSettings]):
             values = accel + values
         if mark == b"Rotation X":
             return self._from_si([float(value) for value in values])
-        return from_counts([int(value) for value in values[:6]], self._scales, self.tally)
+        counts = self._signed([int(value) for value in values[:6]])
+        return from_counts(counts, self._scales, self.tally)
 
     def _from_si(self, values: list[float]) -> list[ImuSample]:
         if not any(values):

@@ -6,6 +6,7 @@ import re
 
 from uwb_imu_fusion.devices.decoder import NO_CLOCK
 from uwb_imu_fusion.devices.framing import LineDecoder, match_end
+from uwb_imu_fusion.ranging.raw_ranges import power_or_none
 from uwb_imu_fusion.samples import Range, RangeRound
 from uwb_imu_fusion.settings.drivers import UwbDriverSettings
 
@@ -16,7 +17,7 @@ _LINE = re.compile(
 
 
 class ArduinoDw1000Decoder(LineDecoder[UwbDriverSettings]):
-    """One range to a line. Nothing marks a failed one, so even negative ranges are passed on."""
+    """One range to a line. Nothing marks a failed one, so even wild ranges are passed on."""
 
     def parse(self, frame: bytes) -> list[RangeRound] | None:
         if b"Unique ID: FF:FF:FF:FF:FF:FF:FF:FF" in frame:
@@ -24,5 +25,6 @@ class ArduinoDw1000Decoder(LineDecoder[UwbDriverSettings]):
         line = match_end(_LINE, frame, b"from:")
         if not line:
             return None
-        power = float(line[3]) if line[3] else None
-        return [RangeRound(NO_CLOCK, (Range(line[1].decode(), float(line[2]), rx_power=power),))]
+        power = power_or_none(float(line[3] or 0))
+        measured = Range(line[1].decode(), float(line[2]), rx_power=power)
+        return [RangeRound(NO_CLOCK, (measured,))] if measured.range else []

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 from uwb_imu_fusion.devices.decoder import NO_CLOCK, BadFrameError
 from uwb_imu_fusion.devices.framing import LONGEST_LINE, HeaderDecoder
+from uwb_imu_fusion.ranging.raw_ranges import from_unsigned
 from uwb_imu_fusion.samples import Range, RangeRound
 from uwb_imu_fusion.settings.drivers import UwbDriverSettings
 
@@ -47,5 +48,9 @@ class BpTwrDecoder(HeaderDecoder[UwbDriverSettings]):
 
 
 def _round(tag: int, centimetres: Iterable[tuple[int, int]]) -> list[RangeRound]:
-    ranges = tuple(Range(str(name), cm / 100) for name, cm in centimetres if cm not in _INVALID)
+    ranges = tuple(
+        Range(str(name), from_unsigned(cm, 16, 100))
+        for name, cm in centimetres
+        if cm not in _INVALID
+    )
     return [RangeRound(NO_CLOCK, ranges, str(tag))] if ranges else []

@@ -47,11 +47,15 @@ class ShellHandshake:
                 yield from self._type(b"es\r")
                 # The shell was open, so that may just have switched a slow report off.
                 timeout = _SECOND_TRY if timeout == _LISTEN else _STILL_TAG
-            elif (yield from self._ask(b"\r\r", b"dwm>", _PROMPT_WAIT)):
+            elif (yield from self._ask(self._wake_key() + b"\r\r", b"dwm>", _PROMPT_WAIT)):
                 yield from self._type(b"les\r")
                 timeout = _STILL_TAG
             else:
                 timeout = _LISTEN
+
+    def _wake_key(self) -> bytes:
+        """A module that answered nothing may be in its low-power sleep, and lose the first key."""
+        return b"" if self._heard else b"l"
 
     def _type(self, keys: bytes) -> Iterator[bytes]:
         for key in keys:

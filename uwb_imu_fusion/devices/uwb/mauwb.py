@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 
-from uwb_imu_fusion.devices.decoder import LONGEST_RANGE, NO_CLOCK, BadFrameError
+from uwb_imu_fusion.devices.decoder import NO_CLOCK, BadFrameError
 from uwb_imu_fusion.devices.framing import LineDecoder, match_end
+from uwb_imu_fusion.ranging.raw_ranges import NO_ANSWER, is_range
 from uwb_imu_fusion.samples import Range, RangeRound
 from uwb_imu_fusion.settings.drivers import UwbDriverSettings
 
@@ -27,6 +28,7 @@ def _slots(text: bytes) -> list[bytes]:
 class MauwbDecoder(LineDecoder[UwbDriverSettings]):
     """Anchors are named by their decimal id, which is the slot in firmware that prints none."""
 
+    bauds = (115200, 250000)
     _keys: tuple[bytes, ...] = ()
 
     def parse(self, frame: bytes) -> list[RangeRound] | None:
@@ -58,6 +60,7 @@ class MauwbDecoder(LineDecoder[UwbDriverSettings]):
         ranges = tuple(
             Range(str(anchors[slot]), centimetres / 100, rx_power=float(powers[slot]) or None)
             for slot, centimetres in enumerate(map(int, _slots(fields[b"range"])))
-            if mask >> slot & 1 and 0 < centimetres < 100 * LONGEST_RANGE and anchors[slot] >= 0
+            if mask >> slot & 1 and anchors[slot] >= 0
+            if centimetres not in NO_ANSWER and is_range(centimetres / 100)
         )
         return [RangeRound(NO_CLOCK, ranges, str(int(fields[b"tid"])))] if ranges else []

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 
-from uwb_imu_fusion.devices.decoder import LONGEST_RANGE, NO_CLOCK, BadFrameError
+from uwb_imu_fusion.devices.decoder import NO_CLOCK, BadFrameError
 from uwb_imu_fusion.devices.framing import LineDecoder, match_end
 from uwb_imu_fusion.ranging import two_way
+from uwb_imu_fusion.ranging.raw_ranges import LONGEST_RANGE
 from uwb_imu_fusion.samples import Range, RangeRound
 from uwb_imu_fusion.settings.drivers import UwbDriverSettings
 

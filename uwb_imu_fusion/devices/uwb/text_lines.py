@@ -1,0 +1,62 @@
+"""Lines of text from any sketch, read by the template in the settings."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from uwb_imu_fusion.devices.decoder import NO_CLOCK
+from uwb_imu_fusion.devices.framing import LONGEST_LINE, USUAL_BAUDS, LineDecoder
+from uwb_imu_fusion.ranging.raw_ranges import LONGEST_RANGE, NO_ANSWER, in_metres, power_or_none
+from uwb_imu_fusion.samples import Range, RangeRound
+from uwb_imu_fusion.settings.drivers import UwbDriverSettings
+from uwb_imu_fusion.settings.line_template import LineTemplate
+
+MONITOR_STAMP = re.compile(rb"\d\d:\d\d:\d\d\.\d{3} -> ")  # of the Arduino IDE
+
+
+class TextDecoder(LineDecoder[UwbDriverSettings]):
+    """Without {anchor}, one range is to `anchor_id`, and several are to the anchors 0, 1, 2..."""
+
+    bauds = USUAL_BAUDS
+    frames_to_recognise = 2
+
+    def __init__(self, settings: UwbDriverSettings) -> None:
+        super().__init__(settings)
+        self._template = LineTemplate(settings.template) if settings.template else None
+        self.cut_is_visible = bool(self._template and self._template.ends_in_text)
+
+    def parse(self, frame: bytes) -> list[RangeRound] | None:
+        if not self._template or len(frame) >= LONGEST_LINE:
+            return None
+        stamp = MONITOR_STAMP.match(frame)
+        fields = self._template.read(frame[stamp.end() :] if stamp else frame)
+        if not fields:
+            return None
+        ranges = []
+        for slot, unit in enumerate(self._template.units):
+            value = float(fields["range"][slot])
+            distance = in_metres(value, unit)
+            if value in NO_ANSWER or not math.isfinite(value):
+                continue
+            if abs(distance) >= LONGEST_RANGE:
+                self.tally.notice(
+                    f"Ranges over {LONGEST_RANGE:.0f} m are skipped: check the unit in template, "
+                    "as in {range:mm}."
+                )
+                continue
+            measured = Range(self._anchor(fields, slot), distance)
+            measured.rx_power = _power(fields, "rx_power", slot)
+            measured.first_path_power = _power(fields, "first_path_power", slot)
+            ranges.append(measured)
+        tag = fields["tag"][0].decode() if "tag" in fields else ""
+        return [RangeRound(NO_CLOCK, tuple(ranges), tag)] if ranges else []
+
+    def _anchor(self, fields: dict[str, list[bytes]], slot: int) -> str:
+        if "anchor" in fields:
+            return fields["anchor"][slot].decode()
+        return str(slot) if len(fields["range"]) > 1 else self.settings.anchor_id
+
+
+def _power(fields: dict[str, list[bytes]], name: str, slot: int) -> float | None:
+    return power_or_none(float(fields[name][slot])) if name in fields else None
