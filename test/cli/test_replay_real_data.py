@@ -2,6 +2,7 @@
 
 import csv
 import runpy
+from itertools import groupby
 
 import pytest
 from command_support import run, scores
@@ -14,6 +15,12 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
+def without_held_rounds(ranges):
+    rounds = (list(group) for _, group in groupby(ranges, lambda row: row["t"]))
+    runs = groupby(rounds, lambda one: [row["range"] for row in one])
+    return [row for _, repeats in runs for row in next(repeats)]
+
+
 @pytest.mark.parametrize("name", ["isas_walk1", "iasl_flight1"])
 def test_a_vendors_bag_scores_like_its_csv_recording(shared, tmp_path, name):
     folder, bag = shared / "data/recordings" / name, shared / "data/bags" / f"{name}.bag"
@@ -24,6 +31,8 @@ def test_a_vendors_bag_scores_like_its_csv_recording(shared, tmp_path, name):
 
     run("convert", bag, *site, "--out", tmp_path / "converted")
     converted, published = rows(tmp_path / "converted/ranges.csv"), rows(folder / "ranges.csv")
+    if name == "iasl_flight1":  # its CSV form has the rounds in which the LinkTrack held its ranges
+        published = without_held_rounds(published)
     assert sorted(row["anchor"] for row in converted) == sorted(row["anchor"] for row in published)
     origin = float(rows(tmp_path / "converted/imu.csv")[0]["t"])
     from_bag = scores(tmp_path / "bag.csv", folder / "truth.csv", f"--time-offset={-origin}")

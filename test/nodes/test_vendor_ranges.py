@@ -1,5 +1,6 @@
 """Other drivers' range messages in the live node."""
 
+import math
 import shutil
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from sensor_msgs.msg import Range
+from std_msgs.msg import Int32MultiArray
 
 from uwb_imu_fusion import RangeRound
 from uwb_imu_fusion.nodes.messages import stamp_at
@@ -53,6 +55,24 @@ def test_one_range_topic_per_anchor(ros, tmp_path):
     rig.play(flight.samples, send)
     assert rig.horizontal_errors(flight, after=2.0).max() < 0.25
     assert len(rig.status().anchors) == 8
+
+
+def test_any_message_is_read_by_the_fields_that_the_node_proposes(ros, tmp_path):
+    site = simulate(Scenario(duration=0.1, trajectory=Still())).anchors
+    site = {str(slot): anchor for slot, anchor in enumerate(site.values())}
+    millimetres = [round(1000 * math.dist(a.position, (4, 3, 1))) for a in site.values()]
+    publisher = ros.node.create_publisher(Int32MultiArray, "/uwb/mm", 10)
+    timer = ros.node.create_timer(
+        0.05, lambda: publisher.publish(Int32MultiArray(data=millimetres))
+    )
+    options = {"use_sim_time": False, "imu_topic": "", "ranges_topic": "/uwb/mm"}
+    unset = Rig(ros, tmp_path, site, namespace="/unset", **options)
+    rig = Rig(ros, tmp_path, site, range_fields="range=data unit=mm", **options)
+
+    assert "try range_fields: 'range=data unit=mm'" in unset.warning("ranges_type")
+    rig.wait_until(lambda: len(rig.odometry) > 20, "odometry")
+    ros.node.destroy_timer(timer)
+    assert pose(rig.odometry[-1])[0] == pytest.approx((4, 3, 1), abs=0.05)
 
 
 @pytest.fixture

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from uwb_imu_fusion import rotations
@@ -19,11 +21,13 @@ from uwb_imu_fusion.frames.placement import Placement
 from uwb_imu_fusion.recordings.folder import Folder, write_folder
 from uwb_imu_fusion.recordings.output import refuse_overwriting
 from uwb_imu_fusion.recordings.recording import Recording
-from uwb_imu_fusion.recordings.topics import SeveralTopicsError
+from uwb_imu_fusion.recordings.topics import NONE, SeveralTopicsError
 from uwb_imu_fusion.recordings.track import Track, write_track
-from uwb_imu_fusion.samples import Quaternion, Vector
+from uwb_imu_fusion.samples import ImuSample, Quaternion, RangeRound, Sample, Vector, WheelOdometry
 
 _FILE_FORMATS = {".mcap": "mcap", ".db3": "sqlite", ".csv": "truth", ".tum": "truth"}
+_RANGES = "ranges"
+_NAMES: dict[type, str] = {ImuSample: "IMU samples", WheelOdometry: "wheel samples"}
 
 _log = logging.getLogger(__name__)
 
@@ -63,16 +67,31 @@ def run(args: argparse.Namespace) -> int:
         if truth is None:
             raise InputError(f"{recording.path} has no truth to write: name a folder for the rest.")
         write_track(args.out, truth)
-    else:
-        _convert(recording, args.out, form, args.base_frame)
-    _log.info("Wrote %s.", args.out)
+        _log.info("Wrote %s.", args.out)
+        return 0
+    counts: Counter[str] = Counter()
+    _convert(recording, args.out, form, args.base_frame, counts)
+    _log.info(
+        "Wrote %s: %s.",
+        args.out,
+        ", ".join(f"{n} {what}" for what, n in counts.items()) or "no samples",
+    )
+    if not counts[_RANGES] and NONE not in args.range_topic:
+        _log.warning("%s gave no ranges, so %s holds none.", recording.path, args.out)
     return 0
 
 
-def _convert(recording: Recording, out: str, form: str, base_frame: str) -> None:
+def _convert(
+    recording: Recording, out: str, form: str, base_frame: str, counts: Counter[str]
+) -> None:
     placement = Placement(recording, base_frame)
     samples = with_progress(recording.samples(placement.mounting), recording, "Converting")
-    content = (samples, recording.anchors, dict(placement.tags), _truth(recording))
+    content = (
+        _counted(samples, counts),
+        recording.anchors,
+        dict(placement.tags),
+        _truth(recording),
+    )
     if form == "csv":
         write_folder(out, *content)
         if placement.imu:
@@ -83,6 +102,15 @@ def _convert(recording: Recording, out: str, form: str, base_frame: str) -> None
     write_bag(out, *content, storage=form, imu_pose=placement.imu)
     if recording.anchors and Path(out).is_file():
         _log.info("A single file holds no anchors: replay it with --anchors.")
+
+
+def _counted(samples: Iterable[Sample], counts: Counter[str]) -> Iterator[Sample]:
+    for sample in samples:
+        if isinstance(sample, RangeRound):
+            counts[_RANGES] += len(sample.ranges)
+        else:
+            counts[_NAMES.get(type(sample), "other samples")] += 1
+        yield sample
 
 
 def _truth(recording: Recording) -> Track | None:

@@ -49,6 +49,7 @@ def _fill_in(args: argparse.Namespace, settings: FusionNodeSettings) -> None:
     args.tags = args.tags or settings.tags_file
     if bag_files(Path(args.recording)):
         args.wheel_topic = args.wheel_topic or settings.wheel_topic or NOT_CONFIGURED
+        args.range_fields = args.range_fields or settings.range_fields
         if settings.imu_topic != IMU_TOPIC:
             args.imu_topic = args.imu_topic or settings.imu_topic or NONE
         if settings.ranges_topic != RANGE_TOPIC:

@@ -9,6 +9,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.recording import Recording, open_recording
 from uwb_imu_fusion.recordings.site.site_files import read_anchors, read_tags
 from uwb_imu_fusion.recordings.topics import Topics
+from uwb_imu_fusion.settings.range_fields import parse_range_fields
 
 RECORDING_HELP = "a folder of CSV files, a ROS 2 bag or a ROS 1 bag"
 
@@ -29,6 +30,12 @@ def add_recording_options(parser: argparse.ArgumentParser, truth: bool = True) -
         default=[],
         help="ranges, in our message or a vendor's; may be repeated, and may hold *",
     )
+    group.add_argument(
+        "--range-fields",
+        metavar="FIELDS",
+        default="",
+        help="for ranges in any other message, such as 'anchor=nodes.id range=nodes.dist unit=mm'",
+    )
     group.add_argument("--wheel-topic", metavar="TOPIC", default="", help="nav_msgs/Odometry")
     parser.set_defaults(truth_topic="")
     if truth:
@@ -39,7 +46,15 @@ def add_recording_options(parser: argparse.ArgumentParser, truth: bool = True) -
 
 def recording_from(path: str | Path, args: argparse.Namespace) -> Recording:
     """Open a recording as the options say."""
-    topics = Topics(args.imu_topic, tuple(args.range_topic), args.wheel_topic, args.truth_topic)
+    if args.range_fields:
+        parse_range_fields(args.range_fields)
+    topics = Topics(
+        args.imu_topic,
+        tuple(args.range_topic),
+        args.wheel_topic,
+        args.truth_topic,
+        range_fields=args.range_fields,
+    )
     anchors = read_anchors(args.anchors) if args.anchors else None
     tags = read_tags(args.tags) if args.tags else None
     return open_recording(path, topics, anchors, tags)

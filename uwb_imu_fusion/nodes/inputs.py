@@ -15,6 +15,8 @@ from std_msgs.msg import Header
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.msg import RangeArray
+from uwb_imu_fusion.recordings.conversion.field_proposal import may_hold_ranges, propose_fields
+from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
 from uwb_imu_fusion.recordings.conversion.range_messages import (
     RANGE_ARRAY,
     RangeConverter,
@@ -26,6 +28,7 @@ from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 # A best-effort subscription matches reliable publishers too. Its depth rides out a stall.
 ANY_PUBLISHER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 _MOST_SUGGESTIONS = 4
+_MESSAGES_TO_JUDGE = 20
 
 
 class Input:
@@ -94,8 +97,10 @@ class RangeInput(Input):
         on_round: Callable[[RangeRound, Header | None], None],
     ) -> None:
         self._anchor_ids, self._on_round = list(anchor_ids), on_round
+        self._fields = settings.range_fields
         self._subscriptions: dict[str, tuple[str, Any]] = {}
         self._problems: dict[str, str] = {}
+        self._passing: dict[str, str] = {}  # problems since the last check
         name = settings.ranges_topic
         self._is_pattern = "*" in name
         if self._is_pattern:
@@ -116,20 +121,28 @@ class RangeInput(Input):
                     self._follow(topic)
         elif not self._heard or self._subscriptions[self._name][0] == RANGE_ARRAY:
             self._follow(self._name)
-        return super().check() | self._problems
+        passing, self._passing = self._passing, {}
+        return super().check() | self._problems | passing
 
     def _reads(self, type_name: str) -> bool:
-        return is_range_type(type_name)
+        return is_range_type(type_name) or bool(self._fields and may_hold_ranges(type_name))
 
     def _why_silent(self) -> str:
         if not self._is_pattern:
             return super()._why_silent()
         if self._subscriptions or self._problems:
             return ""
-        return f"No topic of ranges matches {self.topic}: start its driver, or {self._cure()}."
+        return (
+            f"No topic of ranges matches {self.topic}: start its driver, set range_fields for "
+            f"another type, or {self._cure()}."
+        )
 
     def _follow(self, name: str) -> None:
-        types = list(filter(is_range_type, self._published_types(name)))
+        published = self._published_types(name)
+        types = list(filter(self._reads, published))
+        if not (types or self._is_pattern):
+            # A foreign type is taken even without range_fields, to propose some from its messages.
+            types = [kind for kind in published if self._fields or may_hold_ranges(kind)]
         present, subscription = self._subscriptions.get(name, ("", None))
         if not types or present in types:
             return
@@ -145,13 +158,17 @@ class RangeInput(Input):
         if subscription:
             self._node.destroy_subscription(subscription)
         topic = name if self._is_pattern else self.topic
-        reader = self._reader(types[0], topic)
+        is_readable = self._fields or is_range_type(types[0])
+        reader = self._reader(types[0], topic) if is_readable else self._proposer(types[0], topic)
         subscription = self._node.create_subscription(kind, name, reader, ANY_PUBLISHER)
         self._subscriptions[name] = (types[0], subscription)
-        self._node.get_logger().info(f"Reading {types[0]} on {topic}.")
+        if not self._is_pattern:
+            self._problems.clear()
+        if is_readable:
+            self._node.get_logger().info(f"Reading {types[0]} on {topic}.")
 
     def _reader(self, type_name: str, topic: str) -> Callable[[Any], None]:
-        convert = RangeConverter(type_name, topic, self._anchor_ids)
+        convert = RangeConverter(type_name, topic, self._anchor_ids, self._fields)
         needs_clock = type_name != RANGE_ARRAY
 
         def read(message: Any) -> None:
@@ -159,16 +176,36 @@ class RangeInput(Input):
             received = self._node.get_clock().now().nanoseconds / 1e9 if needs_clock else 0.0
             try:
                 rounds = convert(message, received)
-            except (AttributeError, TypeError) as error:
-                self._problems["ranges_type"] = (
-                    f"{type_name} is not laid out as we know it ({error}): republish {topic} as "
-                    f"{RANGE_ARRAY}."
-                )
+            except FieldError as error:
+                if "ranges_type" not in self._problems:
+                    self._note_layout(type_name, topic, str(error), [message])
                 return
+            if convert.unpaired:
+                self._passing["ranges_unpaired"] = (
+                    f"Messages on {topic} have more ranges than ids, and are skipped: check "
+                    "range_fields."
+                )
+                convert.unpaired = 0
             for sample in rounds:
                 self._on_round(sample, getattr(message, "header", None))
 
         return read
+
+    def _proposer(self, type_name: str, topic: str) -> Callable[[Any], None]:
+        messages: list[Any] = []
+
+        def propose(message: Any) -> None:
+            self._heard = True
+            if len(messages) < _MESSAGES_TO_JUDGE:
+                messages.append(message)
+                self._note_layout(type_name, topic, "is not known by name", messages)
+
+        return propose
+
+    def _note_layout(self, type_name: str, topic: str, problem: str, messages: list[Any]) -> None:
+        fields = propose_fields(type_name, topic, messages)
+        cure = f"try range_fields: '{fields}'" if fields else "name its fields in range_fields"
+        self._problems["ranges_type"] = f"{topic} carries {type_name}, which {problem}: {cure}."
 
 
 def _check_name(setting: str, name: str, shown: str = "") -> None:

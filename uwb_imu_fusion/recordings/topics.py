@@ -8,11 +8,8 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.conversion.range_messages import (
-    RANGE_ARRAY,
-    SINGLE_RANGE,
-    is_range_type,
-)
+from uwb_imu_fusion.recordings.conversion.range_messages import RANGE_ARRAY, is_range_type
+from uwb_imu_fusion.recordings.conversion.vendor_ranges import SINGLE_RANGE
 
 IMU = "sensor_msgs/msg/Imu"
 ODOMETRY = "nav_msgs/msg/Odometry"
@@ -49,6 +46,7 @@ class Topics:
     ranges: tuple[str, ...] = ()  # may hold wildcards
     wheels: str = ""
     truth: str = ""  # for a transform, /tf:CHILD_FRAME
+    range_fields: str = ""  # as the setting of that name
 
 
 class TopicFinder:
@@ -64,8 +62,8 @@ class TopicFinder:
             return self._named(named, candidates, "IMU", "--imu-topic")
         return self._only(_ending(candidates, IMU_TOPIC) or candidates, "IMU", "--imu-topic")
 
-    def ranges(self, named: Sequence[str]) -> list[str]:
-        candidates = self._of_type(is_range_type)
+    def ranges(self, named: Sequence[str], any_type: bool = False) -> list[str]:
+        candidates = list(self._types) if named and any_type else self._of_type(is_range_type)
         if named:
             chosen: list[str | None] = []
             for pattern in named:
@@ -81,6 +79,9 @@ class TopicFinder:
         topic = self._only(_ending(ours, RANGE_TOPIC) or ours or vendors, "range", "--range-topic")
         # A robot's sonars and its drone's altimeter are sensor_msgs/Range too.
         return [topic] if topic else [name for name in singles if "uwb" in name.lower()] or singles
+
+    def only_ranges(self, candidates: list[str]) -> str | None:
+        return self._only(candidates, "range", "--range-topic")
 
     def wheels(self, named: str) -> str | None:
         if named:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.definition import setting
 from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.settings.range_fields import parse_range_fields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,11 @@ class FusionNodeSettings(Settings):
         "uwb/ranges",
         "A topic of our ranges or of a vendor's. With one sensor_msgs/Range topic per anchor, "
         "write * where their names differ.",
+    )
+    range_fields: str = setting(
+        "",
+        "For any other message on ranges_topic: where it has what, as in "
+        "anchor=nodes.id range=nodes.distance unit=mm.",
     )
     wheel_topic: str = setting("", "A nav_msgs/Odometry topic from the wheels. Empty for none.")
 
@@ -61,6 +67,8 @@ class FusionNodeSettings(Settings):
                 raise InputError(f"The frame '{frame}' starts with a slash: tf2 wants none.")
         if not self.ranges_topic:
             raise InputError("Setting 'ranges_topic' is empty: name the topic of the ranges.")
+        if self.range_fields:
+            parse_range_fields(self.range_fields)
 
     @property
     def prefixed_odom_frame(self) -> str:

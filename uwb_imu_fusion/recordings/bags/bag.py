@@ -13,13 +13,13 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.bags.embedded_site import embedded_anchors, embedded_tags
 from uwb_imu_fusion.recordings.bags.ordering import in_stamp_order
 from uwb_imu_fusion.recordings.bags.poses import read_poses
+from uwb_imu_fusion.recordings.bags.range_topics import choose_range_topics, layout_error
 from uwb_imu_fusion.recordings.bags.reader import Reader
+from uwb_imu_fusion.recordings.conversion.anchor_names import AnchorNames
+from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
 from uwb_imu_fusion.recordings.conversion.messages import FrameListener, imu_sample, wheel_odometry
-from uwb_imu_fusion.recordings.conversion.range_messages import (
-    SINGLE_RANGE,
-    AnchorNames,
-    RangeConverter,
-)
+from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter
+from uwb_imu_fusion.recordings.conversion.vendor_ranges import SINGLE_RANGE
 from uwb_imu_fusion.recordings.folder import Folder
 from uwb_imu_fusion.recordings.topics import (
     NOT_CONFIGURED,
@@ -30,6 +30,9 @@ from uwb_imu_fusion.recordings.topics import (
 )
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.samples import Sample, Vector
+from uwb_imu_fusion.settings.range_fields import parse_range_fields
+
+_BY_SLOT = ("/LinktrackTagframe0", "/LinktrackAnchorframe0")
 
 _log = logging.getLogger(__name__)
 
@@ -94,40 +97,46 @@ class Bag:
 
     def _as_received(self, frames: FrameListener | None) -> Iterator[Sample]:
         imu, wheels = self._imu_topic, self._wheel_topic
-        topics = [*self._range_converters, *filter(None, (imu, wheels))]
+        converters = self._new_converters()  # they remember, and a bag may be read twice
+        topics = [*converters, *filter(None, (imu, wheels))]
         if not topics:
             raise InputError(
                 f"{self.path} has no ranges or IMU of a known type, among "
-                f"{listing(sorted(set(self._reader.types.values())))}: export them to CSV."
+                f"{listing(sorted(set(self._reader.types.values())))}: name the fields of "
+                "the ranges with --range-fields, or export them to CSV."
             )
         types = self._reader.types
         static = [t for t in types if types[t] in TRANSFORMS and t.endswith("tf_static")]
         if frames:  # these are latched, so a node has them all from its start
             for _, _, message in self._reader.messages(static):
                 frames.add_transforms(message.transforms)
-        total = self._reader.count(topics)
+        total, listener = self._reader.count(topics), frames if static else None
         for done, (topic, received, message) in enumerate(self._reader.messages(topics)):
             self.progress = done / total
             try:
-                yield from self._converted(topic, received, message, frames if static else None)
+                if topic in converters:
+                    yield from _rounds(converters[topic], received, message, listener)
+                else:
+                    yield self._converted(topic, message, listener)
+            except FieldError as error:
+                raise layout_error(self._reader, topic, error, self._topics) from None
             except (AttributeError, TypeError):  # another message under a known name
                 raise self._reader.unreadable(topic) from None
+        for topic, converter in converters.items():
+            if converter.unpaired:
+                _log.warning(
+                    "%d messages on %s were left out, as they have more ranges than ids.",
+                    converter.unpaired,
+                    topic,
+                )
 
-    def _converted(
-        self, topic: str, received: float, message: Any, frames: FrameListener | None
-    ) -> Iterable[Sample]:
+    def _converted(self, topic: str, message: Any, frames: FrameListener | None) -> Sample:
         if topic == self._imu_topic:
             if frames:
                 frames.note_imu(message.header.frame_id)
-            return [imu_sample(message)]
-        if topic == self._wheel_topic:
-            sample = wheel_odometry(message)
-            return [frames.wheels_in_base(sample, message.child_frame_id) if frames else sample]
-        rounds = self._range_converters[topic](message, received)
-        if frames and hasattr(message, "header"):
-            for one in rounds:
-                frames.note_tag(one.tag, message.header.frame_id)
-        return rounds
+            return imu_sample(message)
+        sample = wheel_odometry(message)
+        return frames.wheels_in_base(sample, message.child_frame_id) if frames else sample
 
     @cached_property
     def _imu_topic(self) -> str | None:
@@ -150,17 +159,25 @@ class Bag:
 
     @cached_property
     def _range_topics(self) -> list[str]:
-        return self._finder.ranges(self._topics.ranges)
+        return choose_range_topics(self._reader, self._finder, self._topics)
+
+    def _new_converters(self) -> dict[str, RangeConverter]:
+        types, anchors, fields = self._reader.types, self._beside.anchors, self._topics.range_fields
+        return {t: RangeConverter(types[t], t, anchors, fields) for t in self._own_range_topics}
 
     @cached_property
-    def _range_converters(self) -> dict[str, RangeConverter]:
+    def _own_range_topics(self) -> list[str]:
         types, topics = self._reader.types, self._range_topics
         names = AnchorNames(self._beside.anchors)
-        if names.first_slot and any(types[t].endswith("/LinktrackTagframe0") for t in topics):
-            _log.info("The anchors file counts from 1, so LinkTrack's slot 0 is anchor 1.")
+        by_slot = (
+            self._topics.range_fields
+            and "anchor" not in parse_range_fields(self._topics.range_fields).others
+        )
+        if names.first_slot and (by_slot or any(types[t].endswith(_BY_SLOT) for t in topics)):
+            _log.info("The anchors file counts from 1, so the radio's slot 0 is anchor 1.")
         if self._beside.anchors and not self._topics.ranges:
             topics = self._of_one_robot(topics, names)
-        return {t: RangeConverter(types[t], t, self._beside.anchors) for t in topics}
+        return topics
 
     def _of_one_robot(self, topics: list[str], names: AnchorNames) -> list[str]:
         """Of the topics for pairs of radios, those from one of this robot's tags to an anchor."""
@@ -174,3 +191,13 @@ class Bag:
                 "list this robot's in a tags file, or choose with --range-topic, which takes *."
             )
         return ours or list(pairs) or topics
+
+
+def _rounds(
+    convert: RangeConverter, received: float, message: Any, frames: FrameListener | None
+) -> Iterable[Sample]:
+    rounds = convert(message, received)
+    if frames and hasattr(message, "header"):
+        for one in rounds:
+            frames.note_tag(one.tag, message.header.frame_id)
+    return rounds

@@ -20,6 +20,8 @@ OURS = {
 VENDORS = {
     "LinktrackNode2": "uint8 role, id; float32 dis, fp_rssi, rx_rssi",
     "LinktrackAoaNode0": "uint8 role, id; float32 dis, angle, fp_rssi, rx_rssi",
+    "LinktrackTag": "uint8 role, id; float32[3] pos_3d; float32[8] dis_arr",
+    "LinktrackAnchorframe0": f"{_NOOPLOOP}; LinktrackTag[] nodes",
     "LinktrackTagframe0": (
         f"{_NOOPLOOP}; {_NOOPLOOP_MOTION}; float32[8] dis_arr; {_NOOPLOOP_ATTITUDE}"
     ),
@@ -47,6 +49,12 @@ VENDORS = {
     "RTLSStick": (
         f"std_msgs/Header header; uint16 id; uint32 t; {_POINT} pos, mean, hrp; "
         "uint8 noga, nora; RTLSRange[] ranges"
+    ),
+    "SingleRangeBeaconObservation": "float64 range; int32 id",
+    "ObservationRangeBeacon": (
+        "std_msgs/Header header; geometry_msgs/Pose sensor_pose_on_robot; float64 "
+        "min_sensor_distance, max_sensor_distance, sensor_std_range; "
+        "SingleRangeBeaconObservation[] sensed_data"
     ),
 }
 

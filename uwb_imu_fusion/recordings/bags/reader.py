@@ -5,10 +5,12 @@ from __future__ import annotations
 import logging
 from collections import Counter
 from collections.abc import Collection, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.bags.channel import Channel
 from uwb_imu_fusion.recordings.bags.decoding import Decoder
 from uwb_imu_fusion.recordings.bags.storage import Storage
 
@@ -30,13 +32,8 @@ class Reader:
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
         """The topic, time of reception and content of each message that decodes."""
-        channels = [
-            channel
-            for channel in self._decoders
-            if channel.topic in topics and channel.type == self.types[channel.topic]
-        ]
         failures: Counter[str] = Counter()
-        for channel, received, data in self._storage.records(channels):
+        for channel, received, data in self._storage.records(self._channels(topics)):
             message = self._decoders[channel](data)
             if message is not None:
                 yield channel.topic, received / 10**9, message
@@ -47,6 +44,15 @@ class Reader:
         for topic in sorted(set(failures) - self._reported):
             self._reported.add(topic)
             _log.warning("%d damaged messages on %s were left out.", failures[topic], topic)
+
+    def first(self, topic: str, count: int) -> list[Any]:
+        """Those that decode among a topic's first messages, with no word about the others."""
+        records = islice(self._storage.records(self._channels([topic])), count)
+        decoded = (self._decoders[channel](data) for channel, _, data in records)
+        return [message for message in decoded if message is not None]
+
+    def _channels(self, topics: Collection[str]) -> list[Channel]:
+        return [c for c in self._decoders if c.topic in topics and c.type == self.types[c.topic]]
 
     def unreadable(self, topic: str) -> InputError:
         return InputError(
