@@ -15,6 +15,7 @@ FILE = """\
   ros__parameters:
     use_sim_time: true
     controller_frequency: 20.0
+    base_frame_id: base_footprint
     frame_prefix: 007
 fusion:
   ros__parameters:
@@ -32,14 +33,19 @@ uwb_driver:
 """
 
 
-def test_whole_numbers_serve_as_floats_and_ids_stay_text(ros, tmp_path):
+def test_values_are_read_as_typed_and_foreign_names_do_no_harm(ros, tmp_path):
     (tmp_path / "site").mkdir()
     (tmp_path / "site/anchors.csv").write_text(ANCHORS)
     path = tmp_path / "robot.yaml"
     path.write_text(FILE, encoding="utf-16", newline="\r\n")
     rules = ["estimator:=ukf", "fusion:imu_rpy:=[3, 0, 0.5]", "other:path_length:=7"]
-    ros.start("fusion", "--params-file", path, *(word for rule in rules for word in ("-p", rule)))
-    ros.start("uwb_driver", "--params-file", path, "-p", "anchor_id:=1E10")
+    rules += ["start_type_description_service:=false", "qos_overrides./tf.publisher.depth:=5"]
+    rules += ["robot_name:=rover", "odom_frame_id:=odom"]
+    fusion = ros.start(
+        "fusion", "--params-file", path, *(word for rule in rules for word in ("-p", rule))
+    )
+    as_launched = ["-r", "__node:=uwb_driver", "-p", "ports:=2"]
+    ros.start("uwb_driver", *as_launched, "--params-file", path, "-p", "anchor_id:=1E10")
 
     expected = {
         "use_sim_time": True,
@@ -54,6 +60,8 @@ def test_whole_numbers_serve_as_floats_and_ids_stay_text(ros, tmp_path):
     }
     assert repr(ros.parameters("fusion", *expected)) == repr(list(expected.values()))
     assert ros.parameters("uwb_driver", "tag_id", "anchor_id") == ["0123", "1E10"]
+    for name in ("base_frame_id", "controller_frequency", "robot_name", "odom_frame_id"):
+        assert fusion.output.count(f"'{name}'") == 1
 
     request = DescribeParameters.Request(names=list(definitions(FusionNodeSettings)))
     answer = ros.call(DescribeParameters, "fusion/describe_parameters", request)

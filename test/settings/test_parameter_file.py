@@ -55,6 +55,18 @@ def test_the_nodes_own_section_wins_and_other_nodes_settings_are_left_alone(valu
     assert values(text) == {"estimator": "ukf", "planar": True}
 
 
+def test_names_that_are_not_ours_are_only_warned_of(values):
+    shared = section("/**", "base_frame_id: b", "estimater: ekf", "port: 1", "own: 1", "own: 2")
+    said = []
+    found = values(shared + section("fusion", "colour: red"), foreign={"port"}, warn=said.append)
+    assert found == {}
+    assert [text.split(": ", 1)[1] for text in said] == [
+        "'base_frame_id' is ignored: if it is meant for this node, write 'base_frame'.",
+        "'estimater' is ignored: if it is meant for this node, write 'estimator'.",
+        "Ignored, as no setting of this node: 'own', 'colour'.",
+    ]
+
+
 def test_each_robot_takes_its_own_namespace(values):
     text = section("/r1/fusion", "estimator: ekf") + section("/r2/**", "estimator: ukf")
     found = [values(text, namespace=space) for space in ("/r1", "/r2", "/")]
@@ -81,7 +93,7 @@ def test_a_relative_path_is_from_the_file_or_else_from_the_working_folder(tmp_pa
     ("text", "message"),
     [
         (section("fusion", "range_stdev: 1"), "'range_stdev': did you mean 'range_stddev'"),
-        (section("/**", "estimater: ekf"), "did you mean 'estimator'"),
+        (section("/**/fusion", "estimater: ekf"), "did you mean 'estimator'"),
         (section("fusion", "range_stddev: 0,1"), "'0,1': give a number"),
         (section("fusion", "planar: true", "planar: false"), "line 4 sets 'planar' again"),
         (section("fusoin", "planar: true"), "no settings for 'fusion', only for 'fusoin'"),

@@ -19,7 +19,7 @@ from rclpy.parameter import Parameter
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.definition import Definition, SettingsBase, from_values
-from uwb_imu_fusion.settings.parameter_file import read_values, section_names
+from uwb_imu_fusion.settings.parameter_file import known_values, read_values, section_names
 from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES, SECTIONS
 
 S = TypeVar("S", bound=SettingsBase)
@@ -33,9 +33,7 @@ def declare_settings(node: Node, group: type[S]) -> S:
     """The node's checked settings, which it then shows as read-only parameters."""
     values: dict[str, Any] = {}
     for flag, text in split_arguments(sys.argv)[1]:
-        values |= (
-            _file_values(node, group, text) if flag == _FILE_FLAG else _rule_values(node, text)
-        )
+        values |= (_file_values if flag == _FILE_FLAG else _rule_values)(node, group, text)
 
     if _SIM_TIME.convert("use_sim_time", values.pop("use_sim_time", False)):
         node.set_parameters([Parameter("use_sim_time", value=True)])
@@ -77,10 +75,11 @@ def _file_values(node: Node, group: type[S], path: str) -> dict[str, Any]:
                 f"{path} has a section '{name}', which this node ignores: if it is meant for it, "
                 f"write '{node.get_name()}'."
             )
-    return read_values(path, node.get_name(), group, NAMES_OF_ALL_NODES, node.get_namespace())
+    name, warn = node.get_name(), node.get_logger().warning
+    return read_values(path, name, group, NAMES_OF_ALL_NODES, node.get_namespace(), warn)
 
 
-def _rule_values(node: Node, rule: str) -> dict[str, Any]:
+def _rule_values(node: Node, group: type[S], rule: str) -> dict[str, Any]:
     target, separator, text = rule.partition(":=")
     if not separator:
         raise InputError(f"'-p {rule}' sets nothing: write -p name:=value.")
@@ -91,7 +90,19 @@ def _rule_values(node: Node, rule: str) -> dict[str, Any]:
         value = yaml.load(text, Loader=yaml.BaseLoader)  # every scalar stays text
     except yaml.YAMLError:
         value = text
-    return {name: value if isinstance(value, str | list) else text}
+    given = {name: value if isinstance(value, str | list) else text}
+    shared, own = (given, {}) if _is_for_all_nodes(node_name, name) else ({}, given)
+    return known_values(group, shared, own, node.get_logger().warning)
+
+
+def _is_for_all_nodes(node_name: str, name: str) -> bool:
+    """A rule that names no node was typed for this one, or is a launch file's SetParameter.
+
+    Launch shows by naming the node, if the file gives it a name, and Nav2 by its spelling.
+    """
+    if node_name:
+        return node_name == "**"
+    return any(word.startswith("__node:=") for word in sys.argv) or name.endswith("_frame_id")
 
 
 def _descriptor(definition: Definition) -> ParameterDescriptor:

@@ -6,8 +6,9 @@ Values stay text until a setting's definition converts them, so an id such as 01
 from __future__ import annotations
 
 import difflib
+import logging
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,7 +16,7 @@ from typing import Any, TypeVar
 import yaml
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.settings.definition import SettingsBase, definitions, from_values
+from uwb_imu_fusion.settings.definition import SettingsBase, definitions
 from uwb_imu_fusion.text_files import as_western, line_batches, quoted, require_file
 
 S = TypeVar("S", bound=SettingsBase)
@@ -25,13 +26,13 @@ MAX_DEPTH = 20
 _PARAMETERS = "ros__parameters"
 # launch_ros writes lists as tuples.
 _PLAIN_TAGS = ("str", "int", "float", "bool", "seq", "map", "python/tuple")
-# ROS gives these to every node.
-_OF_ROS = ("start_type_description_service", "qos_overrides")
+_MOST_NAMES = 8  # in a warning
+_log = logging.getLogger(__name__)
 
 
 def read_section(path: str | Path, node_name: str) -> dict[str, Any]:
     """What a file gives a node in any namespace: text, and lists of text, by dotted name."""
-    shared, own = _sections(Path(path), node_name, None)
+    shared, own = _sections(Path(path), node_name, None, ())
     return shared | own
 
 
@@ -41,30 +42,50 @@ def read_values(
     group: type[SettingsBase],
     foreign: Collection[str] = (),
     namespace: str | None = None,
+    warn: Callable[[str], object] = _log.warning,
 ) -> dict[str, Any]:
     """The settings that a file gives a node, checked and converted, and `use_sim_time` as text.
 
-    Sections such as `/**` serve other nodes too, so an unknown name there counts as a mistake
-    only if it is nearly a known one, and not among the `foreign` names of those nodes. Without a
-    `namespace`, a section in any one namespace applies.
+    `foreign` are the names of our other nodes. Without a `namespace`, a section in any one
+    namespace applies.
     """
-    path = Path(path)
-    shared, own = _sections(path, node_name, namespace)
-    known = definitions(group)
-    values = {}
+    path, known = Path(path), definitions(group)
+    shared, own = _sections(path, node_name, namespace, known)
+    shared = {name: value for name, value in shared.items() if name in known or name not in foreign}
     try:
-        for name, value in (shared | own).items():
-            if name in known:
-                value = known[name].convert(name, value)
-                values[name] = _located(path, value) if known[name].is_path else value
-            elif name == "use_sim_time":
-                values[name] = value
-            elif name.split(".")[0] not in _OF_ROS:
-                near = name not in foreign and difflib.get_close_matches(name, known, cutoff=0.8)
-                if near or name in own:
-                    from_values(group, {name: value})  # raises, naming the nearest setting
+        values = known_values(group, shared, own, lambda text: warn(f"{path}: {text}"))
+        for name in known.keys() & values.keys():
+            value = known[name].convert(name, values[name])
+            values[name] = _located(path, value) if known[name].is_path else value
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return values
+
+
+def known_values(
+    group: type[SettingsBase],
+    shared: Mapping[str, Any],
+    own: Mapping[str, Any],
+    warn: Callable[[str], object],
+) -> dict[str, Any]:
+    """Of the values for all nodes and those for this one, the ones that it has a setting for.
+
+    ROS lets anybody give a node any name, so only a near miss among its `own` is an error.
+    """
+    known = [*definitions(group), "use_sim_time"]
+    values, ignored = {}, []
+    for name, value in {**shared, **own}.items():
+        if name in known:
+            values[name] = value
+        elif not (near := difflib.get_close_matches(name, known, 1, 0.8)):
+            ignored.append(quoted(name))
+        elif name in own:
+            raise InputError(f"Unknown setting '{name}': did you mean '{near[0]}'?")
+        else:
+            warn(f"'{name}' is ignored: if it is meant for this node, write '{near[0]}'.")
+    if ignored:
+        more = f" and {len(ignored) - _MOST_NAMES} more" if len(ignored) > _MOST_NAMES else ""
+        warn(f"Ignored, as no setting of this node: {', '.join(ignored[:_MOST_NAMES])}{more}.")
     return values
 
 
@@ -95,7 +116,7 @@ def _located(path: Path, name: str) -> str:
 
 
 def _sections(
-    path: Path, node_name: str, namespace: str | None
+    path: Path, node_name: str, namespace: str | None, known: Collection[str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The values for several nodes, and those for this node alone."""
     sections = list(_node_sections(path, compose(path), ""))
@@ -108,7 +129,7 @@ def _sections(
     for name, section in sorted(sections, key=lambda s: ("*" not in s[0], s[0].count("/"))):
         pattern = re.escape(name + "/").replace(r"\*\*/", "(.*/)?").replace(r"\*", "[^/]+")
         if name == node_name or re.fullmatch(pattern, full_name + "/"):
-            (shared if name.endswith("*") else own).update(_values(path, section, ""))
+            (shared if name.endswith("*") else own).update(_values(path, section, "", known))
     return shared, own
 
 
@@ -185,7 +206,7 @@ def _node_sections(
             )
 
 
-def _values(path: Path, section: yaml.Node, prefix: str) -> dict[str, Any]:
+def _values(path: Path, section: yaml.Node, prefix: str, known: Collection[str]) -> dict[str, Any]:
     if not isinstance(section, yaml.MappingNode):
         if section.value:
             raise InputError(f"{_where(path, section)} is not a setting: write 'name: value'.")
@@ -194,10 +215,10 @@ def _values(path: Path, section: yaml.Node, prefix: str) -> dict[str, Any]:
     for key, value in section.value:
         name = f"{prefix}{key.value}"
         items = value.value if isinstance(value, yaml.SequenceNode) else None
-        if name in values:
+        if name in values and name in known:
             raise InputError(f"{_where(path, key)} sets {quoted(name)} again: keep one of the two.")
         if isinstance(value, yaml.MappingNode):
-            values.update(_values(path, value, name + "."))
+            values.update(_values(path, value, name + ".", known))
         elif items is None:
             values[name] = value.value
         elif all(isinstance(item, yaml.ScalarNode) for item in items):
