@@ -1,15 +1,20 @@
 """The fusion node's topics with no filter behind them: the floor for node.py.
 
-With --lean it runs on the fusion node's executor instead of rclpy's.
+With --lean it runs on the fusion node's executor instead of rclpy's, and with --events on rclpy's
+experimental one.
 """
 
 import sys
+from contextlib import suppress
+from importlib import import_module
 
+import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.task import Future
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
@@ -37,5 +42,17 @@ class BareNode(Node):
         self.tf_publisher.publish(self.tf)
 
 
+def spin_on_events():
+    """On the wheels, `spin` with no timeout takes a whole core and calls nothing."""
+    rclpy.init()
+    executor = import_module("rclpy.experimental").EventsExecutor()
+    executor.add_node(BareNode())
+    with suppress(KeyboardInterrupt):
+        while rclpy.ok():
+            executor.spin_until_future_complete(Future(), timeout_sec=1.0)
+
+
 if __name__ == "__main__":
+    if "--events" in sys.argv:
+        sys.exit(spin_on_events())
     sys.exit(run_node(BareNode, LeanExecutor if "--lean" in sys.argv else SingleThreadedExecutor))

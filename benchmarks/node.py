@@ -4,6 +4,7 @@ Usage: scripts/env python benchmarks/node.py [cost] [rate] [memory]
 """
 
 import argparse
+import importlib.util
 import itertools
 import os
 import struct
@@ -57,7 +58,7 @@ def laps(imu_rate):
 class Subject:
     """A node in a namespace of its own, and when each sample went in and came out."""
 
-    def __init__(self, probe, folder, name, estimator=None, lean=False):
+    def __init__(self, probe, folder, name, estimator=None, flags=()):
         self.name, self.sent, self.answered = name, {}, {}
         space = f"/subject_{len(probe.processes)}"
         remaps = ["-r", f"__ns:={space}", "-r", f"/tf:={space}/tf"]
@@ -67,7 +68,7 @@ class Subject:
             self.process = probe.start("fusion", *remaps, anchors_file=anchors, estimator=estimator)
         else:
             program = [sys.executable, str(Path(__file__).with_name("bare_node.py"))]
-            self.process = probe.run([*program, *["--lean"] * lean, "--ros-args", *remaps])
+            self.process = probe.run([*program, *flags, "--ros-args", *remaps])
         self.imu = probe.publisher(Imu, f"{space}/imu/data_raw")
         self.ranges = probe.publisher(RangeArray, f"{space}/uwb/ranges")
         self.output = probe.node.create_subscription(
@@ -126,9 +127,11 @@ def measure(subjects, imu_rate, seconds):
 def cost(probe, folder, args):
     subjects = [
         Subject(probe, folder, "bare, rclpy's executor"),
-        Subject(probe, folder, "bare, our executor", lean=True),
+        Subject(probe, folder, "bare, our executor", flags=["--lean"]),
         Subject(probe, folder, f"fusion, {args.estimator}", args.estimator),
     ]
+    if importlib.util.find_spec("rclpy.experimental"):
+        subjects.append(Subject(probe, folder, "bare, EventsExecutor", flags=["--events"]))
     rows = list(measure(subjects, IMU_RATE, args.seconds))
     print("| Node | CPU | Against each bare node | Median | 99th percentile | Lost | Memory |")
     print("|---|---|---|---|---|---|---|")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Callable
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 from rclpy.executors import SingleThreadedExecutor
@@ -13,15 +12,15 @@ from rclpy.impl import implementation_singleton
 from rclpy.logging import get_logger
 from rclpy.subscription import Subscription
 
+from uwb_imu_fusion.nodes.backlog import Arrival, in_order
+
 _SERVICE_PERIOD = 0.05  # s
 _LARGEST_BATCH = 2000  # so that a flood cannot keep timers and signals waiting
 _OTHER_INTERNALS = (AttributeError, LookupError, TypeError, ValueError)
 
-_Arrival = tuple[int, Callable[[Any], None], Any]  # when, whom to call, and the message
-
 
 class _Work(NamedTuple):
-    arrivals: list[_Arrival]
+    arrivals: list[Arrival]
     timers: list[Callable[[], None]]
     services: bool
 
@@ -58,8 +57,8 @@ class LeanExecutor(SingleThreadedExecutor):
                 "which takes more CPU."
             )
             return
-        for _, callback, message in arrivals:
-            callback(message)
+        for _, subscription, message in in_order(arrivals):
+            subscription.callback(message)
         for tick in timers:
             tick()
         if services:
@@ -100,8 +99,6 @@ class LeanExecutor(SingleThreadedExecutor):
             # While a backlog is taken, older messages than its last may come on the other topics.
             while len(arrivals) < _LARGEST_BATCH and (more := _take([*subscriptions.values()])):
                 arrivals += more
-        # Taking turns instead would let one topic run ahead of another after a stall.
-        arrivals.sort(key=itemgetter(0))
         ticks = []
         for pointer in ready("timer"):
             if (timer := timers[pointer]).handle.is_timer_ready():
@@ -123,11 +120,11 @@ def deliver_now(subscription: Subscription) -> None:
     arrivals = []
     with contextlib.suppress(*_OTHER_INTERNALS):  # the executor then serves it as any other
         arrivals = _take([subscription])
-    for _, callback, message in arrivals:
-        callback(message)
+    for _, _, message in arrivals:
+        subscription.callback(message)
 
 
-def _take(subscriptions: list[Subscription]) -> list[_Arrival]:
+def _take(subscriptions: list[Subscription]) -> list[Arrival]:
     arrivals = []
     for subscription in subscriptions:
         take, kind, raw = subscription.handle.take_message, subscription.msg_type, subscription.raw
@@ -135,7 +132,6 @@ def _take(subscriptions: list[Subscription]) -> list[_Arrival]:
             if (taken := take(kind, raw)) is None:
                 break
             message, info = taken
-            # Not every middleware notes the reception.
-            arrived = info.get("received_timestamp") or info.get("source_timestamp") or 0
-            arrivals.append((arrived, subscription.callback, message))
+            # Not the time of reception, for which Cyclone DDS gives that of this call.
+            arrivals.append((info.get("source_timestamp") or 0, subscription, message))
     return arrivals
