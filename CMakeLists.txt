@@ -5,6 +5,7 @@ find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(diagnostic_msgs REQUIRED)
+find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
@@ -12,7 +13,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/FusionStatus.msg
   msg/Range.msg
   msg/RangeArray.msg
-  DEPENDENCIES diagnostic_msgs std_msgs
+  srv/SetPose.srv
+  DEPENDENCIES diagnostic_msgs geometry_msgs std_msgs
 )
 
 # The wheels' generator exports the include folders of Python and numpy. Nobody needs them from us,
@@ -21,12 +23,6 @@ if(TARGET ${PROJECT_NAME}__rosidl_generator_py)
   set_property(TARGET ${PROJECT_NAME}__rosidl_generator_py PROPERTY INTERFACE_INCLUDE_DIRECTORIES)
 endif()
 
-# The message generator has already called ament_python_install_package under this name, and a
-# second call would clash with it. So our modules are laid over what it installs.
-install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
-  PATTERN "__pycache__" EXCLUDE
-  PATTERN "*.pyc" EXCLUDE
-)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE
   PATTERN "*.pyc" EXCLUDE
@@ -51,3 +47,11 @@ endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
+
+# The message generator has called ament_python_install_package under this name, and before Lyrical
+# a second call clashes with it. So our modules are laid over what it installs. This must come last:
+# from Lyrical on, it is ament_package that installs the generator's empty __init__.py.
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
+  PATTERN "__pycache__" EXCLUDE
+  PATTERN "*.pyc" EXCLUDE
+)

@@ -1,5 +1,5 @@
 # A wheeled robot that navigates with Nav2, where the fusion node takes the place of AMCL.
-# The robot's base publishes odom to base_link, and its description places the IMU and the tag.
+# The robot's base publishes its odometry, and its description places the IMU and the tag.
 
 uwb_driver:
   ros__parameters:
@@ -24,4 +24,5 @@ fusion:
     no_side_slip: true        # false for mecanum and omni wheels
 
     tf_mode: map_to_odom
+    publish_odom_tf: true     # only if the base leaves odom to base_link off /tf
     transform_tolerance: 0.2  # s by which map to odom is dated ahead, so that Nav2 never waits

@@ -11,7 +11,7 @@ tools_fingerprint() {
 
 build_fingerprint() {
     # Installed files are links into the checkout, so of launch/ and config/ only the names matter.
-    (cd "$root" && cat CMakeLists.txt package.xml cmake/* msg/* && echo "$root" launch/*.py config/*) | cksum
+    (cd "$root" && cat CMakeLists.txt package.xml cmake/* msg/* srv/* && echo "$root" launch/*.py config/*) | cksum
 }
 
 is_current() {

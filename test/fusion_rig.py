@@ -5,13 +5,13 @@ import time
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
-from uwb_imu_fusion import ImuSample, RangeRound
+from uwb_imu_fusion import ImuSample, RangeRound, rotations
 from uwb_imu_fusion.msg import FusionStatus, RangeArray
 from uwb_imu_fusion.nodes import messages
 from uwb_imu_fusion.recordings.conversion.messages import pose, seconds
@@ -150,6 +150,15 @@ def transform(parent, child, position=(0, 0, 0), orientation=(0, 0, 0, 1), t=0.0
     message.header.frame_id, message.header.stamp = parent, messages.stamp_at(t)
     messages.set_xyz(message.transform.translation, position)
     messages.set_xyzw(message.transform.rotation, orientation)
+    return message
+
+
+def initial_pose(x, y, yaw, frame="map"):
+    message = PoseWithCovarianceStamped()
+    message.header.frame_id = frame
+    messages.set_xyz(message.pose.pose.position, (x, y, 0.0))
+    messages.set_xyzw(message.pose.pose.orientation, rotations.from_rpy(0.0, 0.0, yaw))
+    message.pose.covariance[[0, 7, 35]] = 0.25, 0.25, 0.01
     return message
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
-from uwb_imu_fusion import AnchorStatus, Estimate, display
+from uwb_imu_fusion import AnchorStatus, Estimate, State, Status, display
 from uwb_imu_fusion.simulation import layouts
 
 
@@ -40,3 +40,18 @@ def test_anchors_are_coloured_by_their_service_and_only_near_ones_are_named():
     assert len(by_name["ranges"].points) == 4
     names = {shape.text for shape in shapes if shape.ns == "names"}
     assert (len(names), "400" in names, "1" in names) == (32, True, False)
+
+
+def test_the_caption_has_the_state_and_the_first_warning_in_plain_short_lines():
+    warnings = {
+        "tilt": "The IMU is 12° off. " + " ".join(["Check it."] * 10),
+        "other": "Never shown.",
+    }
+    status = Status(State.LOST, warnings=warnings)
+    caption = display.caption(layouts.room(), estimate(np.eye(3)), status)
+    state, *lines = caption.text.splitlines()
+    assert (state, caption.position[:2]) == ("LOST", (1.0, 2.0))
+    assert " ".join(lines) == "The IMU is 12 deg off. " + "Check it. " * 10 + "(and 1 more)"
+    assert max(map(len, lines)) <= 48
+    waiting = display.caption(layouts.room(), None, Status())
+    assert (waiting.text, waiting.position[:2]) == ("WAITING", (5.0, 4.0))

@@ -125,6 +125,7 @@ def test_only_the_nodes_import_ros():
             top == "rclpy"
             or top.endswith(("_msgs", "_srvs", "_interfaces"))
             or within(name, f"{PACKAGE}.msg")
+            or within(name, f"{PACKAGE}.srv")
         )
 
     assert any(map(is_ros, IMPORTS[f"{PACKAGE}.nodes.running"]))
@@ -153,3 +154,5 @@ def test_package_xml_declares_what_the_nodes_import():
     needed = {ROSDEP_KEYS.get(top, top) for top in tops - {PACKAGE, *sys.stdlib_module_names}}
     assert "rclpy" in needed
     assert needed <= declared
+    # What the launch files start. Humble's ros2bag does not bring the plugin for our MCAP bags.
+    assert {"rviz2", "ros2bag", "rosbag2_storage_mcap"} <= declared

@@ -68,7 +68,7 @@ def command_lines():
 
 def message_lines():
     """One line a message, since even a new field would make old bags unreadable."""
-    for path in (HERE.parent / "msg").glob("*.msg"):
+    for path in [*HERE.parent.glob("msg/*.msg"), *HERE.parent.glob("srv/*.srv")]:
         fields = (" ".join(line.split("#")[0].split()) for line in path.read_text().splitlines())
         yield f"message {path.stem}: {', '.join(filter(None, fields))}"
 

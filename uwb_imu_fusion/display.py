@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -14,7 +15,7 @@ from uwb_imu_fusion import rotations
 from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.samples import Quaternion, Vector
-from uwb_imu_fusion.status import AnchorStatus
+from uwb_imu_fusion.status import AnchorStatus, State, Status
 
 Color = tuple[float, float, float, float]  # red, green, blue, opacity
 
@@ -23,9 +24,12 @@ IN_USE: Color = (0.34, 0.71, 0.91, 1.0)
 REJECTED: Color = (0.95, 0.5, 0.0, 1.0)
 SILENT: Color = (0.55, 0.55, 0.55, 1.0)
 _WHITE: Color = (1.0, 1.0, 1.0, 1.0)
+_ALARM: Color = (1.0, 0.3, 0.3, 1.0)
 _GLASS: Color = (0.94, 0.89, 0.26, 0.35)
 
 _MOST_LABELS = 32
+_LINE = 48  # letters
+_LETTER, _SPACE = 0.3, 0.1  # m; RViz 2's own space is several letters wide
 _SILENCE = 2.0  # s
 _SIGMAS = 2.7955  # of an ellipsoid that holds 95% of a normal distribution
 
@@ -62,7 +66,7 @@ def shapes(
     heard = {
         status.anchor: IN_USE if estimate is None or status.accepted_share >= 0.5 else REJECTED
         for status in statuses
-        if status.age < _SILENCE
+        if status.age < _SILENCE and status.anchor in anchors
     }
     points = [anchor.position for anchor in anchors.values()]
     colors = [heard.get(name, SILENT) for name in anchors]
@@ -85,6 +89,24 @@ def shapes(
                 Shape("ranges", Kind.LINE_LIST, (0.015, 0.0, 0.0), points=points, colors=colors)
             )
     return found
+
+
+def caption(anchors: Mapping[str, Anchor], estimate: Estimate | None, status: Status) -> Shape:
+    """The state and the first warning in words, over the robot or else over the site."""
+    lines = [status.state.value.upper()]
+    if warnings := list(status.warnings.values()):
+        more = f" (and {len(warnings) - 1} more)" if warnings[1:] else ""
+        # RViz's font has little beyond ASCII.
+        words = warnings[0].replace("°", " deg").replace("²", "^2").replace("±", "+-")
+        lines += textwrap.wrap(words + more, _LINE)
+    places = [estimate.position] if estimate else [anchor.position for anchor in anchors.values()]
+    x, y, z = np.mean(places or [(0.0, 0.0, 0.0)], axis=0).tolist()
+    middle = (x, y, z + 0.7 + 2.0 * _LETTER * len(lines))  # clear of the robot and its track
+    color = _ALARM if status.state is State.LOST else REJECTED
+    if status.state is State.TRACKING and not warnings:
+        color = _WHITE
+    scale = (_SPACE, 0.0, _LETTER)
+    return Shape("state", Kind.TEXT, scale, 0, middle, color=color, text="\n".join(lines))
 
 
 def _uncertainty(estimate: Estimate) -> Shape:

@@ -183,3 +183,23 @@ def test_missing_odometry_is_named():
     chosen = map_link(tf_mode="map_to_odom")
     assert not any(chosen.update(float(t), A) for t in range(4))
     assert "No odometry from odom to base_link" in chosen.warnings()["no_odometry"]
+
+
+def test_on_a_floor_a_bump_does_not_rock_the_odom_frame():
+    chosen = map_link(wheel_topic="odom", planar=True)
+    far = pose(30, 10, yaw=0.5)
+    chosen.note_wheels(1.0, far)
+    _, correction = chosen.update(1.0, pose(2, 3, 0.1, pitch=0.1, yaw=2))
+    assert correction.position[2] == pytest.approx(0.1)
+    assert matrix(correction @ far) == pytest.approx(matrix(pose(2, 3, 0.1, yaw=2)))
+
+
+@pytest.mark.parametrize("relay", [False, True])
+def test_a_base_with_no_transform_is_named_or_stood_in_for(relay):
+    chosen = map_link(("base_footprint", "base_link", B), wheel_topic="odom", publish_odom_tf=relay)
+    assert (chosen.note_wheels(0.0, A), chosen.warnings()) == (None, {})
+    relayed = chosen.note_wheels(2.1, A)
+    assert list(chosen.warnings()) == ([] if relay else ["no_odom_tf"])
+    assert matrix(relayed @ B) == pytest.approx(matrix(A)) if relay else relayed is None
+    chosen.note_transform(2.2, "odom", "base_footprint", C)
+    assert (chosen.note_wheels(2.2, A), chosen.warnings()) == (None, {})

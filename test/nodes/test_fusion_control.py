@@ -14,27 +14,17 @@ from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion import ImuSample, Range, RangeRound, WheelOdometry, rotations
 from uwb_imu_fusion.msg import FusionStatus
-from uwb_imu_fusion.nodes.messages import set_xyz, set_xyzw
 from uwb_imu_fusion.recordings.conversion.messages import pose, vector
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.trajectories import Still
 
-from fusion_rig import Rig, between, stamp, transform, warnings
+from fusion_rig import Rig, between, initial_pose, stamp, transform, warnings
 from ros_support import LATCHED
 
 
 @pytest.fixture(scope="module")
 def rest():
     return simulate(Scenario(duration=12.0, trajectory=Still(position=(4.0, 3.0, 1.0))), seed=1)
-
-
-def initial_pose(x, y, yaw, frame="map"):
-    message = PoseWithCovarianceStamped()
-    message.header.frame_id = frame
-    set_xyz(message.pose.pose.position, (x, y, 0.0))
-    set_xyzw(message.pose.pose.orientation, rotations.from_rpy(0.0, 0.0, yaw))
-    message.pose.covariance[[0, 7, 35]] = 0.25, 0.25, 0.01
-    return message
 
 
 def test_initial_pose_and_reset_work_while_time_is_paused(ros, tmp_path, rest):
@@ -134,14 +124,15 @@ def test_silent_topics_are_explained_once(ros, tmp_path, rest):
 
 
 def test_a_burst_is_worked_off_in_order(ros, tmp_path):
-    flight = simulate(Scenario(duration=9.0), seed=3)
+    """Under 512 messages, beyond which Fast DDS may drop some while the node waits for a core."""
+    flight = simulate(Scenario(duration=7.0), seed=3)
     rig = Rig(ros, tmp_path, flight.anchors).connect()
     rig.play(between(flight, 0, 3))
     count = len(rig.odometry)
-    for sample in between(flight, 3, 9):
+    for sample in between(flight, 3, 7):
         rig.send(sample)
-    rig.set_clock(1009.0)
-    rig.catch_up(1008.985)
-    assert len(rig.odometry) == count + 600
+    rig.set_clock(1007.0)
+    rig.catch_up(1006.985)
+    assert len(rig.odometry) == count + 400
     assert rig.horizontal_errors(flight, after=3.0).max() < 0.3
     assert not rig.status().counters

@@ -66,7 +66,7 @@ def test_status_diagnostics_path_and_markers(ros, tmp_path, flight):
     paths = ros.collect(Path, "fusion/path")
     markers = ros.collect(MarkerArray, "fusion/markers")
     assert rig.connect().status().state == FusionStatus.WAITING
-    assert {marker.ns for marker in markers[-1].markers} == {"anchors", "names"}
+    assert {marker.ns for marker in markers[-1].markers} == {"anchors", "names", "state"}
     rig.play(flight.samples)
 
     status = rig.status()
@@ -93,6 +93,7 @@ def test_status_diagnostics_path_and_markers(ros, tmp_path, flight):
     assert list(map(vector, shown["anchors"].points)) == [
         anchor.position for anchor in flight.anchors.values()
     ]
+    assert shown["state"].text == "TRACKING"
     assert (shown["ranges"].type, len(shown["ranges"].points)) == (Marker.LINE_LIST, 16)
     assert (shown["uncertainty"].type, pose(shown["uncertainty"])[0]) == (Marker.SPHERE, position)
     assert (shown["names"].type, shown["anchors"].type) == (

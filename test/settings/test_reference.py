@@ -40,8 +40,10 @@ def test_the_example_anchors_load():
 def test_rviz_shows_the_topics_that_the_manual_names():
     text = (ROOT / "config/fusion.rviz").read_text()
     manager = yaml.safe_load(text)["Visualization Manager"]
-    topics = {i["Topic"]["Value"] for i in manager["Displays"] + manager["Tools"] if "Topic" in i}
-    assert topics == {"fusion/markers", "fusion/path", "odometry/filtered", "initialpose"}
+    items = manager["Displays"] + manager["Tools"]
+    topics = {item[key]["Value"] for item in items for key in item if key.endswith("Topic")}
+    assert {"fusion/markers", "fusion/path", "odometry/filtered", "initialpose"} < topics
+    assert "robot_description" in topics
     assert topics <= set(
         re.findall(r"`([\w/]+)`", (ROOT / "docs/ros.md").read_text(encoding="utf-8"))
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from uwb_imu_fusion import rotations
 from uwb_imu_fusion.frames.pose import Pose, PoseHistory
 from uwb_imu_fusion.frames.tree import StaticTree
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -21,8 +22,10 @@ class MapLink:
         self._map = settings.map_frame
         self._odom, self._base = settings.prefixed_odom_frame, settings.prefixed_base_frame
         self._tolerance = settings.transform_tolerance
+        self._planar, self._may_relay = settings.planar, settings.publish_odom_tf
         self._has_odometry = bool(settings.wheel_topic)
         self._odometry_on_tf = False
+        self._first_wheels, self._wheels_alone = math.inf, False
         self._parents: dict[str, tuple[str, float]] = {}  # from /tf, and when heard
         self._running_time = 0.0  # of the estimates, which neither pauses nor jumps upset
         self._estimates, self._odometry = PoseHistory(), PoseHistory()
@@ -47,10 +50,19 @@ class MapLink:
             self._has_odometry = self._odometry_on_tf = True
             self._odometry.add(t, pose @ self._root_to_base)
 
-    def note_wheels(self, t: float, odom_to_base: Pose) -> None:
-        """The pose in the wheels' message. /tf goes first: a local filter may be its source."""
-        if not self._odometry_on_tf:
-            self._odometry.add(t, odom_to_base)
+    def note_wheels(self, t: float, odom_to_base: Pose) -> Pose | None:
+        """The pose in the wheels' message. /tf goes first: a local filter may be its source.
+
+        Returns the pose of `root` in odom, if it falls to us to publish that.
+        """
+        if self._odometry_on_tf:
+            return None
+        self._odometry.add(t, odom_to_base)
+        self._first_wheels = min(self._first_wheels, t)
+        self._wheels_alone |= t - self._first_wheels > _ODOMETRY_TIMEOUT
+        if not (self._may_relay and self._tree_is_split()):
+            return None
+        return odom_to_base @ self._base_to_root if self._base_to_root else odom_to_base
 
     @property
     def child(self) -> str:
@@ -105,13 +117,23 @@ class MapLink:
                 "tf_conflict": f"{self.root} has the parent {parent}, not {self._odom}: "
                 "set odom_frame to the frame of the robot's odometry."
             }
+        if self._tree_is_split() and not self._may_relay:
+            return {
+                "no_odom_tf": f"Nothing publishes {self._odom} to {self.root} on /tf, so "
+                f"{self._map} does not lead to the robot: turn that on in the base's driver, or "
+                "set publish_odom_tf."
+            }
         if child != self.root and self._running_time - self._matched_at > _ODOMETRY_TIMEOUT:
             return {
-                "no_odometry": f"No odometry from {self._odom} to {self.root} matches the IMU's "
-                f"stamps, so {self._map} to {self._odom} is not updated: check its source and "
-                "its clock, or set tf_mode to map_to_base."
+                "no_odometry": f"No odometry from {self._odom} to {self.root} matches the other "
+                f"sensors' stamps, so {self._map} to {self._odom} is not updated: check its source "
+                "and its clock, or set tf_mode to map_to_base."
             }
         return {}
+
+    def _tree_is_split(self) -> bool:
+        """The wheels have long been heard, but nobody has ever given the robot a parent."""
+        return self._wheels_alone and self.child != self.root and self.root not in self._parents
 
     def _parent_of(self, frame: str) -> str | None:
         parent, heard = self._parents.get(frame, ("", -math.inf))
@@ -122,5 +144,17 @@ class MapLink:
         if t != self._matched_stamp:
             map_to_base, odom_to_base = self._estimates.at(t), self._odometry.at(t)
             if map_to_base and odom_to_base:
-                self._correction = map_to_base @ odom_to_base.inverse()
+                join = _level_correction if self._planar else _correction
+                self._correction = join(map_to_base, odom_to_base)
                 self._matched_stamp, self._matched_at = t, self._running_time
+
+
+def _correction(map_to_base: Pose, odom_to_base: Pose) -> Pose:
+    return map_to_base @ odom_to_base.inverse()
+
+
+def _level_correction(map_to_base: Pose, odom_to_base: Pose) -> Pose:
+    """Wheels know no tilt, so each bump would otherwise rock the whole odom frame."""
+    turn = rotations.yaw(map_to_base.orientation) - rotations.yaw(odom_to_base.orientation)
+    turned = Pose(map_to_base.position, rotations.from_rpy(0.0, 0.0, turn))
+    return turned @ Pose(odom_to_base.position).inverse()

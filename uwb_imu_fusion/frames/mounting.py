@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.anchors import canonical_id
 from uwb_imu_fusion.frames.pose import Pose
 from uwb_imu_fusion.frames.tree import StaticTree, frame_name
-from uwb_imu_fusion.localizer.localizer import Localizer
-from uwb_imu_fusion.samples import Vector, WheelOdometry
+from uwb_imu_fusion.samples import Quaternion, Vector, WheelOdometry
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 _MOST_TAGS = 64
 _LONGEST_ARM = 100.0  # m, as in the settings
+
+
+class Mountable(Protocol):
+    """A `Localizer`, as far as the sensors' places go."""
+
+    def set_imu_mounting(self, position: Vector, orientation: Quaternion) -> None: ...
+    def set_tag_position(self, tag: str, position: Vector) -> None: ...
 
 
 class Mounting:
@@ -25,7 +31,7 @@ class Mounting:
     """
 
     def __init__(
-        self, localizer: Localizer, settings: FusionNodeSettings, tags: Mapping[str, Vector]
+        self, localizer: Mountable, settings: FusionNodeSettings, tags: Mapping[str, Vector]
     ) -> None:
         self.tree = StaticTree()
         self.found: dict[str, str] = {}  # each sensor placed by the tree: its frame

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections import deque
 from itertools import islice
-from typing import cast
 
 from uwb_imu_fusion.anchors import canonical_id
 from uwb_imu_fusion.frames.mounting import Mounting
-from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.samples import Quaternion, Vector
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -23,7 +21,7 @@ class Placement:
         self.imu: tuple[Vector, Quaternion] | None = None
         self.tags = dict(recording.tags)
         settings = FusionNodeSettings(base_frame=base_frame)
-        self.mounting = Mounting(cast(Localizer, self), settings, recording.tags)
+        self.mounting = Mounting(self, settings, recording.tags)
         deque(islice(recording.samples(self.mounting), _SAMPLES), maxlen=0)
 
     def set_imu_mounting(self, position: Vector, orientation: Quaternion) -> None:

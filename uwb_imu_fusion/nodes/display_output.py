@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 
 from geometry_msgs.msg import Point, PoseStamped
@@ -20,7 +20,7 @@ from uwb_imu_fusion.nodes.messages import set_stamp, set_xyz, set_xyzw
 from uwb_imu_fusion.nodes.running import wall_timer
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
-from uwb_imu_fusion.status import AnchorStatus
+from uwb_imu_fusion.status import Status
 
 _PATH_STEP = 0.05  # m, so that a robot at rest keeps its trail
 
@@ -30,7 +30,7 @@ class DisplayOutput:
         self, node: Node, settings: FusionNodeSettings, anchors: Mapping[str, Anchor]
     ) -> None:
         self.estimate: Estimate | None = None
-        self.anchor_statuses: Sequence[AnchorStatus] = ()
+        self.status = Status()
         self._anchors, self._frame = anchors, settings.map_frame
         self._poses: deque[PoseStamped] = deque(maxlen=settings.path_length)
         self._last_in_path: Estimate | None = None
@@ -40,7 +40,8 @@ class DisplayOutput:
             self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
             wall_timer(node, 1.0 / max(settings.display_rate, 1e-3), self._publish)
 
-    def clear(self) -> None:
+    def restart(self, anchors: Mapping[str, Anchor]) -> None:
+        self._anchors = anchors
         self.estimate = self._last_in_path = None
         self._poses.clear()
 
@@ -53,7 +54,8 @@ class DisplayOutput:
             set_stamp(path.header.stamp, self.estimate.t if self.estimate else 0.0)
             self._path.publish(path)
         if self._markers.get_subscription_count():
-            shapes = display.shapes(self._anchors, self.estimate, self.anchor_statuses)
+            shapes = display.shapes(self._anchors, self.estimate, self.status.anchors)
+            shapes.append(display.caption(self._anchors, self.estimate, self.status))
             gone = self._marker_cache.keys() - {(shape.ns, shape.id) for shape in shapes}
             markers = [*map(self._marker, shapes), *map(self._deletion, gone)]
             self._markers.publish(MarkerArray(markers=markers))

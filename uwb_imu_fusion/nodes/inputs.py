@@ -124,6 +124,14 @@ class RangeInput(Input):
         passing, self._passing = self._passing, {}
         return super().check() | self._problems | passing
 
+    def set_anchors(self, anchor_ids: Iterable[str]) -> None:
+        """A vendor's numbers and topics are matched to these from now on."""
+        if (ids := list(anchor_ids)) != self._anchor_ids:
+            self._anchor_ids = ids
+            for name, (type_name, subscription) in self._subscriptions.items():
+                topic = name if self._is_pattern else self.topic
+                subscription.callback = self._reader(type_name, topic)
+
     def _reads(self, type_name: str) -> bool:
         return is_range_type(type_name) or bool(self._fields and may_hold_ranges(type_name))
 

@@ -28,8 +28,6 @@ class StatusOutput:
     ) -> None:
         """`warnings` are the node's own, and `frames` those of the sensors found in /tf_static."""
         warnings = {**warnings, **status.warnings}
-        if not self._settings.imu_topic:
-            warnings.pop("no_imu", None)
         self._write_log(status.state, warnings, frames)
         if self._publisher.get_subscription_count():
             self._publisher.publish(self._message(status, warnings))

@@ -1,7 +1,8 @@
-"""The map's transform on /tf, and the watch on what others publish there."""
+"""Our transforms on /tf, and the watch on what others publish there."""
 
 from __future__ import annotations
 
+import math
 import struct
 from collections import deque
 
@@ -19,6 +20,7 @@ from uwb_imu_fusion.nodes.executor import deliver_now
 from uwb_imu_fusion.nodes.inputs import ANY_PUBLISHER
 from uwb_imu_fusion.nodes.messages import set_xyz, set_xyzw, stamp_at
 from uwb_imu_fusion.nodes.odometry_output import QUEUE_DEPTH
+from uwb_imu_fusion.nodes.reporting import ThrottledLog
 from uwb_imu_fusion.recordings.conversion import messages
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
@@ -30,9 +32,9 @@ class TfOutput:
 
     def __init__(self, node: Node, settings: FusionNodeSettings, tree: StaticTree) -> None:
         self.link = MapLink(settings, tree)
-        self._odom = settings.prefixed_odom_frame
+        self._map, self._odom = settings.map_frame, settings.prefixed_odom_frame
+        self._log = ThrottledLog(node, period=math.inf)
         self._transform = TransformStamped()
-        self._transform.header.frame_id = settings.map_frame
         self._message = TFMessage(transforms=[self._transform])
         self._sent: deque[bytes] = deque(maxlen=QUEUE_DEPTH)
         self._publisher = None
@@ -42,28 +44,42 @@ class TfOutput:
                 TFMessage, "/tf", self._on_bytes, ANY_PUBLISHER, raw=True
             )
 
-    def publish(self, estimate: Estimate, stamp: Time) -> None:
+    def publish(self, estimate: Estimate, stamp: Time, expired: bool) -> None:
         if self._publisher is None:
             return
         update = self.link.update(estimate.t, Pose(estimate.position, estimate.orientation))
-        if update is None:
-            return
-        ahead, pose = update
+        if update and not expired:
+            ahead, pose = update
+            stamp = stamp_at(estimate.t + ahead) if ahead else stamp
+            self._send(self._map, self.link.child, stamp, pose)
+
+    def note_wheels(self, stamp: Time, odom_to_base: Pose) -> None:
+        if self._publisher and (
+            pose := self.link.note_wheels(messages.seconds(stamp), odom_to_base)
+        ):
+            root = self.link.root
+            self._log.info(root, f"Publishing {self._odom} to {root}, since no other node does.")
+            self._send(self._odom, root, stamp, pose)
+
+    def warnings(self) -> dict[str, str]:
+        return self.link.warnings() if self._publisher else {}
+
+    def _send(self, parent: str, child: str, stamp: Time, pose: Pose) -> None:
+        assert self._publisher
         transform = self._transform
-        transform.header.stamp = stamp_at(estimate.t + ahead) if ahead else stamp
-        transform.child_frame_id = self.link.child
+        transform.header.stamp, transform.header.frame_id = stamp, parent
+        transform.child_frame_id = child
         set_xyz(transform.transform.translation, pose.position)
         set_xyzw(transform.transform.rotation, pose.orientation)
         self._sent.appendleft(_POSE.pack(*pose.position, *pose.orientation))
         self._publisher.publish(self._message)
         deliver_now(self._listener)  # our own transform has just come back
 
-    def warnings(self) -> dict[str, str]:
-        return self.link.warnings() if self._publisher else {}
-
     def _on_bytes(self, data: bytes) -> None:
-        named = self.link.root.encode() in data or self._odom.encode() in data
-        if not named or data[-_POSE.size :] in self._sent:
+        if self.link.root.encode() not in data and self._odom.encode() not in data:
+            return
+        if (ending := data[-_POSE.size :]) in self._sent:
+            self._sent.remove(ending)  # a second copy is that of a base which has woken up
             return
         for transform in deserialize_message(data, TFMessage).transforms:
             child = frame_name(transform.child_frame_id)

@@ -47,7 +47,28 @@ class FusionNodeSettings(Settings):
     transform_tolerance: float = setting(
         0.0, "How far ahead map to odom is dated, so that Nav2 need not wait for it.", "s", (0, 10)
     )
+    publish_odom_tf: bool = setting(
+        False, "Publish odom to base from the pose on wheel_topic, if no other node does."
+    )
+    max_dead_reckoning: float = setting(
+        10.0, "The transform is withheld once dead reckoning has lasted this long.", "s", (0, 1e6)
+    )
+    max_drift: float = setting(
+        0.5,
+        "The transform is withheld once dead reckoning may have drifted this far, at 95%.",
+        "m",
+        (0, 1e6),
+    )
+    tf_when_lost: bool = setting(
+        False, "Never withhold the transform, even when the pose is lost. Nav2 then drives on."
+    )
 
+    max_output_rate: float = setting(
+        0.0,
+        "The highest rate of odometry and TF. Every sample is still fused. 0 for no limit.",
+        "Hz",
+        (0, 10_000),
+    )
     display_rate: float = setting(
         5.0, "How often the path and the markers are published. 0 for never.", "Hz", (0, 50)
     )
