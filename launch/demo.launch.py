@@ -9,33 +9,38 @@ import sys
 import tempfile
 from pathlib import Path
 
-from launch import LaunchDescription
-from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import ExecuteProcess, Shutdown
 
 from uwb_imu_fusion.nodes import launching
-from uwb_imu_fusion.nodes.demo import demo_devices
+from uwb_imu_fusion.nodes.demo import demo_devices, scenes
+
+
+def emulation(context, folder, scene):
+    settings = launching.fusion_settings(context)
+    command = [sys.executable, "-m", demo_devices.__name__, str(folder), scene.name]
+    command += [settings.frame_prefix, "--ros-args", "-r", f"__ns:={launching.namespace(context)}"]
+    for old, new in launching.tf_remappings(context):
+        command += ["-r", f"{old}:={new}"]
+    ending = Shutdown(reason="the emulated devices have ended")
+    return ExecuteProcess(cmd=command, name="emulated_devices", output="screen", on_exit=ending)
 
 
 def start(context):
+    scene = scenes.FLIGHT if launching.is_on(context, "flight") else scenes.DRIVE
     folder = Path(tempfile.mkdtemp(prefix="uwb_imu_fusion_demo_"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    devices = ExecuteProcess(
-        cmd=[sys.executable, "-m", demo_devices.__name__, str(folder)],
-        name="emulated_devices",
-        output="screen",
-        on_exit=Shutdown(reason="the emulated devices have ended"),
-    )
     uwb = {"port": str(folder / "uwb"), "protocol": demo_devices.UWB_PROTOCOL}
     imu = {"port": str(folder / "imu"), "protocol": demo_devices.IMU_PROTOCOL}
     anchors = context.launch_configurations["anchors_file"] or demo_devices.write_site(folder)
+    anchors = str(Path(anchors).expanduser().absolute())
     return [
-        devices,
+        emulation(context, folder, scene),
         launching.stack_node(context, "uwb_driver", uwb),
         launching.stack_node(context, "imu_driver", imu),
-        *launching.fusion_nodes(context, anchors_file=str(Path(anchors).absolute())),
+        *launching.fusion_nodes(context, anchors_file=anchors, **scene.parameters),
     ]
 
 
 def generate_launch_description():
-    arguments = launching.fusion_arguments(rviz=True)
-    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+    flight = launching.switch("flight", False, "A drone instead of the wheeled robot.")
+    return launching.describe(start, *launching.fusion_arguments(rviz=True), flight)

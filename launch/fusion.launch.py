@@ -3,10 +3,7 @@
 ros2 launch uwb_imu_fusion fusion.launch.py anchors_file:=anchors.csv
 """
 
-from launch import LaunchDescription
-from launch.actions import OpaqueFunction
-
-from uwb_imu_fusion.nodes.launching import fusion_arguments, fusion_nodes, override
+from uwb_imu_fusion.nodes.launching import describe, fusion_arguments, fusion_nodes, override
 
 
 def start(context):
@@ -14,10 +11,5 @@ def start(context):
 
 
 def generate_launch_description():
-    return LaunchDescription(
-        [
-            *fusion_arguments(),
-            override("use_sim_time", "true takes the time from /clock."),
-            OpaqueFunction(function=start),
-        ]
-    )
+    sim_time = override("use_sim_time", "true takes the time from /clock.")
+    return describe(start, *fusion_arguments(), sim_time)

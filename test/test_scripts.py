@@ -34,6 +34,7 @@ def test_the_demo_scores_itself_and_leaves_nothing_behind(tmp_path):
     assert result.returncode == 0, result.stderr
     assert 95 < float(re.search(r"Odometry rate +(\S+) Hz", result.stdout)[1]) < 105
     assert float(re.search(r"Horizontal RMSE +(\S+) m", result.stdout)[1]) < 0.15
+    assert "wheeled robot" in result.stdout
     assert (tmp_path / "out/report.html").read_text(encoding="utf-8").count("<img") == 4
     assert not list(processes_with(scratch.name))
     assert not list(scratch.iterdir())

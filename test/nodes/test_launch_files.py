@@ -6,12 +6,19 @@ import os
 import re
 import signal
 import sys
+from pathlib import Path
 
 import pytest
+import yaml
+from ament_index_python import get_package_share_directory, get_packages_with_prefixes
 from nav_msgs.msg import Odometry
+from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
 
-from uwb_imu_fusion.nodes.demo import demo_devices
+from uwb_imu_fusion.nodes.demo import demo_devices, scenes
 from uwb_imu_fusion.recordings.conversion.messages import pose
+
+from ros_support import LATCHED
 
 # Not imported, because launch would then silence every logger that this process makes later.
 if not importlib.util.find_spec("launch_ros"):
@@ -20,9 +27,28 @@ if not importlib.util.find_spec("launch_ros"):
 # The body of `ros2 launch`, so that `ros2` itself can be stood in for.
 LAUNCH = """
 import sys
-from ros2launch.api import get_share_file_path_from_package, launch_a_launch_file
-path = get_share_file_path_from_package(package_name="uwb_imu_fusion", file_name=sys.argv[1])
-sys.exit(launch_a_launch_file(launch_file_path=path, launch_file_arguments=sys.argv[2:]))
+from ros2launch.api import launch_a_launch_file
+sys.exit(launch_a_launch_file(launch_file_path=sys.argv[1], launch_file_arguments=sys.argv[2:]))
+"""
+# It includes a file, and then shows what it would find of its own arguments, as Nav2's would.
+PARENT = """
+from launch import LaunchDescription, actions, launch_description_sources
+from launch_ros.actions import SetParameter
+def generate_launch_description():
+    source = launch_description_sources.PythonLaunchDescriptionSource({!r})
+    show = lambda context: print("SEES", sorted(context.launch_configurations.items()))
+    return LaunchDescription([
+        SetParameter("base_frames", "all"),
+        actions.IncludeLaunchDescription(source),
+        actions.OpaqueFunction(function=show),
+    ])
+"""
+SHOWS_ARGUMENTS = """
+import json
+from launch import LaunchDescription, actions
+def generate_launch_description():
+    show = lambda context: print("SEES", json.dumps(context.launch_configurations))
+    return LaunchDescription([actions.OpaqueFunction(function=show)])
 """
 STAND_IN = """#!{python}
 import json, pathlib, signal, sys, time
@@ -32,9 +58,14 @@ time.sleep(120)
 """
 
 
-def launch(ros, name, **arguments):
+def installed(name):
+    return str(Path(get_package_share_directory("uwb_imu_fusion"), f"launch/{name}.launch.py"))
+
+
+def launch(ros, file, **arguments):
     pairs = [f"{key}:={value}" for key, value in arguments.items()]
-    return ros.run([sys.executable, "-c", LAUNCH, f"{name}.launch.py", *pairs])
+    path = str(file) if isinstance(file, Path) else installed(file)
+    return ros.run([sys.executable, "-c", LAUNCH, path, *pairs])
 
 
 def assert_ends_cleanly(process, nodes):
@@ -45,11 +76,16 @@ def assert_ends_cleanly(process, nodes):
 
 @pytest.fixture
 def arguments_of(ros, tmp_path, monkeypatch):
-    """Programs in the place of `ros2 bag` and RViz, which only note how they were started."""
-    programs = {"ros2": tmp_path / "bin/ros2", "rviz2": tmp_path / "lib/rviz2/rviz2"}
-    index = tmp_path / "share/ament_index/resource_index/packages/rviz2"
-    for path in (*programs.values(), index):
-        path.parent.mkdir(parents=True)
+    """Programs in the place of `ros2 bag`, RViz and Nav2, which only note how they were started."""
+    packages = {"rviz2": "rviz2", "nav2_bringup": "unused"}
+    packages |= {f"nav2_{name}": name for name in ("map_server", "lifecycle_manager")}
+    programs = {name: tmp_path / "lib" / package / name for package, name in packages.items()}
+    programs["ros2"] = tmp_path / "bin/ros2"
+    index = [tmp_path / "share/ament_index/resource_index/packages" / name for name in packages]
+    for package in packages:
+        (tmp_path / "share" / package).mkdir(parents=True)
+    for path in (*programs.values(), *index):
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(STAND_IN.format(python=sys.executable))
         path.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=os.pathsep)
@@ -62,12 +98,30 @@ def arguments_of(ros, tmp_path, monkeypatch):
     return read
 
 
-def test_demo(ros, arguments_of):
-    odometry = ros.collect(Odometry, "odometry/filtered")
-    process = launch(ros, "demo")
-    ros.wait_until(lambda: len(odometry) > 100, "odometry")
-    assert pose(odometry[-1])[0] == pytest.approx((5, 4, 1.3), abs=3.3)
+def test_demo_with_its_transforms_in_a_namespace(ros, arguments_of):
+    odometry = ros.collect(Odometry, "r1/odometry/filtered")
+    tf, shared_tf = ros.collect(TFMessage, "r1/tf"), ros.collect(TFMessage, "/tf")
+    description = ros.collect(String, "r1/robot_description", LATCHED)
+    process = launch(ros, "demo", namespace="r1", namespaced_tf="true")
+    ros.wait_until(lambda: len(odometry) > 100 and description, "odometry")
+    ros.wait_until(lambda: "places the imu" in process.output, "the description to be read")
+    assert pose(odometry[-1])[0] == pytest.approx((5, 4, 0), abs=3.3)
+    links = {(t.header.frame_id, t.child_frame_id) for message in tf for t in message.transforms}
+    assert (links, shared_tf) == ({("map", "odom"), ("odom", "base_link")}, [])
+    assert '<link name="uwb_link">' in description[0].data
     assert arguments_of("rviz2")[1].endswith("config/fusion.rviz")
+    assert "/tf:=tf" in arguments_of("rviz2")
+    assert_ends_cleanly(process, nodes=4)
+
+
+def test_the_flight_goes_on_without_rviz(ros):
+    if "rviz2" in get_packages_with_prefixes():
+        pytest.skip("needs a ROS 2 with no rviz2")
+    odometry = ros.collect(Odometry, "odometry/filtered")
+    process = launch(ros, "demo", flight="true")
+    ros.wait_until(lambda: len(odometry) > 100, "odometry")
+    assert pose(odometry[-1])[0][2] == pytest.approx(1.3, abs=0.8)
+    assert "RViz is left out" in process.output
     assert_ends_cleanly(process, nodes=4)
 
 
@@ -79,14 +133,17 @@ def test_bringup(ros, tmp_path, arguments_of):
         "    tag_position: [0, 0, 0.1]\n    wheel_topic: /wheels\n"
     )
     odometry = ros.collect(Odometry, "r1/odometry/filtered")
-    flight = demo_devices.flight(90)
+    flight = scenes.FLIGHT.simulate(90).samples
     with demo_devices.devices(tmp_path) as (uwb, imu), demo_devices.playing(flight, uwb, imu):
         ports = {"uwb_port": uwb.port, "imu_port": imu.port, "uwb_protocol": "mc"}
         robot = {"namespace": "r1", "frame_prefix": "r1/", "params_file": parameters}
         process = launch(ros, "bringup", record="true", **ports, **robot)
         ros.wait_until(lambda: len(odometry) > 100, "odometry")
+        assert ros.parameters("r1/uwb_driver", "protocol", "frame_prefix") == ["mc", "r1/"]
+        pids = re.findall(r"uwb_driver-\d+\]: process started with pid \[(\d+)", process.output)
+        os.kill(int(pids[0]), signal.SIGKILL)
+        ros.wait_until(lambda: process.output.count("Reading mc on") == 2, "the driver's return")
     assert odometry[-1].child_frame_id == "r1/body"
-    assert ros.parameters("r1/uwb_driver", "protocol", "frame_prefix") == ["mc", "r1/"]
 
     *command, pattern = arguments_of("ros2")
     assert command == ["bag", "record", "--regex"]
@@ -107,13 +164,57 @@ def test_fusion(ros, tmp_path, monkeypatch):
 
 
 def test_replay(ros, tmp_path, arguments_of):
-    anchors = demo_devices.write_site(tmp_path)
-    process = launch(ros, "replay", bag=tmp_path, anchors_file=anchors, loop="true", rate="2")
-    assert ros.parameters("fusion", "use_sim_time", "tf_mode") == [True, "map_to_base"]
+    anchors = str(demo_devices.write_site(tmp_path))
+    process = launch(ros, "replay", bag=tmp_path, loop="true", rate="2")
+    found = ros.parameters("fusion", "use_sim_time", "tf_mode", "anchors_file")
+    assert found == [True, "map_to_base", anchors]
     command = arguments_of("ros2")
     assert command[:7] == ["bag", "play", str(tmp_path), "--clock", "100", "--rate", "2"]
     assert {"--loop", "/tf:=/recorded/tf"} <= set(command)
     assert_ends_cleanly(process, nodes=1)
+
+
+def test_a_parent_file_keeps_its_arguments_and_may_set_parameters_for_all(ros, tmp_path):
+    (tmp_path / "parent.launch.py").write_text(PARENT.format(installed("fusion")))
+    anchors = demo_devices.write_site(tmp_path)
+    process = launch(ros, tmp_path / "parent.launch.py", anchors_file=anchors)
+    assert ros.parameters("fusion", "anchors_file") == [str(anchors)]
+    seen = re.search("SEES (.*)", process.output)[1]
+    assert re.findall(r"'(anchors_file|params_file|use_sim_time)'", seen) == ["anchors_file"]
+    assert_ends_cleanly(process, nodes=1)
+
+
+def test_nav2(ros, tmp_path, arguments_of):
+    bringup = tmp_path / "share/nav2_bringup"
+    for name, text in (
+        ("launch/navigation_launch.py", SHOWS_ARGUMENTS),
+        ("params/nav2_params.yaml", "bt_navigator: {ros__parameters: {odom_topic: /odom}}"),
+        ("map.yaml", ""),
+    ):
+        (bringup / name).parent.mkdir(exist_ok=True)
+        (bringup / name).write_text(text)
+    site = {"anchors_file": demo_devices.write_site(tmp_path), "map": bringup / "map.yaml"}
+    process = launch(ros, "nav2", namespace="r1", drivers="false", **site)
+    assert ros.parameters("r1/fusion", "tf_mode", "use_sim_time") == ["map_to_odom", False]
+    ros.wait_until(lambda: ros.node.count_publishers("/r1/tf"), "the namespace's TF")
+    seen = json.loads(re.search("SEES (.*)", process.output)[1])
+    assert (seen["namespace"], seen["ros_namespace"], seen["use_sim_time"]) == (
+        "/r1",
+        "/r1",
+        "false",
+    )
+    parameters = yaml.safe_load(Path(seen["params_file"]).read_text())
+    assert parameters["bt_navigator"]["ros__parameters"] == {"odom_topic": "odom"}
+    assert "__ns:=/r1" in arguments_of("map_server")
+    assert "map_server" in Path(arguments_of("lifecycle_manager")[-1]).read_text()
+    assert_ends_cleanly(process, nodes=1)
+
+
+def test_a_mistake_starts_nothing(ros):
+    process = launch(ros, "bringup", imu_protocol="morse")
+    assert process.popen.wait(timeout=60) != 0
+    assert "Unknown protocol 'morse'" in process.output
+    assert "process started" not in process.output
 
 
 @pytest.mark.parametrize(("name", "argument"), [("fusion", "params_file"), ("replay", "bag")])

@@ -11,7 +11,7 @@ from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion import ImuSample
 from uwb_imu_fusion.evaluation.scoring.scores import score
-from uwb_imu_fusion.nodes.demo import demo_devices
+from uwb_imu_fusion.nodes.demo import demo_devices, scenes
 from uwb_imu_fusion.nodes.demo import run as demo
 from uwb_imu_fusion.recordings.conversion.messages import pose
 from uwb_imu_fusion.recordings.track import Track
@@ -21,7 +21,7 @@ from fusion_rig import stamp
 
 def test_rate_frames_transforms_and_accuracy(ros, tmp_path):
     tf = ros.collect(TFMessage, "/tf")
-    flight, odometry = demo.fly(ros, tmp_path, 10.0, "arckf")
+    flight, odometry = demo.run_stack(ros, tmp_path, scenes.FLIGHT, 10.0, "arckf")
 
     track = demo.track_of(odometry)
     assert len(track) > 900
@@ -38,10 +38,14 @@ def test_rate_frames_transforms_and_accuracy(ros, tmp_path):
     assert scores.coverage > 0.98
 
 
-def test_the_endless_flight_has_no_seam():
-    samples = list(itertools.takewhile(lambda s: s.t < 80, demo_devices.endless_flight()))
+@pytest.mark.parametrize("scene", [scenes.DRIVE, scenes.FLIGHT], ids=lambda scene: scene.name)
+def test_the_endless_demo_has_no_seam(scene):
+    samples = list(itertools.takewhile(lambda s: s.t < 85, scene.endless()))
+    laps = scene.scenario.trajectory.at(np.array([1, 5]) * scene.lap)
+    assert laps.position[0] == pytest.approx(laps.position[1], abs=1e-6)
     imu = [sample for sample in samples if isinstance(sample, ImuSample)]
     assert np.diff([sample.t for sample in imu]) == pytest.approx(0.01)
+    imu = [sample for sample in imu if abs(sample.t - 5 * scene.lap) < 0.025]
     assert np.abs(np.diff([sample.gyro for sample in imu], axis=0)).max() < 0.05
     assert np.abs(np.diff([sample.accel for sample in imu], axis=0)).max() < 1.0
 
@@ -56,7 +60,7 @@ def test_a_signal_ends_each_busy_node_within_a_second(ros, tmp_path, number):
             ros.start("uwb_driver", port=uwb.port, protocol=uwb.protocol),
             ros.start("imu_driver", port=imu.port, protocol=imu.protocol),
         ]
-        with demo_devices.playing(demo_devices.flight(90), uwb, imu):
+        with demo_devices.playing(scenes.FLIGHT.simulate(90).samples, uwb, imu):
             ros.wait_until(lambda: odometry and time.time() - stamp(odometry[-1]) < 1, "odometry")
             for node in nodes:
                 started = time.monotonic()

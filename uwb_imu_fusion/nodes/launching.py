@@ -3,24 +3,45 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
-from ament_index_python.packages import get_package_share_directory
-from launch import LaunchContext
-from launch.actions import DeclareLaunchArgument
+from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.settings.definition import from_values
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_file import read_values
-from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES
+from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES, SECTIONS
 
 PACKAGE = "uwb_imu_fusion"
+_RESPAWN_DELAY = 2.0  # s
 
 
-def share(name: str) -> str:
-    return str(Path(get_package_share_directory(PACKAGE)) / name)
+def describe(
+    start: Callable[[LaunchContext], list[Action]], *arguments: DeclareLaunchArgument
+) -> LaunchDescription:
+    """In a group, or our arguments' defaults would stand for those of whatever is included next.
+
+    `start` returns all its actions at once, so an error in it leaves nothing running.
+    """
+    return LaunchDescription([GroupAction([*arguments, OpaqueFunction(function=start)])])
+
+
+def share(name: str, package: str = PACKAGE) -> str:
+    return str(Path(get_package_share_directory(package)) / name)
+
+
+def is_installed(package: str) -> bool:
+    try:
+        get_package_share_directory(package)
+    except PackageNotFoundError:
+        return False
+    return True
 
 
 def override(name: str, description: str) -> DeclareLaunchArgument:
@@ -41,66 +62,111 @@ def is_on(context: LaunchContext, name: str) -> bool:
     return str(context.launch_configurations[name]).lower() == "true"
 
 
-def fusion_arguments(rviz: bool = False) -> list[DeclareLaunchArgument]:
+def existing_path(context: LaunchContext, name: str, what: str) -> Path:
+    """launch_ros would only warn of a missing file, and start the nodes on their defaults."""
+    given = context.launch_configurations[name]
+    path = Path(given).expanduser().absolute()
+    if not (given and path.exists()):
+        raise InputError(f"{path if given else name} does not exist: give {name}:= {what}.")
+    return path
+
+
+def fusion_arguments(rviz: bool = False, config: str = "default") -> list[DeclareLaunchArgument]:
     return [
         DeclareLaunchArgument(
             "params_file",
-            default_value=share("config/default.yaml"),
+            default_value=share(f"config/{config}.yaml"),
             description="The parameter file.",
         ),
         override("anchors_file", "CSV file with the columns anchor,x,y,z."),
         override("estimator", "The filter: arckf, ekf, ukf and so on."),
         override("namespace", "The namespace of the nodes and their topics."),
         override("frame_prefix", "Put before the robot's frames, such as robot1/."),
+        switch("namespaced_tf", False, "Put /tf and /tf_static in the namespace, as Nav2 does."),
         switch("rviz", rviz, "Start RViz 2."),
     ]
 
 
-def fusion_nodes(context: LaunchContext, **overrides: str) -> list[Node]:
+def driver_arguments() -> list[DeclareLaunchArgument]:
+    return [
+        override("uwb_port", "The serial port of the UWB tag."),
+        override("uwb_protocol", "Its wire format."),
+        override("imu_port", "The serial port of the IMU."),
+        override("imu_protocol", "Its wire format."),
+    ]
+
+
+def shows_rviz(context: LaunchContext) -> bool:
+    return is_on(context, "rviz") and is_installed("rviz2")
+
+
+def fusion_nodes(context: LaunchContext, **overrides: Any) -> list[Action]:
     """The fusion node, and RViz if it is asked for."""
     given = context.launch_configurations
     anchors = given["anchors_file"] and str(Path(given["anchors_file"]).expanduser().absolute())
     overrides = {"anchors_file": anchors, "estimator": given["estimator"], **overrides}
-    nodes = [stack_node(context, "fusion", overrides)]
-    if is_on(context, "rviz"):
+    actions = [stack_node(context, "fusion", overrides)]
+    if shows_rviz(context):
         frame = fusion_settings(context).map_frame
-        nodes.append(
+        actions.append(
             Node(
                 package="rviz2",
                 executable="rviz2",
                 namespace=given["namespace"] or None,
                 arguments=["-d", share("config/fusion.rviz"), "-f", frame],
                 parameters=[{"use_sim_time": overrides.get("use_sim_time", "").lower() == "true"}],
+                remappings=tf_remappings(context),
             )
         )
-    return nodes
+    elif is_on(context, "rviz"):
+        actions.append(LogInfo(msg="RViz is left out: install ros-$ROS_DISTRO-rviz2 to have it."))
+    return actions
 
 
-def stack_node(context: LaunchContext, name: str, overrides: Mapping[str, str]) -> Node:
+def driver_nodes(context: LaunchContext) -> list[Action]:
+    """Both drivers, or only the radio's for a robot whose imu_topic is empty."""
     given = context.launch_configurations
-    overrides = {"frame_prefix": given["frame_prefix"], **overrides}
-    chosen = {parameter: value for parameter, value in overrides.items() if value}
+    has_imu = fusion_settings(context).imu_topic or given["imu_port"]
+    return [
+        stack_node(
+            context,
+            f"{device}_driver",
+            {"port": given[f"{device}_port"], "protocol": given[f"{device}_protocol"]},
+        )
+        for device in ("uwb", "imu")[: 2 if has_imu else 1]
+    ]
+
+
+def stack_node(context: LaunchContext, name: str, overrides: Mapping[str, Any]) -> Node:
+    """A driver that dies is started again. `fusion` is not: it would forget where it started."""
+    chosen = _chosen(context, overrides)
+    _settings(context, name, chosen)  # or a mistake would be respawned for ever
     return Node(
         package=PACKAGE,
         executable=name,
         name=name,
-        namespace=given["namespace"] or None,
+        namespace=context.launch_configurations["namespace"] or None,
         parameters=[_params_file(context), *([chosen] if chosen else [])],
+        remappings=tf_remappings(context),
         output="screen",
+        respawn=name != "fusion",
+        respawn_delay=_RESPAWN_DELAY,
     )
+
+
+def tf_remappings(context: LaunchContext) -> list[tuple[str, str]]:
+    return [("/tf", "tf"), ("/tf_static", "tf_static")] if is_on(context, "namespaced_tf") else []
 
 
 def fusion_settings(context: LaunchContext) -> FusionNodeSettings:
-    """As the parameter file has them."""
-    values = read_values(
-        _params_file(context), "fusion", FusionNodeSettings, NAMES_OF_ALL_NODES, _namespace(context)
-    )
-    values.pop("use_sim_time", None)
-    return FusionNodeSettings(**values)
+    """As the parameter file and `frame_prefix` have them."""
+    settings: FusionNodeSettings = _settings(context, "fusion", _chosen(context, {}))
+    return settings
 
 
 def full_name(context: LaunchContext, topic: str) -> str:
-    return topic if topic.startswith("/") else f"{_namespace(context).rstrip('/')}/{topic}"
+    topic = dict(tf_remappings(context)).get(topic, topic)
+    return topic if topic.startswith("/") else f"{namespace(context).rstrip('/')}/{topic}"
 
 
 def recorded_topics(context: LaunchContext) -> str:
@@ -108,20 +174,32 @@ def recorded_topics(context: LaunchContext) -> str:
     settings = fusion_settings(context)
     topics = [settings.imu_topic, settings.ranges_topic, settings.wheel_topic, "initialpose"]
     topics += ["/tf", "/tf_static", "/diagnostics", "odometry/filtered", "fusion/status"]
+    topics += ["robot_description"]
     names = [re.escape(full_name(context, topic)) for topic in topics if topic]
     return "^(" + "|".join(names).replace(r"\*", ".*") + ")$"
 
 
-def _namespace(context: LaunchContext) -> str:
+def namespace(context: LaunchContext) -> str:
+    """Absolute, with what a parent launch file has pushed."""
     given = context.launch_configurations
     own = given["namespace"]
     pushed = "" if own.startswith("/") else given.get("ros_namespace", "")
     return "/" + "/".join(filter(None, f"{pushed}/{own}".split("/")))
 
 
+def _chosen(context: LaunchContext, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    overrides = {"frame_prefix": context.launch_configurations["frame_prefix"], **overrides}
+    return {parameter: value for parameter, value in overrides.items() if value != ""}
+
+
+def _settings(context: LaunchContext, name: str, chosen: Mapping[str, Any]) -> Any:
+    path, group = _params_file(context), SECTIONS[name]
+    # The node gives the warnings itself.
+    values = read_values(path, name, group, NAMES_OF_ALL_NODES, namespace(context), lambda _: None)
+    values |= chosen
+    values.pop("use_sim_time", None)
+    return from_values(group, values)
+
+
 def _params_file(context: LaunchContext) -> str:
-    """launch_ros would only warn of a missing one, and start the nodes on their defaults."""
-    path = Path(context.launch_configurations["params_file"]).expanduser().absolute()
-    if not path.is_file():
-        raise InputError(f"{path} does not exist: give params_file:= a ROS parameter file.")
-    return str(path)
+    return str(existing_path(context, "params_file", "a ROS parameter file"))

@@ -8,10 +8,10 @@ import os
 import threading
 import time
 import tty
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from uwb_imu_fusion.samples import ImuSample, RangeRound, Sample
+from uwb_imu_fusion.samples import ImuSample, RangeRound, Sample, WheelOdometry
 from uwb_imu_fusion.simulation import emulated_formats
 from uwb_imu_fusion.simulation.emulated_dwm1001 import Dwm1001Shell
 
@@ -84,15 +84,17 @@ def play(
     imu: EmulatedDevice | None = None,
     stop: threading.Event | None = None,
     start: float | None = None,
+    wheels: Callable[[WheelOdometry], None] | None = None,
 ) -> None:
     """Send samples in real time, until they end or `stop` is set.
 
     The first is sent at `start` on the clock of time.time(), or at once. So a driver's stamp
-    minus `start` is the sample's `t` minus that of the first.
+    minus `start` is the sample's `t` minus that of the first. `wheels` get theirs so stamped.
     """
     stop = stop or threading.Event()
     devices = [device for device in (uwb, imu) if device]
-    origin = time.monotonic() + (0.0 if start is None else start - time.time())
+    start = time.time() if start is None else start
+    origin = time.monotonic() + start - time.time()
     first = None
     for sample in samples:
         first = sample.t if first is None else first
@@ -109,3 +111,5 @@ def play(
             uwb.send(dataclasses.replace(sample, t=uptime))
         elif imu and isinstance(sample, ImuSample):
             imu.send(dataclasses.replace(sample, t=uptime))
+        elif wheels and isinstance(sample, WheelOdometry):
+            wheels(dataclasses.replace(sample, t=start + sample.t - first))

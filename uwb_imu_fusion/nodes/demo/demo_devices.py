@@ -1,48 +1,23 @@
-"""The demo's robot: a simulated flight, sent by an emulated UWB tag and an emulated IMU."""
+"""The demo's hardware: an emulated UWB tag and IMU, and the base of the wheeled robot."""
 
 from __future__ import annotations
 
-import dataclasses
-import itertools
-import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from rclpy.node import Node
+
+from uwb_imu_fusion.nodes.demo.base import Base
+from uwb_imu_fusion.nodes.demo.scenes import ANCHORS, DRIVE, FLIGHT
+from uwb_imu_fusion.nodes.running import run_node
 from uwb_imu_fusion.recordings.site.site_files import write_anchors
 from uwb_imu_fusion.samples import Sample
-from uwb_imu_fusion.simulation import layouts
 from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice, play
-from uwb_imu_fusion.simulation.radio import RangeModel
-from uwb_imu_fusion.simulation.scenario import Scenario, Simulation, simulate
-from uwb_imu_fusion.simulation.trajectories import FigureOfEight
 
 UWB_PROTOCOL, IMU_PROTOCOL = "mc", "mpu6050"
-ANCHORS = {str(slot): anchor for slot, anchor in enumerate(layouts.room().values())}
-_LAP = 15.0  # s
-
-
-def flight(duration: float, start_time: float = 1000.0) -> Simulation:
-    """With offsets, blocked paths and outliers, as real radios have them."""
-    scenario = Scenario(
-        duration=duration,
-        trajectory=FigureOfEight(period=_LAP, heading=1.0),
-        anchors=ANCHORS,
-        ranges=RangeModel(rate=20.0).realistic(),
-        start_time=start_time,
-    )
-    return simulate(scenario, seed=1)
-
-
-def endless_flight() -> Iterator[Sample]:
-    """The take-off, and then the same four laps again and again."""
-    simulation = flight(5 * _LAP, start_time=0.0)
-    yield from (sample for sample in simulation.samples if sample.t < _LAP)
-    laps = [sample for sample in simulation.samples if _LAP <= sample.t < 5 * _LAP]
-    for shift in itertools.count(0.0, 4 * _LAP):
-        yield from (dataclasses.replace(sample, t=sample.t + shift) for sample in laps)
 
 
 def write_site(folder: Path) -> Path:
@@ -62,11 +37,16 @@ def devices(folder: Path) -> Iterator[tuple[EmulatedDevice, EmulatedDevice]]:
 
 @contextmanager
 def playing(
-    simulation: Simulation, uwb: EmulatedDevice, imu: EmulatedDevice, start: float | None = None
+    samples: Iterable[Sample],
+    uwb: EmulatedDevice,
+    imu: EmulatedDevice,
+    start: float | None = None,
+    base: Base | None = None,
 ) -> Iterator[threading.Thread]:
-    """Send the flight from a thread, until it or the block ends."""
+    """Send the samples from a thread, until they or the block end."""
     stop = threading.Event()
-    player = threading.Thread(target=play, args=(simulation.samples, uwb, imu, stop, start))
+    wheels = base.send if base else None
+    player = threading.Thread(target=play, args=(samples, uwb, imu, stop, start, wheels))
     player.start()
     try:
         yield player
@@ -75,15 +55,22 @@ def playing(
         player.join()
 
 
-def main() -> int:
-    """For demo.launch.py, which names the folder."""
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    with devices(Path(sys.argv[1])) as (uwb, imu):
-        play(endless_flight(), uwb, imu, stop)
-    return 0
+class EndlessDemo(Node):
+    """For demo.launch.py, which names the folder, the scene and the frames' prefix."""
+
+    def __init__(self) -> None:
+        super().__init__("demo_robot")
+        folder, name, prefix = sys.argv[1:4]
+        scene = DRIVE if name == DRIVE.name else FLIGHT
+        base = Base(self, prefix) if scene is DRIVE else None
+        self._running = ExitStack()
+        uwb, imu = self._running.enter_context(devices(Path(folder)))
+        self._running.enter_context(playing(scene.endless(), uwb, imu, base=base))
+
+    def destroy_node(self) -> None:
+        self._running.close()
+        super().destroy_node()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_node(EndlessDemo))

@@ -1,0 +1,70 @@
+"""Nav2's parameters, from a stock file of the shape that Nav2's have."""
+
+from pathlib import Path
+
+import pytest
+
+from uwb_imu_fusion import InputError
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.settings.nav2 import nav2_parameters
+
+SHIPPED = Path(__file__).resolve().parents[2] / "config/nav2/changes.yaml"
+STOCK = """
+amcl: {ros__parameters: {base_frame_id: base_footprint}}
+bt_navigator: {ros__parameters: {global_frame: map, odom_topic: /odom}}
+controller_server: {ros__parameters: {controller_frequency: 20.0}}
+collision_monitor:
+  ros__parameters: {base_frame_id: base_footprint, odom_frame_id: odom, scan: {topic: scan}}
+global_costmap:
+  global_costmap:
+    ros__parameters:
+      robot_base_frame: base_link
+      keepout_filter:
+        enabled: KEEPOUT_ZONE_ENABLED
+      static_layer: {map_topic: map}
+"""
+
+
+@pytest.fixture
+def stock(tmp_path):
+    (tmp_path / "stock.yaml").write_text(STOCK)
+    return tmp_path / "stock.yaml"
+
+
+def test_frames_and_odometry_follow_our_settings(stock):
+    settings = FusionNodeSettings(map_frame="site", frame_prefix="r/", wheel_topic="wheels")
+    nodes = nav2_parameters(stock, SHIPPED, settings)
+    costmap = nodes["global_costmap"]["global_costmap"]["ros__parameters"]
+    assert "amcl" not in nodes
+    assert nodes["bt_navigator"]["ros__parameters"] == {
+        "global_frame": "site",
+        "odom_topic": "wheels",
+    }
+    assert nodes["controller_server"]["ros__parameters"]["odom_topic"] == "wheels"
+    assert nodes["collision_monitor"]["ros__parameters"] == {
+        "base_frame_id": "r/base_link",
+        "odom_frame_id": "r/odom",
+        "scan": {"topic": "scan", "enabled": True},
+    }
+    assert (costmap["robot_base_frame"], costmap["robot_radius"]) == ("r/base_link", 0.22)
+    assert (costmap["keepout_filter"], costmap["static_layer"]) == (
+        {"enabled": False},
+        {"map_topic": "map"},
+    )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_the_users_changes_have_the_last_word(stock, tmp_path, encoding):
+    text = "bt_navigator:\n  ros__parameters:\n    odom_topic: ekf  # ±\n"
+    (tmp_path / "own.yaml").write_text(text, encoding=encoding, newline="\r\n")
+    nodes = nav2_parameters(stock, tmp_path / "own.yaml", FusionNodeSettings())
+    assert nodes["bt_navigator"]["ros__parameters"] == {"global_frame": "map", "odom_topic": "ekf"}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [("a:\n\tb: 1\n", "line 2 is not valid"), ("image: map.pgm", "no parameter")]
+)
+def test_a_faulty_file_is_named(stock, tmp_path, text, words):
+    (tmp_path / "own.yaml").write_text(text)
+    with pytest.raises(InputError, match=rf"own\.yaml.*{words}"):
+        nav2_parameters(stock, tmp_path / "own.yaml", FusionNodeSettings())
