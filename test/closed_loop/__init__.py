@@ -1,0 +1,1 @@
+"""A robot in MuJoCo that steers by the three real nodes, for a test and a benchmark."""
