@@ -61,8 +61,20 @@ def test_the_users_changes_have_the_last_word(stock, tmp_path, encoding):
     assert nodes["bt_navigator"]["ros__parameters"] == {"global_frame": "map", "odom_topic": "ekf"}
 
 
+def test_a_whole_number_serves_where_nav2_wants_a_float(stock, tmp_path):
+    own = tmp_path / "own.yaml"
+    own.write_text("controller_server: {ros__parameters: {controller_frequency: 5}}")
+    controller = nav2_parameters(stock, own, FusionNodeSettings())["controller_server"]
+    assert repr(controller["ros__parameters"]["controller_frequency"]) == "5.0"
+
+
 @pytest.mark.parametrize(
-    ("text", "words"), [("a:\n\tb: 1\n", "line 2 is not valid"), ("image: map.pgm", "no parameter")]
+    ("text", "words"),
+    [
+        ("a:\n\tb: 1\n", "line 2 is not valid"),
+        ("image: map.pgm", "no parameter"),
+        ("collision_monitor: {ros__parameters: {scan: }}", "scan is None"),
+    ],
 )
 def test_a_faulty_file_is_named(stock, tmp_path, text, words):
     (tmp_path / "own.yaml").write_text(text)

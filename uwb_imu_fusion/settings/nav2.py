@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.settings.definition import Definition
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.text_files import as_western, line_batches
 
@@ -33,16 +34,22 @@ def nav2_parameters(stock: Path, changes: Path, settings: FusionNodeSettings) ->
     parameters = _merged(
         _read(stock), {"controller_server": {"ros__parameters": {"odom_topic": ""}}}
     )
-    parameters = _merged(adapted("", parameters), _read(changes))
+    parameters = _merged(adapted("", parameters), _read(changes), f"{changes}: ")
     parameters.pop("amcl", None)
     return parameters
 
 
-def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+def _merged(old: Mapping[str, Any], new: Mapping[str, Any], where: str = "") -> dict[str, Any]:
     merged = dict(old)
     for name, value in new.items():
-        both = isinstance(value, Mapping) and isinstance(old.get(name), Mapping)
-        merged[name] = _merged(old[name], value) if both else value
+        stock = old.get(name)
+        if isinstance(value, Mapping) and isinstance(stock, Mapping | None):
+            value = _merged(stock or {}, value, f"{where}{name}.")
+        elif value is None or isinstance(stock, Mapping) or isinstance(value, Mapping):
+            raise InputError(f"{where}{name} is {value!r}: check its colon and its indentation.")
+        elif isinstance(stock, float):  # Nav2 refuses 1 for 1.0
+            value = Definition(stock, "").convert(f"{where}{name}", value)
+        merged[name] = value
     return merged
 
 
