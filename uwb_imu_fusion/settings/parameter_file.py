@@ -56,7 +56,7 @@ def read_values(
         values = known_values(group, shared, own, lambda text: warn(f"{path}: {text}"))
         for name in known.keys() & values.keys():
             value = known[name].convert(name, values[name])
-            values[name] = _located(path, value) if known[name].is_path else value
+            values[name] = located(path, value) if known[name].is_path else value
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return values
@@ -102,11 +102,15 @@ def read_settings(
 
 def section_names(path: str | Path) -> set[str]:
     """The nodes that a file names, without their namespaces."""
-    sections = _node_sections(Path(path), compose(Path(path)), "")
-    return {name.rpartition("/")[2] for name, _ in sections}
+    return {name.rpartition("/")[2] for name, _ in node_sections(Path(path))}
 
 
-def _located(path: Path, name: str) -> str:
+def node_sections(path: Path) -> list[tuple[str, yaml.Node]]:
+    """Each node's full name, and its parameters as the file spells them."""
+    return list(_node_sections(path, compose(path), ""))
+
+
+def located(path: Path, name: str) -> str:
     """A relative path is from the file's folder, unless it exists only from the working one."""
     if not name:
         return name
@@ -119,7 +123,7 @@ def _sections(
     path: Path, node_name: str, namespace: str | None, known: Collection[str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The values for several nodes, and those for this node alone."""
-    sections = list(_node_sections(path, compose(path), ""))
+    sections = node_sections(path)
     if namespace is None:
         namespace = _only_namespace(path, node_name, [name for name, _ in sections])
     full_name = f"{namespace}/{node_name}".strip("/")

@@ -1,0 +1,193 @@
+"""A recording as arrays, cut into keyframes."""
+
+from __future__ import annotations
+
+import logging
+import math
+from array import array
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.samples import ImuSample, RangeRound, Sample
+
+PERIOD = 0.25  # s between keyframes, over which a straight line follows a robot to a centimetre
+FEWEST_RANGES = 20  # of an anchor or a tag
+MOST_ANCHORS = 200
+_SHORTEST = 5.0  # s
+_LONGEST_GAP = 30.0  # s without ranges, beyond which the two sides are not joined
+_LONGEST_RANGE = 1000.0  # m
+_SHORTEST_RANGE = -2.0  # m: an uncalibrated radio may read below zero
+_LARGEST_READING = 200.0  # in SI units, beyond any robot
+_SPIKE = 5.0  # standard deviations from the running median
+
+_log = logging.getLogger(__name__)
+
+
+class Ranges(NamedTuple):
+    """By time, each the mean of `count` ranges of one link between two keyframes."""
+
+    t: Array
+    anchor: Array
+    tag: Array
+    range: Array
+    count: Array
+
+    def select(self, rows: Array | slice) -> Ranges:
+        return Ranges(*(column[rows] for column in self))
+
+
+@dataclass(frozen=True)
+class Drive:
+    """Time counts from the first keyframe."""
+
+    times: Array  # of the keyframes
+    anchors: list[str]
+    tags: list[str]
+    ranges: Ranges
+    range_noise: float  # the white part, of a single range
+    imu: Array  # t, specific force and angular velocity in the IMU's frame; may be empty
+    wheels: Array  # t, forward speed, lateral speed, yaw rate; may be empty
+
+
+def read_drive(samples: Iterable[Sample], calibration: Mapping[str, Anchor]) -> Drive:
+    """The ranges to the anchors in `calibration` get its scale and offset."""
+    imu, wheels, ranges = array("d"), array("d"), array("d")
+    anchor_ids: dict[str, int] = {}
+    tag_ids: dict[str, int] = {}
+    for sample in samples:
+        if isinstance(sample, ImuSample):
+            imu.extend((sample.t, *sample.accel, *sample.gyro))
+        elif isinstance(sample, RangeRound):
+            tag = tag_ids.setdefault(sample.tag, len(tag_ids))
+            for item in sample.ranges:
+                anchor = anchor_ids.setdefault(item.anchor, len(anchor_ids))
+                ranges.extend((sample.t, anchor, tag, item.range))
+        else:
+            wheels.extend((sample.t, sample.forward_speed, sample.lateral_speed, sample.yaw_rate))
+
+    rows = _usable_ranges(np.array(ranges).reshape(-1, 4))
+    readings = [_usable(np.array(table).reshape(-1, n)) for table, n in ((imu, 7), (wheels, 4))]
+    start, end = _span(rows[:, 0], readings)
+    rows = rows[(start <= rows[:, 0]) & (rows[:, 0] <= end)]
+    anchors, rows = _renumbered([*anchor_ids], rows, 1, "anchor")
+    tags, rows = _renumbered([*tag_ids], rows, 2, "tag")
+    if not 2 <= len(anchors) <= MOST_ANCHORS:
+        raise InputError(
+            f"The recording has {FEWEST_RANGES} or more ranges to {len(anchors)} anchors, and a "
+            f"fit takes 2 to {MOST_ANCHORS}: check the anchors' ids, and record for longer."
+        )
+    known = {canonical_id(name): anchor for name, anchor in calibration.items()}
+    for index, name in enumerate(anchors):
+        if anchor_now := known.get(canonical_id(name)):
+            own = rows[:, 1] == index
+            rows[own, 3] = anchor_now.range_scale * rows[own, 3] + anchor_now.range_offset
+    readings = [table[(start - 1.0 < table[:, 0]) & (table[:, 0] < end + 1.0)] for table in readings]
+    for table in (rows, *readings):
+        table[:, 0] -= start
+    times = PERIOD * np.arange(math.floor((end - start) / PERIOD) + 1)
+    return Drive(times, anchors, tags, *_condensed(rows), *readings)
+
+
+def white_noise(values: Array) -> float:
+    """The standard deviation of single readings, from second differences, ignoring outliers."""
+    differences = np.abs(np.diff(values, 2))
+    if not differences.size:
+        return 0.0
+    inliers = differences[differences <= 2.0 * np.percentile(differences, 90)]
+    return math.sqrt(np.mean(inliers**2) / 6.0)
+
+
+def unseen_time(stamps: Array, times: Array) -> Array:
+    """How much of each interval between `times` lies in a gap of a sensor's stamps."""
+    if len(stamps) < 2:
+        return np.diff(times)
+    steps = np.diff(stamps)
+    seen = np.where(steps < max(0.3, 3.0 * float(np.median(steps))), steps, 0.0)
+    covered = np.diff(np.interp(times, stamps, np.concatenate([[0.0], np.cumsum(seen)])))
+    return np.asarray(np.maximum(np.diff(times) - covered, 0.0))
+
+
+def resampled(table: Array, times: Array) -> tuple[Array, Array]:
+    """A sensor's rows with one added at each of `times`, and the numbers of those rows."""
+    t = np.union1d(times, table[(times[0] < table[:, 0]) & (table[:, 0] < times[-1]), 0])
+    columns = [np.interp(t, table[:, 0], column) for column in table.T[1:]]
+    return np.column_stack([t, *columns]), np.searchsorted(t, times)
+
+
+def _usable(table: Array) -> Array:
+    table = table[np.isfinite(table[:, 0]) & (np.abs(table[:, 1:]) < _LARGEST_READING).all(axis=1)]
+    return np.asarray(table[np.unique(table[:, 0], return_index=True)[1]])
+
+
+def _usable_ranges(rows: Array) -> Array:
+    rows = rows[np.isfinite(rows).all(axis=1) & (rows[:, 3] != 0.0) & (rows[:, 3] > _SHORTEST_RANGE)]
+    if not len(rows):
+        raise InputError("The recording has no ranges: record the radio's topic too.")
+    if np.median(rows[:, 3]) > 0.2 * _LONGEST_RANGE:
+        raise InputError("The ranges are too long for metres: check their unit.")
+    rows = rows[rows[:, 3] < _LONGEST_RANGE]
+    return np.asarray(rows[np.argsort(rows[:, 0], kind="stable")])
+
+
+def _span(stamps: Array, readings: list[Array]) -> tuple[float, float]:
+    """The longest stretch with ranges and a sensor of motion."""
+    motion = np.sort(np.concatenate([table[:, 0] for table in readings]))
+    if not len(motion):
+        raise InputError(
+            "The recording has neither wheel odometry nor an IMU, and ranges alone cannot tell a "
+            "site from its mirror image: record one of them too, or give a reference track."
+        )
+    stretch = max(np.split(stamps, 1 + np.flatnonzero(np.diff(stamps) > _LONGEST_GAP)), key=len)
+    motion = motion[(stretch[0] <= motion) & (motion <= stretch[-1])]
+    if not len(motion) or motion[-1] - motion[0] < _SHORTEST:
+        raise InputError(
+            f"The ranges overlap the wheels or the IMU for under {_SHORTEST:.0f} s: check that "
+            "they share a clock, and drive for two minutes."
+        )
+    start, end = float(motion[0]), float(motion[-1])
+    if (share := np.mean((start <= stamps) & (stamps <= end))) < 0.9:
+        _log.warning(
+            "Only %.0f%% of the ranges are used: the longest unbroken stretch with motion data.",
+            100 * share,
+        )
+    return start, end
+
+
+def _renumbered(names: list[str], rows: Array, column: int, kind: str) -> tuple[list[str], Array]:
+    """Spellings of one id are joined, and ids that were hardly heard are dropped."""
+    first: dict[str, int] = {}
+    same = np.array([first.setdefault(canonical_id(name), k) for k, name in enumerate(names)])
+    ids = same[rows[:, column].astype(int)]
+    counts = np.bincount(ids, minlength=len(names))
+    kept = sorted(np.flatnonzero(counts >= FEWEST_RANGES), key=lambda k: (len(names[k]), names[k]))
+    if rare := [names[k] for k in np.flatnonzero((counts > 0) & (counts < FEWEST_RANGES))]:
+        _log.warning("Left out, with too few ranges: %s %s.", kind, ", ".join(rare[:12]))
+    numbers = np.full(len(names), -1)
+    numbers[kept] = range(len(kept))
+    rows[:, column] = numbers[ids]
+    return [names[k] for k in kept], rows[rows[:, column] >= 0]
+
+
+def _condensed(rows: Array) -> tuple[Ranges, float]:
+    links = rows[:, 1] * (rows[:, 2].max() + 1) + rows[:, 2]
+    parts, noises = [], []
+    for link in np.unique(links):
+        own = rows[links == link]
+        noise = white_noise(own[:, 3])
+        noises.append(noise)
+        # Averaging would hide a spike from the robust loss.
+        excess = np.abs(own[:, 3] - median_filter(own[:, 3], 5, mode="nearest"))
+        own = own[excess <= _SPIKE * max(noise, 0.02)]
+        _, starts, counts = np.unique(own[:, 0] // PERIOD, return_index=True, return_counts=True)
+        parts.append(np.column_stack([np.add.reduceat(own, starts) / counts[:, None], counts]))
+    table = np.concatenate(parts)
+    t, anchor, tag, measured, count = table[np.argsort(table[:, 0], kind="stable")].T
+    ranges = Ranges(t, anchor.round().astype(int), tag.round().astype(int), measured, count)
+    return ranges, max(float(np.median(noises)), 0.005)

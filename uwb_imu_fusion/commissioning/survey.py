@@ -1,0 +1,179 @@
+"""The anchors' places and range calibration, from a drive alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from uwb_imu_fusion.commissioning import verdict
+from uwb_imu_fusion.commissioning.fit import HOW_TO_DRIVE, fit_from_nothing
+from uwb_imu_fusion.commissioning.growth import Progress, part_of, polished
+from uwb_imu_fusion.commissioning.noise import covariance
+from uwb_imu_fusion.commissioning.overlay import consensus, rigid_fit
+from uwb_imu_fusion.commissioning.problem import Problem, Solution
+from uwb_imu_fusion.commissioning.solver import Factors
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.rotations import Array
+
+Distance = tuple[int, int, float]  # between two anchors, by number
+
+_LEAST_MULTIPATH = 0.04  # m: antennas add this much, and a fit absorbs it unseen
+_DISTANCE_STDDEV = 0.02  # m
+_TAPED_STDDEV = 0.1  # m, of each coordinate in an earlier anchors file
+_MOVED = 0.3  # m, and at least three standard deviations
+_MOST_OPEN = 0.25  # of the anchors may be left out
+_WORST_MISFIT = 3.0
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Arrays have a row for each anchor of the drive, which counts only if it is `placed`."""
+
+    placed: Array
+    positions: Array
+    covariances: Array  # of the layout's shape, whatever the frame
+    spreads: Array  # of the ranges about the fit
+    misfits: Array  # the same, over what is usual
+    range_scale: float  # distance = range_scale * range + range_offset
+    range_offsets: Array
+    motion_scale: float  # the wheels' or the IMU's metre, over the radio's
+    latency: float
+    track: Array
+    shifts: Array  # from the earlier layout, or NaN
+    moved: Array
+    earlier_fits: bool  # most of the earlier anchors agree, and were refined
+    earlier_is_mirrored: bool
+
+
+def survey_drive(
+    problem: Problem,
+    distances: Sequence[Distance] = (),
+    earlier: Array | None = None,
+    progress: Progress = lambda share: None,
+) -> Survey:
+    """In the frame of the robot's start, or that of `earlier`: x and y, or NaN, for each anchor."""
+    solution = fit_from_nothing(problem, part_of(progress, 0.0, 0.55))
+    problem.extras += [partial(_taped, problem, distance) for distance in distances]
+    solution = polished(problem, solution, _LEAST_MULTIPATH, part_of(progress, 0.55, 0.9))
+    solution = _without_open_anchors(problem, solution, earlier is not None)
+    progress(0.95)
+    if not all(solution.placed[[a, b]].all() for a, b, _ in distances):
+        raise InputError(f"The drive does not place the anchors of --distance: {HOW_TO_DRIVE}.")
+    solution = _at_the_start(problem, solution)
+    shape = _layout_covariance(problem, solution, scale_known=bool(distances))
+
+    shifts = np.full(len(solution.placed), math.nan)
+    moved, fits, mirrored = np.zeros(len(shifts), bool), False, False
+    if earlier is not None:
+        common = solution.placed & np.isfinite(earlier[:, 0])
+        if common.sum() < 2:
+            raise InputError(
+                "The drive places fewer than two anchors of the anchors file, which cannot give "
+                "its frame: check their ids, drive past more of them, or leave that file out."
+            )
+        plan, old = problem.anchors(solution)[common, :2], earlier[common]
+        stddevs = np.sqrt(shape[common, 0, 0] + shape[common, 1, 1] + _TAPED_STDDEV**2)
+        weights, shifts[common] = consensus(plan, old, float(np.median(stddevs)))
+        moved[common] = shifts[common] > np.maximum(_MOVED, 3.0 * stddevs)
+        image = consensus(plan * (1.0, -1.0), old, float(np.median(stddevs)))[1]
+        mirrored = bool(moved.any() and np.mean(image) < 0.3 * np.mean(shifts[common]))
+        fits = not mirrored and moved.sum() < 0.5 * common.sum()
+        solution = problem.transformed(solution, *rigid_fit(plan, old, weights if fits else None))
+        if fits:
+            kept = common & ~moved
+            problem.constants.expect(problem.radio.anchors[kept, :2], earlier[kept], _TAPED_STDDEV)
+            solution = problem.solved(solution, 15, tolerance=0.05)
+        shifts[common] = np.linalg.norm(problem.anchors(solution)[common, :2] - old, axis=1)
+        shape = _layout_covariance(problem, solution, scale_known=fits or bool(distances))
+
+    radio, values = problem.radio, solution.values
+    gain = 1.0 + float(values[radio.scale])
+    offsets = values[radio.anchor_offsets] + values[radio.tag_offsets].mean()
+    return Survey(
+        solution.placed,
+        problem.anchors(solution),
+        shape,
+        verdict.spreads(problem, solution),
+        verdict.misfits(problem, solution),
+        1.0 / gain,
+        -offsets / gain,
+        math.exp(values[problem.motion.scale]) / gain,
+        float(values[radio.latency]),
+        problem.motion.poses(solution.states)[0],
+        shifts,
+        moved,
+        fits,
+        mirrored,
+    )
+
+
+def _without_open_anchors(problem: Problem, solution: Solution, in_part: bool) -> Solution:
+    """Leaving an anchor out takes its ranges from the others, so they are judged again."""
+    names = np.array(problem.drive.anchors)
+    fewest = min(len(names), 3) if in_part else max(min(len(names), 3), (1 - _MOST_OPEN) * len(names))
+    while solution.placed.sum() >= fewest:
+        placed = solution.placed
+        columns = problem.radio.anchors[placed, :2]
+        block = covariance(problem, solution)[np.ix_(columns.ravel(), columns.ravel())]
+        doubtful = verdict.misfits(problem, solution) > _WORST_MISFIT
+        doubtful[placed] |= verdict.vague(solution.values[columns], block)
+        if not doubtful.any() and not (doubtful := verdict.ambiguous(problem, solution)).any():
+            return solution
+        solution = replace(solution, placed=placed & ~doubtful)
+        if solution.placed.sum() >= fewest:
+            solution = problem.solved(solution, 10, tolerance=0.05)
+    raise InputError(
+        f"The drive leaves open where anchors {', '.join(names[~solution.placed][:12])} are, as a "
+        f"straight line or a small circle does: {HOW_TO_DRIVE}."
+    )
+
+
+def _at_the_start(problem: Problem, solution: Solution) -> Solution:
+    positions, rotations = problem.motion.poses(solution.states[:1])
+    base = positions[0] - rotations[0] @ problem.origin
+    turn = -math.atan2(rotations[0, 1, 0], rotations[0, 0, 0])
+    shift = -complex(*base[:2]) * np.exp(1j * turn)
+    solution = problem.transformed(solution, turn, np.array([shift.real, shift.imag]))
+    if not (problem.heights or problem.on_floor):
+        rise = problem.settings.base_height - base[2]
+        heights = problem.radio.anchors[:, 2]
+        solution.states[:, 2] += rise
+        solution.values[heights] += rise
+        problem.constants.mean[heights] += rise
+    return solution
+
+
+def _layout_covariance(problem: Problem, solution: Solution, scale_known: bool) -> Array:
+    """Each anchor's, with what the residuals cannot show."""
+    radio, placed = problem.radio, solution.placed
+    full = covariance(problem, solution)
+    columns = radio.anchors[placed, :2]
+    plan = solution.values[columns]
+    block = full[np.ix_(columns.ravel(), columns.ravel())]
+    # An error that changes with the bearing from an anchor is the same as a shift of it.
+    white = radio.white**2 / np.mean(problem.drive.ranges.count)
+    patterns = np.maximum(verdict.spreads(problem, solution)[placed] ** 2 - white, radio.multipath**2)
+    block += np.diag(np.repeat(patterns, 2))
+    if not scale_known:  # either sensor may be the one with the true metre
+        doubt = np.abs(solution.values[[radio.scale, problem.motion.scale]]).max() / 2.0
+        stretch = doubt * (plan - plan.mean(axis=0)).ravel()
+        block += np.outer(stretch, stretch)
+    shape = verdict.of_the_shape(plan, block)
+    covariances = np.zeros((len(placed), 3, 3))
+    covariances[placed, :2, :2] = [shape[k : k + 2, k : k + 2] for k in range(0, plan.size, 2)]
+    covariances[:, 2, 2] = np.diag(full)[radio.anchors[:, 2]]
+    return covariances
+
+
+def _taped(problem: Problem, distance: Distance, solution: Solution) -> Factors:
+    a, b, metres = distance
+    ends = problem.radio.anchors[[a, b]]
+    line = solution.values[ends[0]] - solution.values[ends[1]]
+    length = math.hypot(*line, 1e-3)
+    slope = line[None] / (length * _DISTANCE_STDDEV)
+    error = np.array([(length - metres) / _DISTANCE_STDDEV])
+    return Factors(error, (), [(ends[0], slope), (ends[1], -slope)])

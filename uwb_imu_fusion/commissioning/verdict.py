@@ -1,0 +1,88 @@
+"""Whether a fit explains its drive, and whether another layout would do as well."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from uwb_imu_fusion.commissioning.overlay import overlaid
+from uwb_imu_fusion.commissioning.placement import placement
+from uwb_imu_fusion.commissioning.problem import Problem, Solution
+from uwb_imu_fusion.rotations import Array
+
+_USUAL_SPREAD = 0.1  # m, that multipath adds to a radio's white noise indoors
+_DECISIVE = 25.0  # in cost, the square of five standard deviations
+_HOPELESS = 8.0  # in cost per range: no change of the track would make up for it
+_OTHER_PLACE = 0.4  # m, or three times the white noise
+_MOST_VAGUE = 0.75  # m
+_MOST_VAGUE_SHARE = 0.05  # of the layout's radius, where that is more
+
+
+def spreads(problem: Problem, solution: Solution) -> Array:
+    """Of each anchor's ranges about the fit, ignoring outliers."""
+    ranges, error = problem.errors(solution)
+    parts = (np.abs(error[ranges.anchor == anchor]) for anchor in range(len(solution.placed)))
+    return np.array([1.4826 * np.median(part) if len(part) else math.nan for part in parts])
+
+
+def misfits(problem: Problem, solution: Solution) -> Array:
+    """Each anchor's spread over the usual one: about 1 or less if all is well."""
+    return np.asarray(spreads(problem, solution) / math.hypot(problem.radio.white, _USUAL_SPREAD))
+
+
+def ambiguous(problem: Problem, solution: Solution) -> Array:
+    """The anchors that have another place which explains the drive about as well."""
+    found = np.zeros(len(solution.placed), bool)
+    apart = max(_OTHER_PLACE, 3.0 * problem.radio.white)
+    plan = problem.anchors(solution)[solution.placed, :2]
+
+    def moved_by(rival: Solution) -> Array:
+        if rival.cost > solution.cost + _DECISIVE:
+            return np.zeros(len(plan), bool)
+        other = overlaid(problem.anchors(rival)[solution.placed, :2], plan)
+        return np.asarray(np.linalg.norm(other - plan, axis=1) > apart)
+
+    found[solution.placed] = moved_by(problem.solved(_mirror_image(problem, solution), 8))
+    for anchor in np.flatnonzero(solution.placed & ~found):
+        place = placement(problem, solution, anchor, 0.0)
+        if place is None:
+            found[anchor] = True
+        elif place.rival is not None and place.lead < _HOPELESS:
+            rival = problem.solved(problem.with_anchor(solution, anchor, place.rival), 6)
+            shift = math.dist(problem.anchors(rival)[anchor], problem.anchors(solution)[anchor])
+            found[anchor] = rival.cost < solution.cost + _DECISIVE and shift > apart
+    return found
+
+
+def vague(plan: Array, covariance: Array) -> Array:
+    """The anchors whose uncertainty is too large for a map, or for a linearisation."""
+    found = np.zeros(len(plan), bool)
+    limit = max(_MOST_VAGUE, _MOST_VAGUE_SHARE * math.sqrt(plan.var(axis=0).sum()))
+    while (~found).sum() > 1:
+        rows = np.repeat(~found, 2)
+        shape = of_the_shape(plan[~found], covariance[np.ix_(rows, rows)])
+        variances = np.diag(shape).reshape(-1, 2).sum(axis=1)
+        if variances.max() < limit**2:
+            break
+        found[np.flatnonzero(~found)[np.argmax(variances)]] = True
+    return found
+
+
+def of_the_shape(plan: Array, covariance: Array) -> Array:
+    """The covariance of a plan's coordinates that no shift or turn of the whole takes away."""
+    turn = ((plan - plan.mean(axis=0))[:, ::-1] * (-1.0, 1.0)).ravel()
+    rigid = np.column_stack([np.tile(np.eye(2), (len(plan), 1)), turn])
+    projection = np.eye(plan.size) - rigid @ np.linalg.pinv(rigid)
+    return np.asarray(projection @ covariance @ projection)
+
+
+def _mirror_image(problem: Problem, solution: Solution) -> Solution:
+    """In the track's long axis, which changes a straight drive least."""
+    track = solution.states[:, :2]
+    x, y = np.linalg.eigh(np.cov(track.T))[1][:, 1]
+    image = problem.transformed(solution, -math.atan2(y, x), np.zeros(2))
+    image.values[problem.radio.anchors[:, 1]] *= -1.0
+    image.values[problem.radio.arms[:, 1]] *= -1.0
+    return replace(image, states=problem.motion.mirrored(image.states))
