@@ -20,6 +20,7 @@ from uwb_imu_fusion.samples import ImuSample, RangeRound, Sample
 PERIOD = 0.25  # s between keyframes, over which a straight line follows a robot to a centimetre
 FEWEST_RANGES = 20  # of an anchor or a tag
 MOST_ANCHORS = 200
+CLEAR = -1
 _SHORTEST = 5.0  # s
 _LONGEST_GAP = 30.0  # s without ranges, beyond which the two sides are not joined
 _LONGEST_RANGE = 1000.0  # m
@@ -38,6 +39,7 @@ class Ranges(NamedTuple):
     tag: Array
     range: Array
     count: Array
+    excess: Array  # the index of the constant that a wall adds to the range, or CLEAR
 
     def select(self, rows: Array | slice) -> Ranges:
         return Ranges(*(column[rows] for column in self))
@@ -189,5 +191,5 @@ def _condensed(rows: Array) -> tuple[Ranges, float]:
         parts.append(np.column_stack([np.add.reduceat(own, starts) / counts[:, None], counts]))
     table = np.concatenate(parts)
     t, anchor, tag, measured, count = table[np.argsort(table[:, 0], kind="stable")].T
-    ranges = Ranges(t, anchor.round().astype(int), tag.round().astype(int), measured, count)
+    ranges = Ranges(t, anchor.round().astype(int), tag.round().astype(int), measured, count, np.full(len(t), CLEAR))
     return ranges, max(float(np.median(noises)), 0.005)

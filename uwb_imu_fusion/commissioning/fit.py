@@ -9,13 +9,10 @@ import numpy as np
 from uwb_imu_fusion.commissioning.growth import Progress, grown, part_of
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
 from uwb_imu_fusion.commissioning.starts import start_among, starts_from_nothing
-from uwb_imu_fusion.commissioning.verdict import misfits
+from uwb_imu_fusion.commissioning.verdict import HOW_TO_DRIVE, misfits
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.samples import Vector
 
-HOW_TO_DRIVE = (
-    "drive for two minutes in wide loops that pass near every anchor, with turns to both sides"
-)
 _KNOWN_STDDEV = 0.03  # m, of an anchor's given position
 _GOOD_MISFIT, _WORST_MISFIT = 1.0, 2.5
 

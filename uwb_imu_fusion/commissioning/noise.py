@@ -7,13 +7,13 @@ import math
 import numpy as np
 from scipy import sparse
 
-from uwb_imu_fusion.commissioning.drive import Ranges
+from uwb_imu_fusion.commissioning.drive import CLEAR, Ranges
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
 from uwb_imu_fusion.commissioning.range_model import CELL
 from uwb_imu_fusion.commissioning.solver import NormalEquations
 from uwb_imu_fusion.rotations import Array
 
-_LOOSENESS = (0.3, 10.0)
+_LOOSENESS = (0.15, 10.0)
 _PROBES = 4
 
 
@@ -47,8 +47,9 @@ def learn_noise(problem: Problem, solution: Solution, least_multipath: float) ->
             ratio = math.sqrt(found[group].sum() / expected[group][found[group] > 0.0].sum())
             motion.looseness[group] = float(np.clip(looseness * ratio, *_LOOSENESS))
     # Blocked paths spoil the long side, so the spread is taken from the short one.
-    middle, short = np.percentile(factors[-1].residual * radio.stddev(ranges), [50.0, 84.1])
-    variance = ((short - middle) ** 2 - white[of_ranges].mean()) / multipath[of_ranges].mean()
+    clear = ranges.excess == CLEAR
+    middle, short = np.percentile((factors[-1].residual * radio.stddev(ranges))[clear], [50.0, 84.1])
+    variance = ((short - middle) ** 2 - white[of_ranges][clear].mean()) / multipath[of_ranges][clear].mean()
     radio.multipath = math.sqrt(max(variance, least_multipath**2))
 
 

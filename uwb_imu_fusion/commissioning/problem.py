@@ -40,6 +40,7 @@ class Problem:
     ) -> None:
         self.drive, self.settings, self.heights = drive, settings, heights
         self.constants = Constants()
+        self.usable = drive.ranges  # until walls have been found
         self.extras: list[Callable[[Solution], Factors]] = []  # what else is known
         self.origin = np.zeros(3)  # of the keyframes, in base_link
         self.motion: WheelMotion | InertialMotion
@@ -80,7 +81,7 @@ class Problem:
 
     def ranges(self, solution: Solution, wanted: Array | None = None, first: int = 0) -> Ranges:
         """Those beside the keyframes from `first` on, by default to the placed anchors."""
-        ranges = self.drive.ranges
+        ranges = self.usable
         span = PERIOD * np.array([first, len(solution.states) - 1])
         ranges = ranges.select(slice(*np.searchsorted(ranges.t, span)))
         return ranges.select((solution.placed if wanted is None else wanted)[ranges.anchor])
@@ -88,11 +89,10 @@ class Problem:
     def antennas(self, solution: Solution, ranges: Ranges) -> Array:
         return self.radio.antennas(ranges, self.motion, solution.states, 0, solution.values)
 
-    def errors(self, solution: Solution) -> tuple[Ranges, Array]:
+    def errors(self, solution: Solution, ranges: Ranges) -> Array:
         """Measured minus predicted, in metres."""
-        ranges = self.ranges(solution)
         line = self.antennas(solution, ranges) - self.anchors(solution)[ranges.anchor]
-        return ranges, self.radio.distances(ranges, solution.values) - np.linalg.norm(line, axis=1)
+        return np.asarray(self.radio.distances(ranges, solution.values) - np.linalg.norm(line, axis=1))
 
     def solved(
         self, solution: Solution, iterations: int = 10, slack: float = 0.0, tolerance: float = 0.5

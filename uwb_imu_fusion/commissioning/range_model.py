@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from uwb_imu_fusion.commissioning.constants import UNKNOWN, Constants
-from uwb_imu_fusion.commissioning.drive import PERIOD, Drive, Ranges
+from uwb_imu_fusion.commissioning.drive import CLEAR, PERIOD, Drive, Ranges
 from uwb_imu_fusion.commissioning.motion import Motion
 from uwb_imu_fusion.commissioning.solver import Factors
 from uwb_imu_fusion.rotations import Array
@@ -97,6 +97,7 @@ class RangeModel:
                 (self.arms[ranges.tag], np.einsum("ni,nij->nj", sight, rotation)),
                 (self.anchor_offsets[ranges.anchor], 1.0 / stddev),
                 (self.tag_offsets[ranges.tag], 1.0 / stddev),
+                (np.maximum(ranges.excess, 0), (ranges.excess != CLEAR) / stddev),
                 (self.scale, distance / stddev),
                 (self.latency, -np.einsum("ni,ni->n", sight, velocity)),
             ],
@@ -106,6 +107,7 @@ class RangeModel:
 
     def _offsets(self, ranges: Ranges, values: Array) -> Array:
         own = values[self.anchor_offsets][ranges.anchor]
+        own += np.where(ranges.excess == CLEAR, 0.0, values[ranges.excess])
         return np.asarray(own + values[self.tag_offsets][ranges.tag])
 
     def _geometry(

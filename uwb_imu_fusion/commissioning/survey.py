@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from uwb_imu_fusion.commissioning import verdict
-from uwb_imu_fusion.commissioning.fit import HOW_TO_DRIVE, fit_from_nothing
+from uwb_imu_fusion.commissioning.fit import fit_from_nothing
 from uwb_imu_fusion.commissioning.growth import Progress, part_of, polished
 from uwb_imu_fusion.commissioning.noise import covariance
 from uwb_imu_fusion.commissioning.overlay import consensus, rigid_fit
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
 from uwb_imu_fusion.commissioning.solver import Factors
+from uwb_imu_fusion.commissioning.walls import with_walls
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.rotations import Array
 
@@ -25,8 +26,6 @@ _LEAST_MULTIPATH = 0.04  # m: antennas add this much, and a fit absorbs it unsee
 _DISTANCE_STDDEV = 0.02  # m
 _TAPED_STDDEV = 0.1  # m, of each coordinate in an earlier anchors file
 _MOVED = 0.3  # m, and at least three standard deviations
-_MOST_OPEN = 0.25  # of the anchors may be left out
-_WORST_MISFIT = 3.0
 
 
 @dataclass(frozen=True)
@@ -56,13 +55,15 @@ def survey_drive(
     progress: Progress = lambda share: None,
 ) -> Survey:
     """In the frame of the robot's start, or that of `earlier`: x and y, or NaN, for each anchor."""
-    solution = fit_from_nothing(problem, part_of(progress, 0.0, 0.55))
+    solution = fit_from_nothing(problem, part_of(progress, 0.0, 0.5))
     problem.extras += [partial(_taped, problem, distance) for distance in distances]
-    solution = polished(problem, solution, _LEAST_MULTIPATH, part_of(progress, 0.55, 0.9))
-    solution = _without_open_anchors(problem, solution, earlier is not None)
+    solution = polished(problem, solution, _LEAST_MULTIPATH, part_of(progress, 0.5, 0.75))
+    solution = with_walls(problem, solution)
+    progress(0.85)
+    solution = verdict.without_open_anchors(problem, solution, earlier is not None)
     progress(0.95)
     if not all(solution.placed[[a, b]].all() for a, b, _ in distances):
-        raise InputError(f"The drive does not place the anchors of --distance: {HOW_TO_DRIVE}.")
+        raise InputError(f"The drive does not place the anchors of --distance: {verdict.HOW_TO_DRIVE}.")
     solution = _at_the_start(problem, solution)
     shape = _layout_covariance(problem, solution, scale_known=bool(distances))
 
@@ -108,27 +109,6 @@ def survey_drive(
         moved,
         fits,
         mirrored,
-    )
-
-
-def _without_open_anchors(problem: Problem, solution: Solution, in_part: bool) -> Solution:
-    """Leaving an anchor out takes its ranges from the others, so they are judged again."""
-    names = np.array(problem.drive.anchors)
-    fewest = min(len(names), 3) if in_part else max(min(len(names), 3), (1 - _MOST_OPEN) * len(names))
-    while solution.placed.sum() >= fewest:
-        placed = solution.placed
-        columns = problem.radio.anchors[placed, :2]
-        block = covariance(problem, solution)[np.ix_(columns.ravel(), columns.ravel())]
-        doubtful = verdict.misfits(problem, solution) > _WORST_MISFIT
-        doubtful[placed] |= verdict.vague(solution.values[columns], block)
-        if not doubtful.any() and not (doubtful := verdict.ambiguous(problem, solution)).any():
-            return solution
-        solution = replace(solution, placed=placed & ~doubtful)
-        if solution.placed.sum() >= fewest:
-            solution = problem.solved(solution, 10, tolerance=0.05)
-    raise InputError(
-        f"The drive leaves open where anchors {', '.join(names[~solution.placed][:12])} are, as a "
-        f"straight line or a small circle does: {HOW_TO_DRIVE}."
     )
 
 

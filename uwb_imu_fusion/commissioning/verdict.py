@@ -7,11 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from uwb_imu_fusion.commissioning.drive import CLEAR
 from uwb_imu_fusion.commissioning.overlay import overlaid
 from uwb_imu_fusion.commissioning.placement import placement
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
+from uwb_imu_fusion.commissioning.noise import covariance
+from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.rotations import Array
 
+HOW_TO_DRIVE = (
+    "drive for two minutes in wide loops that pass near every anchor, with turns to both sides"
+)
+_MOST_OPEN = 0.25  # of the anchors may be left out
+_WORST_MISFIT = 3.0
 _USUAL_SPREAD = 0.1  # m, that multipath adds to a radio's white noise indoors
 _DECISIVE = 25.0  # in cost, the square of five standard deviations
 _HOPELESS = 8.0  # in cost per range: no change of the track would make up for it
@@ -20,9 +28,35 @@ _MOST_VAGUE = 0.75  # m
 _MOST_VAGUE_SHARE = 0.05  # of the layout's radius, where that is more
 
 
+def without_open_anchors(problem: Problem, solution: Solution, in_part: bool) -> Solution:
+    """Leaving an anchor out takes its ranges from the others, so they are judged again.
+
+    A drive that is to cover the site only `in_part` may leave any number of them open.
+    """
+    names = np.array(problem.drive.anchors)
+    fewest = min(len(names), 3) if in_part else max(min(len(names), 3), (1 - _MOST_OPEN) * len(names))
+    while solution.placed.sum() >= fewest:
+        placed = solution.placed
+        columns = problem.radio.anchors[placed, :2]
+        block = covariance(problem, solution)[np.ix_(columns.ravel(), columns.ravel())]
+        doubtful = misfits(problem, solution) > _WORST_MISFIT
+        doubtful[placed] |= vague(solution.values[columns], block)
+        if not doubtful.any() and not (doubtful := ambiguous(problem, solution)).any():
+            return solution
+        solution = replace(solution, placed=placed & ~doubtful)
+        if solution.placed.sum() >= fewest:
+            solution = problem.solved(solution, 10, tolerance=0.05)
+    raise InputError(
+        f"The drive leaves open where anchors {', '.join(names[~solution.placed][:12])} are, as a "
+        f"straight line or a small circle does: {HOW_TO_DRIVE}."
+    )
+
+
 def spreads(problem: Problem, solution: Solution) -> Array:
-    """Of each anchor's ranges about the fit, ignoring outliers."""
-    ranges, error = problem.errors(solution)
+    """Of each anchor's ranges about the fit, ignoring outliers and blocked paths."""
+    ranges = problem.ranges(solution)
+    ranges = ranges.select(ranges.excess == CLEAR)
+    error = problem.errors(solution, ranges)
     parts = (np.abs(error[ranges.anchor == anchor]) for anchor in range(len(solution.placed)))
     return np.array([1.4826 * np.median(part) if len(part) else math.nan for part in parts])
 
@@ -56,13 +90,13 @@ def ambiguous(problem: Problem, solution: Solution) -> Array:
     return found
 
 
-def vague(plan: Array, covariance: Array) -> Array:
+def vague(plan: Array, joint: Array) -> Array:
     """The anchors whose uncertainty is too large for a map, or for a linearisation."""
     found = np.zeros(len(plan), bool)
     limit = max(_MOST_VAGUE, _MOST_VAGUE_SHARE * math.sqrt(plan.var(axis=0).sum()))
     while (~found).sum() > 1:
         rows = np.repeat(~found, 2)
-        shape = of_the_shape(plan[~found], covariance[np.ix_(rows, rows)])
+        shape = of_the_shape(plan[~found], joint[np.ix_(rows, rows)])
         variances = np.diag(shape).reshape(-1, 2).sum(axis=1)
         if variances.max() < limit**2:
             break
@@ -70,12 +104,12 @@ def vague(plan: Array, covariance: Array) -> Array:
     return found
 
 
-def of_the_shape(plan: Array, covariance: Array) -> Array:
+def of_the_shape(plan: Array, joint: Array) -> Array:
     """The covariance of a plan's coordinates that no shift or turn of the whole takes away."""
     turn = ((plan - plan.mean(axis=0))[:, ::-1] * (-1.0, 1.0)).ravel()
     rigid = np.column_stack([np.tile(np.eye(2), (len(plan), 1)), turn])
     projection = np.eye(plan.size) - rigid @ np.linalg.pinv(rigid)
-    return np.asarray(projection @ covariance @ projection)
+    return np.asarray(projection @ joint @ projection)
 
 
 def _mirror_image(problem: Problem, solution: Solution) -> Solution:
