@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -25,14 +26,20 @@ def site(seed: int) -> tuple[robot.Case, str]:
     for index in range(count):
         room, turn = index % rooms, index // rooms
         side = (turn + rng.uniform(0.1, 0.9)) % 4  # one wall after the other
-        x, y = (np.interp(side, range(5), corners) for corners in ([0, 1, 1, 0, 0], [0, 0, 1, 1, 0]))
+        x, y = (
+            np.interp(side, range(5), corners) for corners in ([0, 1, 1, 0, 0], [0, 0, 1, 1, 0])
+        )
         name = f"A{index}"
-        anchors[name] = (np.interp(room + x, range(rooms + 1), walls), y * depth, rng.uniform(1.5, 3))
+        anchors[name] = (
+            np.interp(room + x, range(rooms + 1), walls),
+            y * depth,
+            rng.uniform(1.5, 3),
+        )
         homes[name] = room
 
     speed, goals = rng.uniform(0.4, 1.0), []
     while _length(goals) < 100 * speed:
-        for left, right in zip(walls, walls[1:], strict=False):
+        for left, right in pairwise(walls):
             corners = np.array([(0.2, 0.2), (0.8, 0.2), (0.8, 0.8), (0.2, 0.8), (0.4, 0.5)])
             corners = corners[[0, 1, 2, 3, 4] if rng.random() < 0.5 else [3, 2, 1, 0, 4]]
             corners += rng.uniform(-0.08, 0.08, corners.shape)
@@ -74,7 +81,9 @@ def _steps(start: tuple[float, ...], goals: list[np.ndarray], speed: float) -> l
     for goal in (complex(*goal) for goal in goals):
         turn = float(np.angle((goal - place) * np.exp(-1j * yaw)))
         steps += robot.arc(math.degrees(turn), 0.3 * speed, 0.8)
-        place += 0.3 * speed / math.copysign(0.8, turn) * np.exp(1j * yaw) * (np.exp(1j * turn) - 1) / 1j
+        place += (
+            0.3 * speed / math.copysign(0.8, turn) * np.exp(1j * yaw) * (np.exp(1j * turn) - 1) / 1j
+        )
         yaw += turn
         steps += robot.straight(abs(goal - place), speed)
         place += abs(goal - place) * np.exp(1j * yaw)

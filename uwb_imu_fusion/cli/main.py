@@ -29,8 +29,8 @@ COMMANDS = {
     "simulate": "Make a recording of a simulated robot.",
     "decode": "Turn a capture of a device's serial output into CSV.",
     "plan": "Map the accuracy that a layout of anchors allows, and place one more.",
-    "survey": "Find the anchors' coordinates from ranges.",
-    "calibrate": "Calibrate the ranges or the IMU.",
+    "survey": "Find the anchors' coordinates from a drive, or from ranges between them.",
+    "calibrate": "Calibrate the robot, the ranges or the IMU.",
     "allan": "Measure an IMU's noise from a log at rest.",
 }
 

@@ -20,7 +20,7 @@ from uwb_imu_fusion.recordings.folder import Folder, find_file
 from uwb_imu_fusion.recordings.recording import Recording, bag_files, open_recording
 from uwb_imu_fusion.recordings.sample_files import IMU_COLUMNS
 from uwb_imu_fusion.recordings.topics import NONE, Topics
-from uwb_imu_fusion.recordings.track import read_track
+from uwb_imu_fusion.recordings.track import Track, read_track
 
 
 def add_truth_option(parser: argparse.ArgumentParser) -> None:
@@ -34,8 +34,11 @@ def is_recording(path: str) -> bool:
     return Path(path).is_dir() or Path(path).name == "metadata.yaml" or bool(bag_files(Path(path)))
 
 
-def read_sightings(recording: Recording, args: argparse.Namespace) -> dict[str, Sightings]:
-    truth = read_track(args.truth) if args.truth else recording.truth()
+def read_sightings(
+    recording: Recording, args: argparse.Namespace, truth: Track | None = None
+) -> dict[str, Sightings]:
+    if truth is None:
+        truth = read_track(args.truth) if args.truth else recording.truth()
     if truth is None:
         raise InputError(
             f"{recording.path} has no reference track: give --truth FILE, or --truth-topic."

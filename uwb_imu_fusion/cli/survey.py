@@ -11,15 +11,20 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
 from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.cli.fusion_options import add_config_option, settings_from
 from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
+from uwb_imu_fusion.cli.site_drive import add_heights_option, by_id, heights_from
 from uwb_imu_fusion.cli.site_inputs import add_truth_option, is_recording, read_sightings
 from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
+from uwb_imu_fusion.cli.survey_drive import from_drive
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.reports.site_charts import survey_plan
 from uwb_imu_fusion.ranging.pair_survey import PairSurvey, survey_pairs
 from uwb_imu_fusion.ranging.track_survey import TrackFix, locate_anchor
+from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.site.site_files import read_anchors, write_anchors
-from uwb_imu_fusion.recordings.site.survey_files import MAX_RANGE, read_heights, read_pairs
+from uwb_imu_fusion.recordings.site.survey_files import MAX_RANGE, read_pairs
+from uwb_imu_fusion.recordings.track import Track, read_track
 from uwb_imu_fusion.rotations import Array
 
 _POOR_SPREAD = 0.25  # m
@@ -33,35 +38,56 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "source",
         metavar="SOURCE",
-        help="ranges between anchors (CSV with from,to,range, or a capture of ma lines), or a "
-        "recording with a reference track",
+        help="a recording of a drive, with or without a reference track, or ranges between "
+        "anchors (CSV with from,to,range, or a capture of ma lines)",
     )
-    parser.add_argument(
-        "--heights", metavar="FILE|METRES", help="CSV with anchor,z, or one height for all"
-    )
+    add_heights_option(parser)
     parser.add_argument(
         "--frame",
         nargs=3,
         metavar=("ORIGIN", "X", "LEFT"),
         help="the anchor over the origin, one on the x axis, and one to the left of that axis",
     )
+    parser.add_argument(
+        "--distance",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("A", "B", "METRES"),
+        help="a measured distance between two anchors, which gives a drive its scale",
+    )
+    add_config_option(parser)
     add_truth_option(parser)
     add_output_options(parser, "anchors_surveyed.csv", "the anchors file to write")
     add_recording_options(parser)
+    parser.set_defaults(estimator=None)
 
 
 def run(args: argparse.Namespace) -> int:
-    return _from_track(args) if is_recording(args.source) else _from_pairs(args)
+    if not is_recording(args.source):
+        return _from_pairs(args)
+    args.recording, earlier = args.source, args.anchors
+    settings = settings_from(args)
+    args.anchors = earlier  # not the parameters' anchors_file, which is the one to be made
+    recording = recording_from(args.source, args)
+    truth = read_track(args.truth) if args.truth else recording.truth()
+    if truth is None:
+        return from_drive(recording, args, settings)
+    return _from_track(recording, truth, args)
 
 
 def _from_pairs(args: argparse.Namespace) -> int:
     if args.truth or args.tags:
         raise InputError(f"{args.source} is a table: --truth and --tags go with a recording.")
+    if args.distance or args.config:
+        raise InputError(f"{args.source} is a table: --distance and --config go with a drive.")
     outputs = Outputs(args, [args.source, args.heights])
     ranges = read_pairs(args.source)
     names = {canonical_id(name): name for pair in ranges for name in pair}
-    earlier = _by_id(read_anchors(args.anchors) if args.anchors else {})
-    heights = {key: a.position[2] for key, a in earlier.items()} | _heights(args.heights, [*names])
+    earlier = by_id(read_anchors(args.anchors) if args.anchors else {})
+    heights = {key: a.position[2] for key, a in earlier.items()} | heights_from(
+        args.heights, [*names]
+    )
     if missing := [name for key, name in names.items() if key not in heights]:
         raise InputError(
             f"The height of anchor {missing[0]} is not known: give --heights, with one number for "
@@ -103,13 +129,15 @@ def _print_pair_verdict(survey: PairSurvey) -> None:
         _log.warning("That is poor: look for a blocked pair, a wrong height or an antenna delay.")
 
 
-def _from_track(args: argparse.Namespace) -> int:
-    if args.frame:
-        raise InputError("A recording is surveyed in its reference track's frame: drop --frame.")
-    recording = recording_from(args.source, args)
+def _from_track(recording: Recording, truth: Track, args: argparse.Namespace) -> int:
+    if args.frame or args.distance:
+        raise InputError(
+            "This recording is surveyed in its reference track's frame: drop --frame and "
+            "--distance, or leave the track out with --truth-topic none."
+        )
     outputs = Outputs(args, [args.truth, args.tags, args.heights, *recording.files()])
-    sightings, earlier = read_sightings(recording, args), _by_id(recording.anchors)
-    heights = _heights(args.heights, [*sightings])
+    sightings, earlier = read_sightings(recording, args, truth), by_id(recording.anchors)
+    heights = heights_from(args.heights, [*sightings])
     fixes: dict[str, TrackFix] = {}
     for key in sorted(sightings, key=lambda key: (len(key), key)):
         seen, known = sightings[key], earlier.get(key)
@@ -147,22 +175,6 @@ def _from_track(args: argparse.Namespace) -> int:
         lambda path: write_anchors(path, anchors), survey_plan(anchors, covariances, track)
     )
     return 0
-
-
-def _by_id(anchors: dict[str, Anchor]) -> dict[str, Anchor]:
-    return {canonical_id(name): anchor for name, anchor in anchors.items()}
-
-
-def _heights(option: str | None, keys: list[str]) -> dict[str, float]:
-    if option is None:
-        return {}
-    try:
-        height = float(option)
-    except ValueError:
-        return read_heights(option)
-    if not abs(height) < MAX_RANGE:
-        raise InputError(f"--heights is {option}: give a height in metres, or a file.")
-    return dict.fromkeys(keys, height)
 
 
 def _report(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from array import array
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,13 +32,13 @@ _log = logging.getLogger(__name__)
 
 
 class Ranges(NamedTuple):
-    """By time, each the mean of `count` ranges of one link between two keyframes."""
+    """By time, each the mean of `pooled` ranges of one link between two keyframes."""
 
     t: Array
     anchor: Array
     tag: Array
     range: Array
-    count: Array
+    pooled: Array
     excess: Array  # the index of the constant that a wall adds to the range, or CLEAR
 
     def select(self, rows: Array | slice) -> Ranges:
@@ -58,8 +58,13 @@ class Drive:
     wheels: Array  # t, forward speed, lateral speed, yaw rate; may be empty
 
 
-def read_drive(samples: Iterable[Sample], calibration: Mapping[str, Anchor]) -> Drive:
-    """The ranges to the anchors in `calibration` get its scale and offset."""
+def read_drive(
+    samples: Iterable[Sample], calibration: Mapping[str, Anchor], own_tags: Collection[str] = ()
+) -> Drive:
+    """The ranges to the anchors in `calibration` get its scale and offset.
+
+    If any of `own_tags`, which are canonical ids, is heard, other tags belong to other robots.
+    """
     imu, wheels, ranges = array("d"), array("d"), array("d")
     anchor_ids: dict[str, int] = {}
     tag_ids: dict[str, int] = {}
@@ -74,7 +79,10 @@ def read_drive(samples: Iterable[Sample], calibration: Mapping[str, Anchor]) -> 
         else:
             wheels.extend((sample.t, sample.forward_speed, sample.lateral_speed, sample.yaw_rate))
 
-    rows = _usable_ranges(np.array(ranges).reshape(-1, 4))
+    rows = np.array(ranges).reshape(-1, 4)
+    if ours := [number for tag, number in tag_ids.items() if canonical_id(tag) in own_tags]:
+        rows = rows[np.isin(rows[:, 2], ours)]
+    rows = _usable_ranges(rows)
     readings = [_usable(np.array(table).reshape(-1, n)) for table, n in ((imu, 7), (wheels, 4))]
     start, end = _span(rows[:, 0], readings)
     rows = rows[(start <= rows[:, 0]) & (rows[:, 0] <= end)]
@@ -90,7 +98,9 @@ def read_drive(samples: Iterable[Sample], calibration: Mapping[str, Anchor]) -> 
         if anchor_now := known.get(canonical_id(name)):
             own = rows[:, 1] == index
             rows[own, 3] = anchor_now.range_scale * rows[own, 3] + anchor_now.range_offset
-    readings = [table[(start - 1.0 < table[:, 0]) & (table[:, 0] < end + 1.0)] for table in readings]
+    readings = [
+        table[(start - 1.0 < table[:, 0]) & (table[:, 0] < end + 1.0)] for table in readings
+    ]
     for table in (rows, *readings):
         table[:, 0] -= start
     times = PERIOD * np.arange(math.floor((end - start) / PERIOD) + 1)
@@ -129,7 +139,9 @@ def _usable(table: Array) -> Array:
 
 
 def _usable_ranges(rows: Array) -> Array:
-    rows = rows[np.isfinite(rows).all(axis=1) & (rows[:, 3] != 0.0) & (rows[:, 3] > _SHORTEST_RANGE)]
+    rows = rows[
+        np.isfinite(rows).all(axis=1) & (rows[:, 3] != 0.0) & (rows[:, 3] > _SHORTEST_RANGE)
+    ]
     if not len(rows):
         raise InputError("The recording has no ranges: record the radio's topic too.")
     if np.median(rows[:, 3]) > 0.2 * _LONGEST_RANGE:
@@ -143,8 +155,8 @@ def _span(stamps: Array, readings: list[Array]) -> tuple[float, float]:
     motion = np.sort(np.concatenate([table[:, 0] for table in readings]))
     if not len(motion):
         raise InputError(
-            "The recording has neither wheel odometry nor an IMU, and ranges alone cannot tell a "
-            "site from its mirror image: record one of them too, or give a reference track."
+            "The recording has no wheel odometry, no IMU and no reference track, and ranges alone "
+            "cannot tell a site from its mirror image: record one of the three too."
         )
     stretch = max(np.split(stamps, 1 + np.flatnonzero(np.diff(stamps) > _LONGEST_GAP)), key=len)
     motion = motion[(stretch[0] <= motion) & (motion <= stretch[-1])]
@@ -191,5 +203,12 @@ def _condensed(rows: Array) -> tuple[Ranges, float]:
         parts.append(np.column_stack([np.add.reduceat(own, starts) / counts[:, None], counts]))
     table = np.concatenate(parts)
     t, anchor, tag, measured, count = table[np.argsort(table[:, 0], kind="stable")].T
-    ranges = Ranges(t, anchor.round().astype(int), tag.round().astype(int), measured, count, np.full(len(t), CLEAR))
+    ranges = Ranges(
+        t,
+        anchor.round().astype(int),
+        tag.round().astype(int),
+        measured,
+        count,
+        np.full(len(t), CLEAR),
+    )
     return ranges, max(float(np.median(noises)), 0.005)

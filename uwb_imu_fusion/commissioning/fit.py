@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from uwb_imu_fusion.commissioning.growth import Progress, grown, part_of
+from uwb_imu_fusion.commissioning.growth import Progress, grown
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
 from uwb_imu_fusion.commissioning.starts import start_among, starts_from_nothing
 from uwb_imu_fusion.commissioning.verdict import HOW_TO_DRIVE, misfits
@@ -34,15 +34,15 @@ def fit_among(problem: Problem, known: Mapping[int, Vector], progress: Progress)
 def _best_grown(problem: Problem, starts: Iterable[Solution], progress: Progress) -> Solution:
     """Further starts are tried only while the fit is poor."""
     fits = []
-    for attempt, start in enumerate(starts):
-        solution = grown(problem, start, part_of(progress, 0.8 * bool(attempt), 0.8 + 0.2 * bool(attempt)))
+    for start in starts:
+        solution = grown(problem, start, progress)
         if solution.placed.sum() >= 2:
             fits.append(solution)
             if np.nanpercentile(misfits(problem, solution), 75) < _GOOD_MISFIT:
                 break
     if not fits:
         raise InputError(
-            f"Too few anchors were in view for a first fix: start where three are, and {HOW_TO_DRIVE}."
+            f"Too few anchors are in view at the start: begin among three, and {HOW_TO_DRIVE}."
         )
     best = min(fits, key=lambda fit: (-fit.placed.sum(), fit.cost))
     if np.nanmedian(misfits(problem, best)) > _WORST_MISFIT:

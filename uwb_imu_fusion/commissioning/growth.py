@@ -53,10 +53,12 @@ def part_of(progress: Progress, start: float, end: float) -> Progress:
     return lambda share: progress(start + (end - start) * share)
 
 
-def reseated(problem: Problem, solution: Solution, slack: float, everyone: bool = False) -> Solution:
+def reseated(
+    problem: Problem, solution: Solution, slack: float, everyone: bool = False
+) -> Solution:
     """With each placed anchor, or with every one, at the best place that the track gives it."""
     before = solution
-    for anchor in np.flatnonzero(solution.placed | everyone):
+    for anchor in np.flatnonzero(solution.placed | everyone).tolist():
         found = placement(problem, before, anchor, slack)
         if found and (found.gain > _WORTH_MOVING or not before.placed[anchor]):
             solution = problem.with_anchor(solution, anchor, found.position)

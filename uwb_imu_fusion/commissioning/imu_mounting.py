@@ -125,5 +125,8 @@ def _smoothed(table: Array, drive: Drive) -> Array:
     steps = 0.5 * (table[1:, 1:] + table[:-1, 1:]) * np.diff(table[:, :1], axis=0)
     sums = np.vstack([np.zeros(steps.shape[1]), np.cumsum(steps, axis=0)])
     times = np.clip(grid, table[0, 0], table[-1, 0] - _STEP)
-    means = [(np.interp(times + _STEP, table[:, 0], s) - np.interp(times, table[:, 0], s)) / _STEP for s in sums.T]
+    means = [
+        (np.interp(times + _STEP, table[:, 0], s) - np.interp(times, table[:, 0], s)) / _STEP
+        for s in sums.T
+    ]
     return np.asarray(gaussian_filter1d(np.transpose(means), _SMOOTHING / _STEP, axis=0))

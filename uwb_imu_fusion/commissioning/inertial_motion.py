@@ -65,8 +65,8 @@ class InertialMotion:
         )
 
     def levelled(self, count: int) -> Array:
-        """Keyframes that stay in one place, and turn with the gyroscope while gravity stays down."""
-        attitude, states = rotations.from_gravity(self._increments[0, 5:8]), []
+        """Keyframes in one place, which turn with the gyroscope while gravity stays down."""
+        attitude, states = rotations.from_gravity(self._increments[0, 5:8].tolist()), []
         for row in self._increments[:count].tolist():
             states.append(_row(NavState((0.0, 0.0, self._floor), attitude)))
             x, y, _ = rotations.rotate(attitude, row[5:8])

@@ -68,7 +68,7 @@ def on_track(
 
 
 def _distance_table(problem: Problem, count: int) -> tuple[Array, Array, Array]:
-    """The anchors that were mostly heard, their ranges at each keyframe, and where all were."""
+    """The anchors that were mostly heard, their ranges at each keyframe, and the share heard."""
     ranges, times = problem.drive.ranges, problem.drive.times[:count]
     anchors, columns, heard = [], [], []
     for anchor in range(len(problem.drive.anchors)):
@@ -78,7 +78,7 @@ def _distance_table(problem: Problem, count: int) -> tuple[Array, Array, Array]:
             anchors.append(anchor)
             columns.append(np.interp(times, own.t, own.range))
             heard.append(seen)
-    return np.array(anchors), np.transpose(columns), np.mean(heard or [0.0], axis=0)
+    return np.array(anchors), np.transpose(columns), np.sum(heard, axis=0) / max(len(heard), 1)
 
 
 def _regression(states: Array, squares: Array, heard: Array) -> tuple[float, Array]:

@@ -31,7 +31,7 @@ def learn_noise(problem: Problem, solution: Solution, least_multipath: float) ->
         squares = np.zeros(len(equations.residual))
         for _ in range(_PROBES):
             noise = rng.normal(size=len(squares))
-            errors = white * noise[of_ranges] / np.sqrt(ranges.count)
+            errors = white * noise[of_ranges] / np.sqrt(ranges.pooled)
             errors += multipath * rng.normal(size=len(cells))[cells]
             noise *= others
             noise[of_ranges] = errors * to_rows
@@ -48,8 +48,12 @@ def learn_noise(problem: Problem, solution: Solution, least_multipath: float) ->
             motion.looseness[group] = float(np.clip(looseness * ratio, *_LOOSENESS))
     # Blocked paths spoil the long side, so the spread is taken from the short one.
     clear = ranges.excess == CLEAR
-    middle, short = np.percentile((factors[-1].residual * radio.stddev(ranges))[clear], [50.0, 84.1])
-    variance = ((short - middle) ** 2 - white[of_ranges][clear].mean()) / multipath[of_ranges][clear].mean()
+    middle, short = np.percentile(
+        (factors[-1].residual * radio.stddev(ranges))[clear], [50.0, 84.1]
+    )
+    variance = ((short - middle) ** 2 - white[of_ranges][clear].mean()) / multipath[of_ranges][
+        clear
+    ].mean()
     radio.multipath = math.sqrt(max(variance, least_multipath**2))
 
 

@@ -12,12 +12,11 @@ from uwb_imu_fusion.commissioning.constants import Constants
 from uwb_imu_fusion.commissioning.drive import PERIOD, Drive, Ranges, unseen_time
 from uwb_imu_fusion.commissioning.inertial_motion import InertialMotion
 from uwb_imu_fusion.commissioning.range_model import RangeModel
-from uwb_imu_fusion.commissioning.solver import Factors, NormalEquations, minimize
+from uwb_imu_fusion.commissioning.solver import Factors, minimize
 from uwb_imu_fusion.commissioning.wheel_motion import WheelMotion
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import Settings
-
 
 _TRACKING_SLACK = 0.3  # m
 
@@ -56,7 +55,12 @@ class Problem:
             )
         self.on_floor = settings.planar or isinstance(self.motion, WheelMotion)
         self.radio = RangeModel(
-            drive, self.constants, heights, arms - self.origin, settings.base_height, settings.range_latency
+            drive,
+            self.constants,
+            heights,
+            arms - self.origin,
+            settings.base_height,
+            settings.range_latency,
         )
 
     def blank(self, states: Array) -> Solution:
@@ -92,7 +96,9 @@ class Problem:
     def errors(self, solution: Solution, ranges: Ranges) -> Array:
         """Measured minus predicted, in metres."""
         line = self.antennas(solution, ranges) - self.anchors(solution)[ranges.anchor]
-        return np.asarray(self.radio.distances(ranges, solution.values) - np.linalg.norm(line, axis=1))
+        return np.asarray(
+            self.radio.distances(ranges, solution.values) - np.linalg.norm(line, axis=1)
+        )
 
     def solved(
         self, solution: Solution, iterations: int = 10, slack: float = 0.0, tolerance: float = 0.5
@@ -106,7 +112,9 @@ class Problem:
         def evaluate(now: Solution) -> list[Factors]:
             return self.factors(now, ranges, slack)
 
-        best, cost = minimize(solution, evaluate, moved, self.sizes(solution), iterations, tolerance)
+        best, cost = minimize(
+            solution, evaluate, moved, self.sizes(solution), iterations, tolerance
+        )
         return replace(best, cost=cost)
 
     def extended(self, solution: Solution, count: int) -> Solution:

@@ -59,12 +59,14 @@ class RangeModel:
 
         self.white = drive.range_noise
         self.multipath = max(0.1, drive.range_noise)  # the slow error, until it has been learnt
-        links = np.unique(drive.ranges.anchor * len(arms) + drive.ranges.tag, return_inverse=True)[1]
+        links = np.unique(drive.ranges.anchor * len(arms) + drive.ranges.tag, return_inverse=True)[
+            1
+        ]
         steps = [np.diff(drive.ranges.t[links == link]) for link in range(links.max() + 1)]
         self._repeats = max(_MULTIPATH_TIME / float(np.median(np.concatenate(steps))), 1.0)
 
     def stddev(self, ranges: Ranges) -> Array:
-        return np.asarray(np.sqrt(self.white**2 / ranges.count + self.multipath**2))
+        return np.asarray(np.sqrt(self.white**2 / ranges.pooled + self.multipath**2))
 
     def distances(self, ranges: Ranges, values: Array) -> Array:
         """The ranges with their errors taken off."""

@@ -69,14 +69,16 @@ def calibrate_robot(
         problem = Problem(drive, replace(settings, imu_rpy=_rpy(tilt.rotation)), heights, arms)
         if settings.no_side_slip:
             first = _fitted(problem, known, part_of(progress, 0.0, 0.3))
-            travel = imu_mounting.direction_of_travel(problem, first)
-            turned = Rotation.from_euler("z", -travel) * tilt.rotation
+            coarse_yaw = -imu_mounting.direction_of_travel(problem, first)
+            turned = Rotation.from_euler("z", coarse_yaw) * tilt.rotation
             problem = Problem(drive, replace(settings, imu_rpy=_rpy(turned)), heights, arms)
             rolling, progress = imu_mounting.Rolling(problem), part_of(progress, 0.3, 1.0)
     solution = _fitted(problem, known, part_of(progress, 0.0, 0.5))
     problem.extras += [rolling] if rolling else []
     solution = polished(problem, solution, _LEAST_MULTIPATH, part_of(progress, 0.5, 0.8))
-    solution = polished(problem, with_walls(problem, solution), _LEAST_MULTIPATH, part_of(progress, 0.8, 1.0))
+    solution = polished(
+        problem, with_walls(problem, solution), _LEAST_MULTIPATH, part_of(progress, 0.8, 1.0)
+    )
     if len(known) < 2:
         solution = verdict.without_open_anchors(problem, solution, in_part=True)
 
@@ -89,9 +91,10 @@ def calibrate_robot(
         origin = np.array([values[ahead], *problem.origin[1:]])
         places = Rotation.from_euler("z", -travel).apply(values[radio.arms]) + origin
         errors[:, 0] = np.sqrt(full[x, x] + 2.0 * full[x, ahead] + full[ahead, ahead])
-        yaw = (turned * tilt.rotation.inv()).as_rotvec()[2] - travel if tilt else 0.0
         spread = np.array([stddevs[ahead], math.inf])
-        heading = imu_mounting.Heading(yaw, stddevs[rolling.travel], origin[:2], spread)
+        heading = imu_mounting.Heading(
+            coarse_yaw - travel, stddevs[rolling.travel], origin[:2], spread
+        )
     elif tilt and isinstance(problem.motion, WheelMotion):
         scale = math.exp(values[problem.motion.scale])
         heading = imu_mounting.heading_by_wheels(drive, tilt.rotation, scale)
@@ -133,7 +136,10 @@ def _judged(
 
 
 def _mounting(
-    settings: Settings, given: Rotation, tilt: imu_mounting.Tilt, heading: imu_mounting.Heading | None
+    settings: Settings,
+    given: Rotation,
+    tilt: imu_mounting.Tilt,
+    heading: imu_mounting.Heading | None,
 ) -> Iterator[Finding]:
     yaw, yaw_stddev = heading[:2] if heading else (0.0, math.inf)
     turn = _judged("", "", rotations.wrap(yaw), yaw_stddev, 0.0, _USEFUL_ANGLE)
@@ -160,7 +166,7 @@ def _noise(problem: Problem, solution: Solution) -> Iterator[Finding]:
     """While the robot moves, since motors and floors make most of it."""
     drive, radio = problem.drive, problem.radio
     links = len(drive.anchors) * len(drive.tags)
-    white = radio.white * np.array([1.0, 1.0 / math.sqrt(drive.ranges.count.sum() / links)])
+    white = radio.white * np.array([1.0, 1.0 / math.sqrt(drive.ranges.pooled.sum() / links)])
     yield Finding("range_stddev", "m", white[:1], white[1:], np.array([True]))
 
     speed = np.linalg.norm(np.gradient(solution.states[:, :2], drive.times, axis=0), axis=1)

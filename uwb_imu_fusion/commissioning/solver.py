@@ -53,7 +53,9 @@ class NormalEquations:
 
     def __init__(self, factors: Sequence[Factors], states: int, constants: int) -> None:
         roots = [np.sqrt(group.weights()) for group in factors]
-        self.residual = np.concatenate([f.residual * r for f, r in zip(factors, roots, strict=True)])
+        self.residual = np.concatenate(
+            [f.residual * r for f, r in zip(factors, roots, strict=True)]
+        )
         self.rows = np.cumsum([0, *map(len, roots)])
         self._chain = _matrix([group.by_keyframes for group in factors], roots, states)
         self._border = _matrix(
@@ -133,7 +135,9 @@ def minimize(
     return point, cost
 
 
-def _matrix(groups: Sequence[Sequence[Entries]], roots: Sequence[Array], width: int) -> sparse.csr_matrix:
+def _matrix(
+    groups: Sequence[Sequence[Entries]], roots: Sequence[Array], width: int
+) -> sparse.csr_matrix:
     columns, values, counts = [], [], [np.zeros(1, int)]
     for entries, root in zip(groups, roots, strict=True):
         widths = [np.shape(value)[1] if np.ndim(value) == 2 else 1 for _, value in entries]

@@ -15,7 +15,11 @@ from uwb_imu_fusion.commissioning.problem import Problem, Solution
 from uwb_imu_fusion.rotations import Array
 
 _OPENINGS = (40.0, 100.0, 20.0)  # s of motion from which an IMU finds the first layout
-_TURN_SCALES = (0.0, 0.4, -0.3)  # logarithms: a skid-steered base turns far less than its wheels say
+_TURN_SCALES = (
+    0.0,
+    0.4,
+    -0.3,
+)  # logarithms: a skid-steered base turns far less than its wheels say
 _KNOWN_OPENING = 10.0  # s of motion, which show the heading among known anchors
 _LEAST_TRAVEL = 0.5  # m of change in a range, which shows that the tag has left its place
 

@@ -24,8 +24,18 @@ Distance = tuple[int, int, float]  # between two anchors, by number
 
 _LEAST_MULTIPATH = 0.04  # m: antennas add this much, and a fit absorbs it unseen
 _DISTANCE_STDDEV = 0.02  # m
-_TAPED_STDDEV = 0.1  # m, of each coordinate in an earlier anchors file
+_ODD_DISTANCE = 0.25  # a relative error that no sensor has
+_TAPED_STDDEV = 0.05  # m, of each coordinate in an earlier anchors file
 _MOVED = 0.3  # m, and at least three standard deviations
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """With an earlier layout."""
+
+    shifts: Array  # of each anchor, or NaN
+    fits: bool = False  # most anchors agree, and were refined
+    mirrored: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,10 +52,9 @@ class Survey:
     motion_scale: float  # the wheels' or the IMU's metre, over the radio's
     latency: float
     track: Array
-    shifts: Array  # from the earlier layout, or NaN
+    scale_known: bool  # from a tape or from earlier anchors
+    agreement: Agreement
     moved: Array
-    earlier_fits: bool  # most of the earlier anchors agree, and were refined
-    earlier_is_mirrored: bool
 
 
 def survey_drive(
@@ -56,6 +65,13 @@ def survey_drive(
 ) -> Survey:
     """In the frame of the robot's start, or that of `earlier`: x and y, or NaN, for each anchor."""
     solution = fit_from_nothing(problem, part_of(progress, 0.0, 0.5))
+    for a, b, metres in distances:
+        found = math.dist(*problem.anchors(solution)[[a, b]])
+        if solution.placed[[a, b]].all() and abs(found - metres) > _ODD_DISTANCE * max(metres, 2.0):
+            raise InputError(
+                f"--distance has {metres:g} m where the drive has {found:.1f} m: check the ids, "
+                f"and give metres. If it is right, {verdict.HOW_TO_DRIVE}."
+            )
     problem.extras += [partial(_taped, problem, distance) for distance in distances]
     solution = polished(problem, solution, _LEAST_MULTIPATH, part_of(progress, 0.5, 0.75))
     solution = with_walls(problem, solution)
@@ -63,33 +79,16 @@ def survey_drive(
     solution = verdict.without_open_anchors(problem, solution, earlier is not None)
     progress(0.95)
     if not all(solution.placed[[a, b]].all() for a, b, _ in distances):
-        raise InputError(f"The drive does not place the anchors of --distance: {verdict.HOW_TO_DRIVE}.")
+        raise InputError(
+            f"The drive does not place the anchors of --distance: {verdict.HOW_TO_DRIVE}."
+        )
     solution = _at_the_start(problem, solution)
-    shape = _layout_covariance(problem, solution, scale_known=bool(distances))
-
-    shifts = np.full(len(solution.placed), math.nan)
-    moved, fits, mirrored = np.zeros(len(shifts), bool), False, False
+    agreement = Agreement(np.full(len(solution.placed), math.nan))
     if earlier is not None:
-        common = solution.placed & np.isfinite(earlier[:, 0])
-        if common.sum() < 2:
-            raise InputError(
-                "The drive places fewer than two anchors of the anchors file, which cannot give "
-                "its frame: check their ids, drive past more of them, or leave that file out."
-            )
-        plan, old = problem.anchors(solution)[common, :2], earlier[common]
-        stddevs = np.sqrt(shape[common, 0, 0] + shape[common, 1, 1] + _TAPED_STDDEV**2)
-        weights, shifts[common] = consensus(plan, old, float(np.median(stddevs)))
-        moved[common] = shifts[common] > np.maximum(_MOVED, 3.0 * stddevs)
-        image = consensus(plan * (1.0, -1.0), old, float(np.median(stddevs)))[1]
-        mirrored = bool(moved.any() and np.mean(image) < 0.3 * np.mean(shifts[common]))
-        fits = not mirrored and moved.sum() < 0.5 * common.sum()
-        solution = problem.transformed(solution, *rigid_fit(plan, old, weights if fits else None))
-        if fits:
-            kept = common & ~moved
-            problem.constants.expect(problem.radio.anchors[kept, :2], earlier[kept], _TAPED_STDDEV)
-            solution = problem.solved(solution, 15, tolerance=0.05)
-        shifts[common] = np.linalg.norm(problem.anchors(solution)[common, :2] - old, axis=1)
-        shape = _layout_covariance(problem, solution, scale_known=fits or bool(distances))
+        solution, agreement = _refined(problem, solution, earlier)
+    scale_known = bool(distances) or agreement.fits
+    shape = _layout_covariance(problem, solution, scale_known)
+    moved = agreement.shifts > np.maximum(_MOVED, 3.0 * _horizontal(shape))
 
     radio, values = problem.radio, solution.values
     gain = 1.0 + float(values[radio.scale])
@@ -105,11 +104,41 @@ def survey_drive(
         math.exp(values[problem.motion.scale]) / gain,
         float(values[radio.latency]),
         problem.motion.poses(solution.states)[0],
-        shifts,
+        scale_known,
+        agreement,
         moved,
-        fits,
-        mirrored,
     )
+
+
+def _refined(problem: Problem, solution: Solution, earlier: Array) -> tuple[Solution, Agreement]:
+    """In the earlier layout's frame, with those of its anchors that agree as further data."""
+    common = solution.placed & np.isfinite(earlier[:, 0])
+    if common.sum() < 2:
+        raise InputError(
+            "The drive places fewer than two anchors of the anchors file, which cannot give its "
+            "frame: check their ids, drive past more of them, or leave that file out."
+        )
+    plan, old = problem.anchors(solution)[common, :2], earlier[common]
+    stddev = float(np.median(_horizontal(_layout_covariance(problem, solution, False))[common]))
+    # The drive's errors are mostly those of its scale, so the anchors may agree far better.
+    for tolerance in (_MOVED, _MOVED + 3.0 * stddev):
+        weights, distances = consensus(plan, old, tolerance / 3.0)
+        if fits := bool(np.mean(distances < tolerance) > 0.5):
+            break
+    image = consensus(plan * (1.0, -1.0), old, tolerance / 3.0)[1]
+    mirrored = bool(np.max(distances) > tolerance and np.mean(image) < 0.3 * np.mean(distances))
+    fits = fits and not mirrored
+    solution = problem.transformed(solution, *rigid_fit(plan, old, weights if fits else None))
+    if fits:
+        kept = np.flatnonzero(common)[distances < tolerance]
+        problem.constants.expect(problem.radio.anchors[kept, :2], earlier[kept], _TAPED_STDDEV)
+        solution = problem.solved(solution, 15, tolerance=0.05)
+    shifts = np.linalg.norm(problem.anchors(solution)[:, :2] - earlier, axis=1)
+    return solution, Agreement(np.where(common, shifts, math.nan), fits, mirrored)
+
+
+def _horizontal(covariances: Array) -> Array:
+    return np.asarray(np.sqrt(covariances[:, 0, 0] + covariances[:, 1, 1]))
 
 
 def _at_the_start(problem: Problem, solution: Solution) -> Solution:
@@ -135,8 +164,10 @@ def _layout_covariance(problem: Problem, solution: Solution, scale_known: bool) 
     plan = solution.values[columns]
     block = full[np.ix_(columns.ravel(), columns.ravel())]
     # An error that changes with the bearing from an anchor is the same as a shift of it.
-    white = radio.white**2 / np.mean(problem.drive.ranges.count)
-    patterns = np.maximum(verdict.spreads(problem, solution)[placed] ** 2 - white, radio.multipath**2)
+    white = radio.white**2 / np.mean(problem.drive.ranges.pooled)
+    patterns = np.maximum(
+        verdict.spreads(problem, solution)[placed] ** 2 - white, radio.multipath**2
+    )
     block += np.diag(np.repeat(patterns, 2))
     if not scale_known:  # either sensor may be the one with the true metre
         doubt = np.abs(solution.values[[radio.scale, problem.motion.scale]]).max() / 2.0

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from uwb_imu_fusion.commissioning.drive import CLEAR
+from uwb_imu_fusion.commissioning.noise import covariance
 from uwb_imu_fusion.commissioning.overlay import overlaid
 from uwb_imu_fusion.commissioning.placement import placement
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
-from uwb_imu_fusion.commissioning.noise import covariance
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.rotations import Array
 
@@ -34,7 +34,9 @@ def without_open_anchors(problem: Problem, solution: Solution, in_part: bool) ->
     A drive that is to cover the site only `in_part` may leave any number of them open.
     """
     names = np.array(problem.drive.anchors)
-    fewest = min(len(names), 3) if in_part else max(min(len(names), 3), (1 - _MOST_OPEN) * len(names))
+    fewest = (
+        min(len(names), 3) if in_part else max(min(len(names), 3), (1 - _MOST_OPEN) * len(names))
+    )
     while solution.placed.sum() >= fewest:
         placed = solution.placed
         columns = problem.radio.anchors[placed, :2]
@@ -79,7 +81,7 @@ def ambiguous(problem: Problem, solution: Solution) -> Array:
         return np.asarray(np.linalg.norm(other - plan, axis=1) > apart)
 
     found[solution.placed] = moved_by(problem.solved(_mirror_image(problem, solution), 8))
-    for anchor in np.flatnonzero(solution.placed & ~found):
+    for anchor in np.flatnonzero(solution.placed & ~found).tolist():
         place = placement(problem, solution, anchor, 0.0)
         if place is None:
             found[anchor] = True

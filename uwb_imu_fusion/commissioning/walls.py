@@ -73,7 +73,7 @@ def with_walls(problem: Problem, solution: Solution) -> Solution:
 
 def _links(problem: Problem, solution: Solution) -> list[_Link]:
     ranges, radio = problem.drive.ranges, problem.radio
-    stddev = np.sqrt(radio.multipath**2 + 2.0 * radio.white**2 / (ranges.count * _WINDOW))
+    stddev = np.sqrt(radio.multipath**2 + 2.0 * radio.white**2 / (ranges.pooled * _WINDOW))
     errors = problem.errors(solution, ranges) / stddev
     keys = ranges.anchor * (ranges.tag.max() + 1) + ranges.tag
     links = []
@@ -109,7 +109,9 @@ def _doors(links: list[_Link]) -> Array:
 
 
 def _count_near(times: Array, t: Array) -> Array:
-    return np.asarray(np.searchsorted(times, t + _DOOR_TIME) - np.searchsorted(times, t - _DOOR_TIME))
+    return np.asarray(
+        np.searchsorted(times, t + _DOOR_TIME) - np.searchsorted(times, t - _DOOR_TIME)
+    )
 
 
 def _stretches(link: _Link, doors: Array) -> list[_Stretch]:

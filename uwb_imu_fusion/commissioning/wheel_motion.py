@@ -42,7 +42,7 @@ class WheelMotion:
         self._chord = np.diff(_integral(velocity * np.exp(1j * heading), t)[marks])
         self._chord *= np.exp(-1j * halfway)
         self._turn = np.diff(heading[marks])
-        self._rolling = np.diff(_integral(1.0 * rows[:, 1:].any(axis=1), t)[marks])
+        self._rolling = np.diff(_integral(np.where(rows[:, 1:].any(axis=1), 1.0, 0.0), t)[marks])
         driven, turned = np.abs(self._chord), np.abs(self._turn)
         floor = _CREEP**2 * PERIOD + _UNSEEN**2 * unseen_time(drive.wheels[:, 0], drive.times)
         self._chord_stddev = np.sqrt(floor + _SLIP**2 * (driven + turned))

@@ -64,7 +64,7 @@ def coverage_maps(
 
 def survey_plan(
     anchors: Mapping[str, Anchor],
-    covariances: Array,
+    covariances: Array | None,
     track: Array | None = None,
     links: Mapping[tuple[str, str], bool] | None = None,
 ) -> Figure:
@@ -81,7 +81,9 @@ def survey_plan(
             axes.plot(x, y, color=TRUTH, linewidth=0.5, label="range")
     angles = np.linspace(0.0, math.tau, 60)
     circle = math.sqrt(-2.0 * math.log(0.05)) * np.array([np.cos(angles), np.sin(angles)])
-    for anchor, covariance in zip(anchors.values(), covariances, strict=True):
+    for anchor, covariance in zip(
+        anchors.values(), () if covariances is None else covariances, strict=False
+    ):
         variances, directions = np.linalg.eigh(covariance[:2, :2])
         outline = (directions * np.sqrt(np.abs(variances)) @ circle).T + anchor.position[:2]
         axes.plot(*outline.T, color=TRACK, linewidth=1.0, zorder=3, label="95% bound")

@@ -41,8 +41,13 @@ def read_tags(path: str | Path) -> dict[str, Vector]:
     return {name: (row["x"], row["y"], row["z"]) for name, row in _radios(path, _TAG, ())}
 
 
-def write_anchors(path: str | Path, anchors: Mapping[str, Anchor]) -> None:
-    """Write an anchors file, with only those optional columns that some anchor needs."""
+def write_anchors(
+    path: str | Path, anchors: Mapping[str, Anchor], stddevs: Mapping[str, float] | None = None
+) -> None:
+    """Write an anchors file, with only those optional columns that some anchor needs.
+
+    `stddevs` are horizontal, and for people: nothing reads them back.
+    """
     plain = Anchor((0.0, 0.0, 0.0))
     extras = [
         column.name
@@ -51,9 +56,10 @@ def write_anchors(path: str | Path, anchors: Mapping[str, Anchor]) -> None:
     ]
     rows = (
         _row(name, [*anchor.position, *(getattr(anchor, extra) for extra in extras)])
+        + ([round(float(stddevs[name]), 3) if name in stddevs else ""] if stddevs else [])
         for name, anchor in anchors.items()
     )
-    write_table(path, ["anchor", "x", "y", "z", *extras], rows)
+    write_table(path, ["anchor", "x", "y", "z", *extras, *(["stddev"] if stddevs else [])], rows)
 
 
 def write_tags(path: str | Path, tags: Mapping[str, Vector]) -> None:
