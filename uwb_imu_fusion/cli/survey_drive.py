@@ -27,6 +27,7 @@ from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 _ODD_SCALE_ERROR = 0.04
 _POOR_MISFIT = 2.0
+_OFTEN_BLOCKED = 0.3
 _LATE = 0.05  # s
 
 _log = logging.getLogger(__name__)
@@ -152,6 +153,8 @@ def _print_anchors(survey: Survey, surveyed: dict[str, Anchor], kept: dict[str, 
             notes.append("new")
         if survey.misfits[number] > _POOR_MISFIT:
             notes.append(f"does not fit: its ranges scatter by {survey.spreads[number]:.2f} m")
+        if (share := survey.blocked[number]) > _OFTEN_BLOCKED:
+            notes.append(f"read long for {share:.0%} of the time, as through a wall")
         figures = (*anchor.position, math.sqrt(xx + yy), math.sqrt(zz), anchor.range_offset)
         rows.append([name, *(f"{figure:.3f}" for figure in figures), "; ".join(notes)])
     for name, anchor in kept.items():

@@ -85,8 +85,9 @@ def direction_of_travel(problem: Problem, solution: Solution) -> float:
 class Rolling:
     """A base that cannot slide sideways, for an inertial fit: this shows where its axle is."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, yaw: float) -> None:
+        """The keyframes' axes are those of the levelled IMU, taken to be mounted at `yaw`."""
+        self._problem, self._yaw = problem, yaw
         self.travel = problem.constants.add(0.3)  # the direction, in the keyframes' axes
         self.ahead = problem.constants.add(1.0, problem.origin[0])  # the IMU, of the axle
 
@@ -105,6 +106,18 @@ class Rolling:
             [(self.travel, -velocity @ forward), (self.ahead, -rate)],
             2.0,
         )
+
+    def result(self, solution: Solution, joint: Array) -> tuple[Heading, Array, Array]:
+        """The IMU's heading, then the tags' places in base_link and their standard deviations."""
+        arms, ahead, values = self._problem.radio.arms, self.ahead, solution.values
+        travel, stddevs = float(values[self.travel]), np.sqrt(np.diag(joint))
+        origin = np.array([values[ahead], *self._problem.origin[1:]])
+        places = Rotation.from_euler("z", -travel).apply(values[arms]) + origin
+        errors, x = stddevs[arms], arms[:, 0]
+        errors[:, 0] = np.sqrt(joint[x, x] + 2.0 * joint[x, ahead] + joint[ahead, ahead])
+        spread = np.array([stddevs[ahead], math.inf])
+        heading = Heading(self._yaw - travel, float(stddevs[self.travel]), origin[:2], spread)
+        return heading, places, errors
 
 
 def squared_up(rotation: Rotation, stddev: float) -> Rotation:

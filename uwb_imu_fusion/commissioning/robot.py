@@ -56,61 +56,61 @@ def calibrate_robot(
     progress: Progress = lambda share: None,
 ) -> RobotCalibration:
     """`known` anchors and `heights` are by anchor number. With too few, the drive surveys too."""
-    given = Rotation.from_quat(rotations.from_rpy(*settings.imu_rpy))
     problem = Problem(drive, settings, heights, arms)
     has_imu = np.mean(unseen_time(drive.imu[:, 0], drive.times) > 0.0) < 0.5
-    tilt = None
+    tilt = rolling = None
     if problem.on_floor and has_imu and drive.imu[:, 1:4].any():
-        tilt = imu_mounting.tilt(drive, given, settings.accel_bias_stddev)
-
-    rolling = None
+        tilt = imu_mounting.tilt(drive, _rotation(settings.imu_rpy), settings.accel_bias_stddev)
     if tilt and not isinstance(problem.motion, WheelMotion):
         # Without wheels the keyframes are the IMU's, so its mounting has to come first.
         problem = Problem(drive, replace(settings, imu_rpy=_rpy(tilt.rotation)), heights, arms)
         if settings.no_side_slip:
-            first = _fitted(problem, known, part_of(progress, 0.0, 0.3))
-            coarse_yaw = -imu_mounting.direction_of_travel(problem, first)
-            turned = Rotation.from_euler("z", coarse_yaw) * tilt.rotation
-            problem = Problem(drive, replace(settings, imu_rpy=_rpy(turned)), heights, arms)
-            rolling, progress = imu_mounting.Rolling(problem), part_of(progress, 0.3, 1.0)
+            rough = _fitted(problem, known, part_of(progress, 0.0, 0.3))
+            yaw = -imu_mounting.direction_of_travel(problem, rough)
+            rpy = _rpy(Rotation.from_euler("z", yaw) * tilt.rotation)
+            problem = Problem(drive, replace(settings, imu_rpy=rpy), heights, arms)
+            rolling, progress = imu_mounting.Rolling(problem, yaw), part_of(progress, 0.3, 1.0)
+
     solution = _fitted(problem, known, part_of(progress, 0.0, 0.5))
     problem.extras += [rolling] if rolling else []
     solution = polished(problem, solution, _LEAST_MULTIPATH, part_of(progress, 0.5, 0.8))
-    solution = polished(
-        problem, with_walls(problem, solution), _LEAST_MULTIPATH, part_of(progress, 0.8, 1.0)
-    )
+    solution = with_walls(problem, solution)
+    solution = polished(problem, solution, _LEAST_MULTIPATH, part_of(progress, 0.8, 1.0))
     if len(known) < 2:
         solution = verdict.without_open_anchors(problem, solution, in_part=True)
-
-    radio, values, full = problem.radio, solution.values, covariance(problem, solution)
-    stddevs = np.sqrt(np.diag(full))
-    places, errors = values[radio.arms] + problem.origin, stddevs[radio.arms]
-    heading = None
-    if rolling:
-        travel, ahead, x = values[rolling.travel], rolling.ahead, radio.arms[:, 0]
-        origin = np.array([values[ahead], *problem.origin[1:]])
-        places = Rotation.from_euler("z", -travel).apply(values[radio.arms]) + origin
-        errors[:, 0] = np.sqrt(full[x, x] + 2.0 * full[x, ahead] + full[ahead, ahead])
-        spread = np.array([stddevs[ahead], math.inf])
-        heading = imu_mounting.Heading(
-            coarse_yaw - travel, stddevs[rolling.travel], origin[:2], spread
-        )
-    elif tilt and isinstance(problem.motion, WheelMotion):
-        scale = math.exp(values[problem.motion.scale])
-        heading = imu_mounting.heading_by_wheels(drive, tilt.rotation, scale)
-
-    latency = (values[radio.latency], stddevs[radio.latency], settings.range_latency)
-    findings = [_judged("range_latency", "s", *latency, _USEFUL_TIME)]
-    for tag, place, error, arm in zip(drive.tags, places, errors, arms, strict=True):
-        name = "tag_position" if len(arms) == 1 else f"tag {tag}"
-        findings.append(_judged(name, "m", place, error, arm, _USEFUL_LENGTH))
-    if tilt:
-        findings += _mounting(settings, given, tilt, heading)
-    if isinstance(motion := problem.motion, WheelMotion):
-        for name, index in (("speed", motion.scale), ("yaw_rate", motion.turn_scale)):
-            scale, error = math.exp(values[index]), stddevs[index]
-            findings.append(_judged(f"wheel_{name}_scale", "", scale, error, 1.0, _USEFUL_SCALE))
+    findings = _findings(problem, solution, settings, arms, tilt, rolling)
     return RobotCalibration([*findings, *_noise(problem, solution)], problem, solution)
+
+
+def _findings(
+    problem: Problem,
+    solution: Solution,
+    settings: Settings,
+    arms: Array,
+    tilt: imu_mounting.Tilt | None,
+    rolling: imu_mounting.Rolling | None,
+) -> Iterator[Finding]:
+    radio, motion, values = problem.radio, problem.motion, solution.values
+    joint = covariance(problem, solution)
+    stddevs = np.sqrt(np.diag(joint))
+    latency = (values[radio.latency], stddevs[radio.latency], settings.range_latency)
+    yield _judged("range_latency", "s", *latency, _USEFUL_TIME)
+
+    places, errors, heading = values[radio.arms] + problem.origin, stddevs[radio.arms], None
+    if rolling:
+        heading, places, errors = rolling.result(solution, joint)
+    elif tilt and isinstance(motion, WheelMotion):
+        scale = math.exp(values[motion.scale])
+        heading = imu_mounting.heading_by_wheels(problem.drive, tilt.rotation, scale)
+    for tag, place, error, arm in zip(problem.drive.tags, places, errors, arms, strict=True):
+        name = "tag_position" if len(arms) == 1 else f"tag {tag}"
+        yield _judged(name, "m", place, error, arm, _USEFUL_LENGTH)
+    if tilt:
+        yield from _mounting(settings, tilt, heading)
+    if isinstance(motion, WheelMotion):
+        for name, index in (("speed", motion.scale), ("yaw_rate", motion.turn_scale)):
+            scale = math.exp(values[index])
+            yield _judged(f"wheel_{name}_scale", "", scale, stddevs[index], 1.0, _USEFUL_SCALE)
 
 
 def _fitted(problem: Problem, known: Mapping[int, Vector], progress: Progress) -> Solution:
@@ -137,7 +137,6 @@ def _judged(
 
 def _mounting(
     settings: Settings,
-    given: Rotation,
     tilt: imu_mounting.Tilt,
     heading: imu_mounting.Heading | None,
 ) -> Iterator[Finding]:
@@ -145,7 +144,7 @@ def _mounting(
     turn = _judged("", "", rotations.wrap(yaw), yaw_stddev, 0.0, _USEFUL_ANGLE)
     mounting = Rotation.from_euler("z", turn.values[0]) * tilt.rotation
     stddev = max(tilt.stddev, min(yaw_stddev, _USEFUL_ANGLE) if turn.shown[0] else 0.0)
-    agrees = (mounting * given.inv()).magnitude() < 2.5 * stddev
+    agrees = (mounting * _rotation(settings.imu_rpy).inv()).magnitude() < 2.5 * stddev
     rpy = settings.imu_rpy if agrees else _rpy(imu_mounting.squared_up(mounting, stddev))
     stddevs = np.array([tilt.stddev, tilt.stddev, yaw_stddev])
     yield Finding("imu_rpy", "rad", np.array(rpy), stddevs, np.array([True, True, turn.shown[0]]))
@@ -153,6 +152,10 @@ def _mounting(
         place = np.append(heading.position, settings.imu_position[2])
         errors = np.append(heading.position_stddev, math.inf)
         yield _judged("imu_position", "m", place, errors, settings.imu_position, _USEFUL_LENGTH)
+
+
+def _rotation(rpy: Vector) -> Rotation:
+    return Rotation.from_quat(rotations.from_rpy(*rpy))
 
 
 def _rpy(rotation: Rotation) -> Vector:

@@ -16,7 +16,7 @@ from uwb_imu_fusion.commissioning.noise import covariance
 from uwb_imu_fusion.commissioning.overlay import consensus, rigid_fit
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
 from uwb_imu_fusion.commissioning.solver import Factors
-from uwb_imu_fusion.commissioning.walls import with_walls
+from uwb_imu_fusion.commissioning.walls import blocked_shares, with_walls
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.rotations import Array
 
@@ -47,6 +47,7 @@ class Survey:
     covariances: Array  # of the layout's shape, whatever the frame
     spreads: Array  # of the ranges about the fit
     misfits: Array  # the same, over what is usual
+    blocked: Array  # the share of the ranges that came through a wall
     range_scale: float  # distance = range_scale * range + range_offset
     range_offsets: Array
     motion_scale: float  # the wheels' or the IMU's metre, over the radio's
@@ -99,6 +100,7 @@ def survey_drive(
         shape,
         verdict.spreads(problem, solution),
         verdict.misfits(problem, solution),
+        blocked_shares(problem),
         1.0 / gain,
         -offsets / gain,
         math.exp(values[problem.motion.scale]) / gain,

@@ -71,6 +71,14 @@ def with_walls(problem: Problem, solution: Solution) -> Solution:
     return solution
 
 
+def blocked_shares(problem: Problem) -> Array:
+    """Of each anchor's ranges."""
+    count, usable = len(problem.drive.anchors), problem.usable
+    clear = np.bincount(usable.anchor[usable.excess == CLEAR], minlength=count)
+    heard = np.bincount(problem.drive.ranges.anchor, minlength=count)
+    return np.asarray(1.0 - clear / np.maximum(heard, 1))
+
+
 def _links(problem: Problem, solution: Solution) -> list[_Link]:
     ranges, radio = problem.drive.ranges, problem.radio
     stddev = np.sqrt(radio.multipath**2 + 2.0 * radio.white**2 / (ranges.pooled * _WINDOW))
