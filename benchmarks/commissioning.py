@@ -158,7 +158,8 @@ def cost(*words: object) -> tuple[float, float]:
     """CPU seconds and peak MB. A small process starts the command, since a peak is inherited."""
     starter = (
         "import os, subprocess, sys\n"
-        "child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)\n"
+        "null = subprocess.DEVNULL\n"
+        "child = subprocess.Popen(sys.argv[1:], stdout=null, stderr=null)\n"
         "_, status, usage = os.wait4(child.pid, 0)\n"
         "print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)\n"
         "sys.exit(bool(status))"

@@ -21,7 +21,7 @@ class Motion(Protocol):
         """The next `count` keyframes after `state`, by dead reckoning."""
 
     def factors(self, states: Array, first: int, values: Array) -> list[Factors]:
-        """The sensors' residuals between the keyframes."""
+        """The sensors' residuals between the keyframes, those of the travel first."""
 
     def poses(self, states: Array) -> tuple[Array, Array]:
         """Positions and rotation matrices."""

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import find_peaks
 
-from uwb_imu_fusion.commissioning.drive import CLEAR
+from uwb_imu_fusion.commissioning.drive import CLEAR, PERIOD
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
 from uwb_imu_fusion.rotations import Array
 
@@ -23,7 +23,8 @@ _WINDOW = 7  # ranges on each side of a jump
 _JUMP, _BLOCKED = 2.2, 1.5  # standard deviations of a window's median
 _JUMP_OVER_USUAL = 6.0  # times the median change, which is four standard deviations
 _DOOR_TIME = 1.0  # s, within which the links jump at one door
-_DOOR_SHARE = 0.2  # of the links
+_LEAP = 8.0  # standard deviations
+_DOOR_SHARE = 0.15  # of the links
 _LONG_SHARE = 0.2  # of the longest stretch: a shorter one may be low by chance
 _MOST_EXCESSES = 150  # shorter stretches are left out, since every constant costs time
 _EXCESS_STDDEV = 0.5  # m
@@ -49,7 +50,7 @@ class _Stretch(NamedTuple):
 def with_walls(problem: Problem, solution: Solution) -> Solution:
     """Marks the problem's blocked ranges, and fits again."""
     excesses, ranges = np.zeros(0, int), problem.drive.ranges
-    doors = _doors(_links(problem, solution))
+    doors = _doors(_links(problem, solution), _leaps(problem, solution))
     for done in range(not len(doors), _ROUNDS):
         stretches = [s for link in _links(problem, solution) for s in _stretches(link, doors)]
         # At first the layout hides which side of a door is the blocked one, so both are let go.
@@ -108,10 +109,19 @@ def _edges(link: _Link) -> Array:
     return np.array(edges, int)
 
 
-def _doors(links: list[_Link]) -> Array:
-    """The times at which several links jump together."""
+def _leaps(problem: Problem, solution: Solution) -> Array:
+    """The times at which the track defies the sensors of motion."""
+    travel = problem.motion.factors(solution.states, 0, solution.values)[0]
+    columns = np.reshape(travel.by_keyframes[0][0], (len(travel.residual), -1))[:, 0]
+    keyframes = columns[np.abs(travel.residual) > _LEAP] // problem.motion.size
+    return np.asarray(problem.drive.times[keyframes] + 0.5 * PERIOD + solution.values[problem.radio.latency])
+
+
+def _doors(links: list[_Link], leaps: Array) -> Array:
+    """The times at which several links jump together, or the track has leapt to hide that."""
     times = np.sort([t for link in links for t in link.t[_edges(link)]])
     times = times[_count_near(times, times) >= max(2, _DOOR_SHARE * len(links))]
+    times = np.union1d(times, leaps)
     groups = np.split(times, 1 + np.flatnonzero(np.diff(times) > _DOOR_TIME))
     return np.array([np.median(group) for group in groups if len(group)])
 
