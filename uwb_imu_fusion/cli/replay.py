@@ -17,8 +17,10 @@ from uwb_imu_fusion.cli.recording_options import (
     recording_from,
     refuse_ros1_output,
 )
+from uwb_imu_fusion.cli.replay_report import reporting
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.evaluation.reports.journal import Journal
 from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
@@ -52,6 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="from calibrate imu, for a recording that imu_driver made without it",
     )
+    parser.add_argument(
+        "--report", metavar="FILE.html", help="a page about the run; needs no truth"
+    )
     add_recording_options(parser, truth=False)
 
 
@@ -66,14 +71,16 @@ def run(args: argparse.Namespace) -> int:
     refuse_overwriting(args.out, inputs)
     tags = tags_from(args, settings, recording)
     localizer = _localizer(recording, settings, tags)
-    estimates = _estimates(localizer, recording, Mounting(localizer, settings, tags), args)
-    if _is_bag(Path(args.out)):
-        from uwb_imu_fusion.recordings.bags.track_bag import write_track_bag
+    mounting = Mounting(localizer, settings, tags)
+    with reporting(args, localizer, recording, inputs) as journal:
+        estimates = _estimates(localizer, recording, mounting, args, journal)
+        if _is_bag(Path(args.out)):
+            from uwb_imu_fusion.recordings.bags.track_bag import write_track_bag
 
-        status = Status if args.smooth else localizer.status  # smoothed estimates come afterwards
-        write_track_bag(args.out, estimates, recording.anchors, settings, status)
-    else:
-        write_estimates(args.out, estimates)
+            status = Status if args.smooth else localizer.status  # smoothed estimates come later
+            write_track_bag(args.out, estimates, recording.anchors, settings, status)
+        else:
+            write_estimates(args.out, estimates)
     _log.info("Wrote %s.", args.out)
     return 0
 
@@ -100,7 +107,11 @@ def _localizer(
 
 
 def _estimates(
-    localizer: Localizer, recording: Recording, mounting: Mounting, args: argparse.Namespace
+    localizer: Localizer,
+    recording: Recording,
+    mounting: Mounting,
+    args: argparse.Namespace,
+    journal: Journal | None,
 ) -> Iterator[Estimate]:
     """The estimates. Having none is an error, so that no empty track is written."""
     samples = with_progress(recording.samples(mounting), recording, "Replaying")
@@ -114,7 +125,10 @@ def _estimates(
             _log.warning("%s", text)
 
     count = 0
-    for estimate in replay(localizer, samples, args.smooth, warn):
+    estimates = replay(
+        localizer, journal.watching(samples) if journal else samples, args.smooth, warn
+    )
+    for estimate in journal.following(estimates) if journal else estimates:
         count += 1
         yield estimate
     if not count:

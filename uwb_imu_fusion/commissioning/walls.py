@@ -114,7 +114,9 @@ def _leaps(problem: Problem, solution: Solution) -> Array:
     travel = problem.motion.factors(solution.states, 0, solution.values)[0]
     columns = np.reshape(travel.by_keyframes[0][0], (len(travel.residual), -1))[:, 0]
     keyframes = columns[np.abs(travel.residual) > _LEAP] // problem.motion.size
-    return np.asarray(problem.drive.times[keyframes] + 0.5 * PERIOD + solution.values[problem.radio.latency])
+    return np.asarray(
+        problem.drive.times[keyframes] + 0.5 * PERIOD + solution.values[problem.radio.latency]
+    )
 
 
 def _doors(links: list[_Link], leaps: Array) -> Array:
