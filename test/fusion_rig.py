@@ -24,12 +24,14 @@ FIRST_FIX = 3.0  # s of stamps by which there must be odometry
 class Rig:
     """The node runs on simulated time, which `play` advances faster than real time."""
 
-    def __init__(self, ros, folder, anchors, *arguments, namespace="", **parameters):
+    def __init__(self, ros, folder, anchors, *arguments, namespace="", process=None, **parameters):
+        """A `process` is a node that runs already, with these parameters."""
         self.ros, self.namespace = ros, namespace
         self.parameters = parameters
         self.imu_frame, self.tag_frame = "imu_link", "uwb_link"
-        write_anchors(folder / "anchors.csv", anchors)
-        self.process = ros.start(
+        if process is None:
+            write_anchors(folder / "anchors.csv", anchors)
+        self.process = process or ros.start(
             "fusion",
             *arguments,
             *(["-r", f"__ns:={namespace}"] if namespace else []),

@@ -7,6 +7,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from uwb_imu_fusion.nodes.demo.probe import Probe
 
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# The body of `ros2 launch`, so that `ros2` itself can be stood in for.
+LAUNCH = """
+import sys
+from ros2launch.api import launch_a_launch_file
+sys.exit(launch_a_launch_file(launch_file_path=sys.argv[1], launch_file_arguments=sys.argv[2:]))
+"""
 
 
 class Ros(Probe):

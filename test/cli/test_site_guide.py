@@ -1,4 +1,4 @@
-"""Follows docs/site.md to the letter, on a simulated site with uncalibrated radios and IMU."""
+"""Follows the other ways of docs/site.md to the letter, with uncalibrated radios and IMU."""
 
 import re
 import shlex
@@ -26,6 +26,7 @@ from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
 from uwb_imu_fusion.simulation.trajectories import DifferentialDrive, Poses, Still
 
 GUIDE = (Path(__file__).parents[2] / "docs/site.md").read_text(encoding="utf-8")
+GUIDE = GUIDE.partition("## The other ways")[2]
 SITE = {name: layouts.room()[name] for name in "124578"}
 OFFSETS = dict(zip(SITE, [0.3, -0.2, 0.4, 0.1, -0.3, 0.2], strict=True))
 IMU = ImuModel(rate=40.0, accel_noise_density=0.002).uncalibrated()

@@ -18,18 +18,12 @@ from tf2_msgs.msg import TFMessage
 from uwb_imu_fusion.nodes.demo import demo_devices, scenes
 from uwb_imu_fusion.recordings.conversion.messages import pose
 
-from ros_support import LATCHED
+from ros_support import LATCHED, LAUNCH
 
 # Not imported, because launch would then silence every logger that this process makes later.
 if not importlib.util.find_spec("launch_ros"):
     pytest.skip("needs launch_ros, which the ROS 2 wheels lack", allow_module_level=True)
 
-# The body of `ros2 launch`, so that `ros2` itself can be stood in for.
-LAUNCH = """
-import sys
-from ros2launch.api import launch_a_launch_file
-sys.exit(launch_a_launch_file(launch_file_path=sys.argv[1], launch_file_arguments=sys.argv[2:]))
-"""
 # It includes a file, and then shows what it would find of its own arguments, as Nav2's would.
 PARENT = """
 from launch import LaunchDescription, actions, launch_description_sources

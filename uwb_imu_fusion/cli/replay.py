@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+import os
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -40,7 +41,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", metavar="RECORDING", help=RECORDING_HELP)
     parser.add_argument(
         "--out",
-        required=True,
         metavar="TRACK",
         help="a .csv or .tum file, or a bag for RViz: a .mcap or .db3 file, or a new folder",
     )
@@ -61,7 +61,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    args.out = "/dev/stdout" if args.out == "-" else args.out
+    if not (args.out or args.report):
+        raise InputError("There is nothing to write: give --out TRACK, --report FILE.html or both.")
+    args.out = "/dev/stdout" if args.out == "-" else args.out or os.devnull
     refuse_ros1_output(args.out)
     if not _is_bag(Path(args.out)):
         require_suffix(args.out, ".csv", ".tum", ".mcap", ".db3")
@@ -81,7 +83,8 @@ def run(args: argparse.Namespace) -> int:
             write_track_bag(args.out, estimates, recording.anchors, settings, status)
         else:
             write_estimates(args.out, estimates)
-    _log.info("Wrote %s.", args.out)
+    if args.out != os.devnull:
+        _log.info("Wrote %s.", args.out)
     return 0
 
 

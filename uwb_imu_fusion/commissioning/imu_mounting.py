@@ -37,7 +37,7 @@ class Heading(NamedTuple):
 
 def tilt(drive: Drive, given: Rotation, accel_bias: float) -> Tilt:
     """From the axis about which the robot turns, or else from gravity, which the bias bends."""
-    imu = _smoothed(drive.imu, drive)
+    imu = _smoothed(_on_grid(drive.imu, drive))
     up = imu[:, :3].mean(axis=0) / np.linalg.norm(imu[:, :3].mean(axis=0))
     stddev = accel_bias / STANDARD_GRAVITY
     variances, axes = np.linalg.eigh(np.cov(imu[:, 3:].T))
@@ -57,11 +57,12 @@ def heading_by_wheels(drive: Drive, level: Rotation, speed_scale: float) -> Head
 
     In the complex plane: force = exp(-i yaw) (dv/dt + i ω v + (i dω/dt - ω²) position) + bias.
     """
-    imu, wheels = _smoothed(drive.imu, drive), _smoothed(drive.wheels, drive)
+    imu, wheels = _on_grid(drive.imu, drive), _on_grid(drive.wheels, drive)
     force, rate = level.apply(imu[:, :3]) @ (1.0, 1j, 0.0), level.apply(imu[:, 3:])[:, 2]
     velocity = wheels[:, :2] @ (1.0, 1j) / speed_scale
     accel = np.gradient(velocity, _STEP) + 1j * rate * velocity
     swing = 1j * np.gradient(rate, _STEP) - rate**2
+    force, accel, swing = map(_smoothed, (force, accel, swing))
     grid = np.arange(len(rate) + 1) * _STEP
     seen = unseen_time(drive.imu[:, 0], grid) + unseen_time(drive.wheels[:, 0], grid) < _STEP / 2
     design = np.column_stack([accel, swing, np.ones(len(rate))])[seen]
@@ -132,8 +133,12 @@ def _body_velocity(problem: Problem, solution: Solution) -> tuple[Array, Array]:
     return np.einsum("nji,nj->ni", rotation, solution.states[:, 7:10]), rotation
 
 
-def _smoothed(table: Array, drive: Drive) -> Array:
-    """On a common grid. Each point is the mean over its step, so that vibration does not alias."""
+def _smoothed(values: Array) -> Array:
+    return np.asarray(gaussian_filter1d(values, _SMOOTHING / _STEP, axis=0))
+
+
+def _on_grid(table: Array, drive: Drive) -> Array:
+    """Each point is the mean over its step, so that vibration does not alias."""
     grid = np.arange(0.0, drive.times[-1], _STEP)
     steps = 0.5 * (table[1:, 1:] + table[:-1, 1:]) * np.diff(table[:, :1], axis=0)
     sums = np.vstack([np.zeros(steps.shape[1]), np.cumsum(steps, axis=0)])
@@ -142,4 +147,4 @@ def _smoothed(table: Array, drive: Drive) -> Array:
         (np.interp(times + _STEP, table[:, 0], s) - np.interp(times, table[:, 0], s)) / _STEP
         for s in sums.T
     ]
-    return np.asarray(gaussian_filter1d(np.transpose(means), _SMOOTHING / _STEP, axis=0))
+    return np.transpose(means)

@@ -157,7 +157,9 @@ class InertialMotion:
         F[:, VELOCITY, ATTITUDE] = tilt
         F[:, VELOCITY, ACCEL_BIAS] = F[:, ATTITUDE, GYRO_BIAS] = bias
         F[:, VELOCITY, GYRO_BIAS] = 0.5 * tilt @ bias
-        F[:, POSITION, 3:6] = 0.5 * PERIOD * tilt
+        lift = np.transpose(expected.position) - states[:-1, :3] - PERIOD * states[:-1, 7:10]
+        lift[:, 2] += 0.5 * STANDARD_GRAVITY * PERIOD**2
+        F[:, POSITION, ATTITUDE] = np.cross(lift[:, None, :], np.eye(3))
         F[:, POSITION, ACCEL_BIAS] = 0.5 * PERIOD * bias
         F[:, POSITION, GYRO_BIAS] = PERIOD / 6.0 * tilt @ bias
         return F

@@ -20,7 +20,7 @@ _ARM_STDDEV = 0.3  # m
 _HEIGHT_STDDEV = 0.02  # m, of a taped height
 _FREE_HEIGHT_STDDEV = 2.0  # m
 _USUAL_HEIGHT = 1.5  # m above the floor
-_TAG_OFFSET_STDDEV, _ANCHOR_OFFSET_STDDEV = 0.15, 0.06  # m
+_TAG_OFFSET_STDDEV, _ANCHOR_OFFSET_STDDEV = 0.3, 0.06  # m
 _LATENCY_STDDEV = 0.2  # s
 # A radio's error changes with the signal's strength, and the more so the coarser the radio is. Its
 # scale is therefore trusted to one standard deviation of its noise in this distance.

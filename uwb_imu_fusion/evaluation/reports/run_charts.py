@@ -53,7 +53,7 @@ def track_plan(journal: Journal, anchors: Mapping[str, Anchor]) -> Figure:
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.08)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=6)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.02), ncol=6)
     return figure
 
 

@@ -77,7 +77,8 @@ def _steps(
 ) -> Iterator[str]:
     """The longest warnings come first."""
     for code, looks in sorted(journal.warned.items(), key=lambda item: -len(item[1])):
-        when = f"From {journal.times[looks[0]]:.0f} s, for {_percent(len(looks) / len(journal.times))} of the run"
+        share = len(looks) / len(journal.times)
+        when = f"From {journal.times[looks[0]]:.0f} s, for {_percent(share)} of the run"
         yield f"{when}: {journal.warnings[code]} [{code}]"
     for state, (least, advice) in _STATE_ADVICE.items():
         if (share := journal.share(state)) > least:
@@ -109,7 +110,7 @@ def _residual_sections(
     worst = sorted(heard, key=lambda name: -np.abs(heard[name][:, 1]).mean())[:MAX_PANELS]
     shown = {name: rows for name, rows in heard.items() if name in worst}
     note = (
-        "Range minus what the filter expected, as a median over the last few seconds. Orange "
+        "Range minus distance from the track, as a median over the last few seconds. Orange "
         "points are where it rejected most ranges, and points on an edge lie beyond it."
     )
     if len(shown) < len(heard):

@@ -1,0 +1,144 @@
+"""A layout from a drive alone: right, or honest, or refused."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from drive_support import SITE, delayed, laps, overlay_errors, plan, problem_of
+
+from uwb_imu_fusion import Anchor, ImuSample, RangeRound, WheelOdometry
+from uwb_imu_fusion.commissioning.survey import survey_drive
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.simulation import faults, layouts
+from uwb_imu_fusion.simulation.radio import RangeModel
+from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
+from uwb_imu_fusion.simulation.trajectories import DifferentialDrive, FigureOfEight, Still, Straight
+
+SENSORS = {"both": {}, "wheels": {"imu": None}, "imu": {"wheels": None}}
+
+
+def stddevs(survey):
+    return np.sqrt(survey.covariances[:, 0, 0] + survey.covariances[:, 1, 1])
+
+
+def errors(survey, anchors=SITE):
+    assert survey.placed.all()
+    return overlay_errors(survey.positions, plan(anchors))
+
+
+@pytest.mark.parametrize("sensors", SENSORS)
+def test_the_layout_is_found_in_the_frame_of_the_start(sensors):
+    run = laps(tags={"": (0.3, -0.1, 0.4)}, **SENSORS[sensors])
+    survey = survey_drive(problem_of(delayed(run.samples, 0.15), planar=True))
+    assert errors(survey).max() < 0.12
+    assert survey.latency == pytest.approx(0.15, abs=0.05)
+    start = (plan(SITE) - run.truth.position[0, :2]) @ (1, 1j) * np.exp(-0.4j)
+    assert np.abs(survey.positions[:, :2] @ (1, 1j) - start).max() < 0.4
+
+
+def test_a_flight_with_the_imu_upside_down():
+    room, imu = layouts.room(), ImuModel(rate=40.0, rpy=(math.pi, 0.0, 1.0))
+    run = laps(duration=25.0, trajectory=FigureOfEight(), anchors=room, imu=imu, wheels=None)
+    assert errors(survey_drive(problem_of(run.samples, room)), room).max() < 0.15
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"imu": None, "wheels": WheelModel(rate=20.0, yaw_rate_scale=1.7)},
+        {"wheels": WheelModel(rate=20.0, slip_share=0.05)},
+        {"ranges": RangeModel(rate=5.0, outlier_share=0.05, blocked_share=0.1, dropout_share=0.2)},
+        {"ranges": RangeModel(rate=10.0, one_at_a_time=True)},
+    ],
+    ids=["skid steering", "slip", "outliers", "one range at a time"],
+)
+def test_ordinary_faults(changes):
+    assert errors(survey_drive(problem_of(laps(**changes).samples))).max() < 0.15
+
+
+@pytest.mark.parametrize("sensors", SENSORS)
+@pytest.mark.parametrize("path", [Straight(start=(1.0, 3.0, 0.0), speed=0.4), Still()])
+def test_a_drive_that_leaves_the_layout_open_is_refused(path, sensors):
+    run = laps(duration=20.0, trajectory=path, **SENSORS[sensors])
+    with pytest.raises(InputError, match=r"driv.* for two minutes"):
+        survey_drive(problem_of(run.samples, planar=True))
+
+
+def test_an_anchor_heard_only_along_one_straight_is_left_out():
+    samples = [
+        replace(s, ranges=tuple(r for r in s.ranges if r.anchor != "E" or s.t < 1007.0))
+        if isinstance(s, RangeRound)
+        else s
+        for s in laps().samples
+    ]
+    assert survey_drive(problem_of(samples)).placed.tolist() == [True] * 4 + [False]
+
+
+@pytest.mark.parametrize("culprit", ["radio", "wheels"])
+def test_a_wrong_scale_is_covered_and_a_distance_cures_it(culprit):
+    samples = laps(
+        wheels=WheelModel(rate=20.0, speed_scale=1.1 if culprit == "wheels" else 1)
+    ).samples
+    if culprit == "radio":
+        samples = list(faults.map_ranges(samples, lambda _, r: replace(r, range=1.1 * r.range)))
+    survey = survey_drive(problem_of(samples))
+    assert (errors(survey) < 2.5 * stddevs(survey)).all()
+    taped = survey_drive(
+        problem_of(samples), [(0, 2, math.dist(SITE["A"].position, SITE["C"].position))]
+    )
+    assert errors(taped).max() < 0.12
+    assert taped.range_scale == pytest.approx(1 / 1.1 if culprit == "radio" else 1.0, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_rooms_whose_anchors_are_heard_through_the_wall(seed):
+    corners = [(0.0, 0.0), (7.8, 0.5), (7.8, 6.0), (0.0, 7.0)]
+    places = [(x + 8.2 * east, y, 2.4) for east in (0, 1) for x, y in corners]
+    rooms = {str(k): Anchor(place) for k, place in enumerate(places)}
+    path = DifferentialDrive(centre=(8.0, 3.5, 0.0), speed=1.0, straights=(11.0, 2.5))
+    run = laps(seed, duration=65.0, trajectory=path, anchors=rooms, imu=None)
+    walls = np.random.default_rng(seed).uniform(0.2, 0.8, 8)
+
+    def through_the_wall(t, item):
+        behind = (np.interp(t, run.truth.t, run.truth.position[:, 0]) > 8.0) != (item.anchor >= "4")
+        return replace(item, range=item.range + behind * walls[int(item.anchor)])
+
+    survey = survey_drive(problem_of(faults.map_ranges(run.samples, through_the_wall), rooms))
+    assert errors(survey, rooms).max() < 0.12
+    np.testing.assert_allclose(survey.blocked, 0.5, atol=0.12)
+
+
+def test_bad_samples_and_a_stray_stamp_are_skipped():
+    samples = laps().samples
+    a_round = next(s for s in samples if isinstance(s, RangeRound))
+    junk = [
+        ImuSample(1010.001, (math.nan, 0.0, 9.8), (0.0, 0.0, 0.0)),
+        WheelOdometry(1010.002, math.inf, 0.0),
+        WheelOdometry(math.nan, 1.0, 0.0),
+        replace(a_round, t=0.0),
+        replace(a_round, t=1012.0, ranges=tuple(replace(r, range=1e9) for r in a_round.ranges)),
+    ]
+    assert errors(survey_drive(problem_of([*samples, *junk]))).max() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "words"),
+    [
+        (WheelOdometry, lambda s: replace(s, yaw_rate=-s.yaw_rate), "positive to the left"),
+        (ImuSample, lambda s: replace(s, gyro=tuple(np.degrees(s.gyro))), "rad/s"),
+        (RangeRound, lambda s: replace(s, t=s.t + 500.0), "share a clock"),
+    ],
+    ids=["wheels turn the wrong way", "degrees", "two clocks"],
+)
+def test_sensors_that_contradict_each_other_are_refused(kind, change, words):
+    samples = [change(s) if isinstance(s, kind) else s for s in laps().samples]
+    with pytest.raises(InputError, match=words):
+        survey_drive(problem_of(samples))
+
+
+def test_the_ranges_of_another_drive_are_refused():
+    other = laps(duration=25.0, trajectory=FigureOfEight()).samples
+    samples = [s for s in laps(duration=25.0).samples if not isinstance(s, RangeRound)]
+    with pytest.raises(InputError):
+        survey_drive(problem_of(samples + [s for s in other if isinstance(s, RangeRound)]))
