@@ -57,6 +57,20 @@ def test_ordinary_faults(changes):
     assert errors(survey_drive(problem_of(laps(**changes).samples))).max() < 0.15
 
 
+@pytest.mark.parametrize(
+    ("start", "end", "excess"),
+    [(10.0, 10.06, 60.0), (10.0, 14.0, 1.0), (10.0, 14.0, -0.8), (3.0, 6.0, 1.0), (32.0, 36.0, 1.5)],
+)
+def test_wheels_that_spin_or_stall(start, end, excess):
+    samples = [
+        replace(s, forward_speed=s.forward_speed + excess)
+        if isinstance(s, WheelOdometry) and start < s.t - 1000.0 < end
+        else s
+        for s in laps().samples
+    ]
+    assert errors(survey_drive(problem_of(samples))).max() < 0.15
+
+
 @pytest.mark.parametrize("sensors", SENSORS)
 @pytest.mark.parametrize("path", [Straight(start=(1.0, 3.0, 0.0), speed=0.4), Still()])
 def test_a_drive_that_leaves_the_layout_open_is_refused(path, sensors):

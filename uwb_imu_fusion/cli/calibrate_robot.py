@@ -20,6 +20,7 @@ from uwb_imu_fusion.cli.recording_options import (
 from uwb_imu_fusion.cli.site_drive import DriveInputs, add_heights_option, drive_inputs
 from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.commissioning.robot import NOISE_MARGIN, Finding, calibrate_robot
+from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.reports.site_charts import survey_plan
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -58,6 +59,14 @@ def run(args: argparse.Namespace) -> int:
             inputs.drive, inputs.settings, inputs.arms, known, inputs.heights, progress
         )
 
+    names, solution = inputs.drive.anchors, result.solution
+    places = result.problem.anchors(solution)
+    if moved := [names[k] for k, place in known.items() if math.dist(place, places[k]) > _MOVED]:
+        fault = f"The drive has anchor {', '.join(moved)} elsewhere than the anchors file"
+        if len(moved) > 0.5 * len(known):
+            raise InputError(f"{fault}: run survey on it first.")
+        _log.warning("%s: run survey with --anchors.", fault)
+
     rows, lines, notes = [["setting", "value", "±", "unit", ""]], {}, []
     for finding in result.findings:
         value, stddev, remark = (
@@ -75,13 +84,6 @@ def run(args: argparse.Namespace) -> int:
     print(f"± is one standard deviation. The noise of IMU and wheels is times {NOISE_MARGIN:g}.")
     _warn_of_overrides(inputs, args)
 
-    names, solution = inputs.drive.anchors, result.solution
-    places = result.problem.anchors(solution)
-    if moved := [names[k] for k, place in known.items() if math.dist(place, places[k]) > _MOVED]:
-        _log.warning(
-            "The drive has anchor %s elsewhere than the anchors file: run survey with --anchors.",
-            ", ".join(moved),
-        )
     paths = {"anchors_file": Path(given_anchors)} if given_anchors else {}
     text = amended(args.config, outputs.file, "fusion", lines, paths, notes)
     anchors = {names[k]: Anchor(tuple(places[k])) for k in np.flatnonzero(solution.placed)}

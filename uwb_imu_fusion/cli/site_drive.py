@@ -79,7 +79,7 @@ def drive_inputs(
         settings = replace(settings, imu_position=position, imu_rpy=rotations.to_rpy(orientation))
 
     keys, earlier = [canonical_id(name) for name in drive.anchors], by_id(recording.anchors)
-    given = heights_from(args.heights, [key for key in keys if key not in earlier] or keys)
+    given = heights_from(args.heights, [key for key in keys if key not in earlier])
     if given and not given.keys() & set(keys):
         raise InputError(
             f"{args.heights} has none of the recording's anchors, {', '.join(drive.anchors[:8])}: "

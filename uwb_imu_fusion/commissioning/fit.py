@@ -6,15 +6,16 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from uwb_imu_fusion.commissioning.growth import Progress, grown
+from uwb_imu_fusion.commissioning.growth import SLACK, Progress, annealed, grown
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
 from uwb_imu_fusion.commissioning.starts import start_among, starts_from_nothing
 from uwb_imu_fusion.commissioning.verdict import HOW_TO_DRIVE, misfits
+from uwb_imu_fusion.commissioning.wheel_motion import WheelMotion
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.samples import Vector
 
 _KNOWN_STDDEV = 0.03  # m, of an anchor's given position
-_GOOD_MISFIT, _WORST_MISFIT = 1.0, 2.5
+_GOOD_MISFIT, _WORST_MISFIT = 0.7, 2.5
 
 
 def fit_from_nothing(problem: Problem, progress: Progress) -> Solution:
@@ -31,15 +32,23 @@ def fit_among(problem: Problem, known: Mapping[int, Vector], progress: Progress)
     return _best_grown(problem, [start] if start else [], progress)
 
 
+def _is_good(problem: Problem, solution: Solution) -> bool:
+    return bool(np.nanpercentile(misfits(problem, solution), 75) < _GOOD_MISFIT)
+
+
 def _best_grown(problem: Problem, starts: Iterable[Solution], progress: Progress) -> Solution:
     """Further starts are tried only while the fit is poor."""
     fits = []
     for start in starts:
         solution = grown(problem, start, progress)
-        if solution.placed.sum() >= 2:
-            fits.append(solution)
-            if np.nanpercentile(misfits(problem, solution), 75) < _GOOD_MISFIT:
-                break
+        if solution.placed.sum() < 2:
+            continue
+        if isinstance(problem.motion, WheelMotion) or not _is_good(problem, solution):
+            other = annealed(problem, solution)
+            solution = min(problem.solved(solution, 1, SLACK), other, key=lambda fit: fit.cost)
+        fits.append(solution)
+        if _is_good(problem, solution):
+            break
     if not fits:
         raise InputError(
             f"Too few anchors are in view at the start: begin among three, and {HOW_TO_DRIVE}."

@@ -13,12 +13,14 @@ import numpy as np
 from uwb_imu_fusion.commissioning.noise import learn_noise
 from uwb_imu_fusion.commissioning.placement import placement
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
+from uwb_imu_fusion.commissioning.wheel_motion import WheelMotion
 
 Progress = Callable[[float], None]
 
 _NOISE_ROUNDS = 4
+_ANNEALING = (30.0, 10.0, 3.0, 1.0)  # times the noise of the travel
 _GROWTH = 1.6  # of the track, between fits of all of it
-_SLACK = 0.15  # m, the error of a track that is still growing
+SLACK = 0.15  # m, the error of a track that is still growing
 _CLEAR_LEAD = 10.0  # in cost, of a place over its rival
 _MOST_DILUTION = 3.0
 _WORTH_MOVING = 0.3  # in cost per range
@@ -32,10 +34,21 @@ def grown(problem: Problem, solution: Solution, progress: Progress) -> Solution:
         solution = problem.extended(solution, min(problem.motion.stride, total - count))
         before, solution = solution, _joined(problem, solution, count)
         if solution.placed.any() and (solution is not before or count > _GROWTH * fitted):
-            solution = reseated(problem, problem.solved(solution, 6, _SLACK, 2.0), _SLACK)
+            solution = reseated(problem, problem.solved(solution, 6, SLACK, 2.0), SLACK)
             fitted = count
-    solution = reseated(problem, problem.solved(solution, 6, _SLACK, 2.0), _SLACK, everyone=True)
-    return problem.solved(solution, 10, _SLACK)
+    solution = reseated(problem, problem.solved(solution, 6, SLACK, 2.0), SLACK, everyone=True)
+    return problem.solved(solution, 10, SLACK)
+
+
+def annealed(problem: Problem, solution: Solution) -> Solution:
+    """Graduated non-convexity: the ranges first unbend the track, then the motion tightens it."""
+    motion, usual = problem.motion, problem.motion.looseness[0]
+    for factor in _ANNEALING:
+        motion.looseness[0] = factor * usual
+        solution = reseated(problem, problem.solved(solution, 10, SLACK), SLACK)
+        if isinstance(motion, WheelMotion) and factor == _ANNEALING[0]:
+            motion.excuse_slip(solution.states, solution.values)
+    return problem.solved(solution, 10, SLACK)
 
 
 def polished(
@@ -68,7 +81,7 @@ def reseated(
 def _joined(problem: Problem, solution: Solution, since: int) -> Solution:
     """With those anchors, heard after keyframe `since`, whose place has become clear."""
     for anchor in np.unique(problem.ranges(solution, ~solution.placed, since).anchor):
-        found = placement(problem, solution, anchor, _SLACK)
+        found = placement(problem, solution, anchor, SLACK)
         if found and found.lead * found.cells > _CLEAR_LEAD and found.dilution < _MOST_DILUTION:
             solution = problem.with_anchor(solution, anchor, found.position)
     return solution

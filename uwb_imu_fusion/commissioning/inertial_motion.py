@@ -48,6 +48,8 @@ class InertialMotion:
         gravity = float(np.median(np.linalg.norm(drive.imu[:, 1:4], axis=1)))
         if not 0.8 < gravity / STANDARD_GRAVITY < 1.2:
             raise InputError(f"The IMU reads {gravity:.2g} for gravity: it must give m/s².")
+        if not drive.imu[:, 4:].any():
+            raise InputError("The gyroscope reads zero throughout: check it, or record the wheels.")
         rows, marks = resampled(drive.imu, drive.times)
         mounting = rotations.to_matrix(rotations.from_rpy(*settings.imu_rpy))
         rows[:, 1:] = (rows[:, 1:].reshape(-1, 3) @ mounting.T).reshape(-1, 6)
@@ -94,7 +96,7 @@ class InertialMotion:
 
         # The Jacobian in both keyframes, then the scale. Each row is then whitened with the error.
         J = np.zeros((count, 15, 32))
-        J[:, :, :15], J[:, :, 15:30] = -self._transition(states, expected), np.eye(15)
+        J[:, :, :15], J[:, :, 15:30] = -self._transition(states, expected, self._increments[part, 5:8]), np.eye(15)
         J[:, POSITION, 0:3] *= gain
         J[:, POSITION, 15:18] *= gain
         J[:, POSITION, 30], J[:, :, 31] = gain * travel, error
@@ -146,8 +148,8 @@ class InertialMotion:
     def _floor(self) -> float:
         return self._settings.base_height + self._settings.imu_position[2]
 
-    def _transition(self, states: Array, expected: NavState) -> Array:
-        """`strapdown.transition` for all intervals at once."""
+    def _transition(self, states: Array, expected: NavState, read: Array) -> Array:
+        """`strapdown.transition` for all intervals at once. `read` is their raw velocity."""
         rotation = self.poses(states)[1]
         bias = -0.5 * PERIOD * (rotation[1:] + rotation[:-1])
         force = np.transpose(expected.velocity) - states[:-1, 7:10]
@@ -156,12 +158,12 @@ class InertialMotion:
         F = np.tile(strapdown.coasting_transition(PERIOD), (len(force), 1, 1))
         F[:, VELOCITY, ATTITUDE] = tilt
         F[:, VELOCITY, ACCEL_BIAS] = F[:, ATTITUDE, GYRO_BIAS] = bias
-        F[:, VELOCITY, GYRO_BIAS] = 0.5 * tilt @ bias
+        F[:, VELOCITY, GYRO_BIAS] = -0.5 * PERIOD * rotation[:-1] @ np.cross(read[:, None], np.eye(3))
         lift = np.transpose(expected.position) - states[:-1, :3] - PERIOD * states[:-1, 7:10]
         lift[:, 2] += 0.5 * STANDARD_GRAVITY * PERIOD**2
         F[:, POSITION, ATTITUDE] = np.cross(lift[:, None, :], np.eye(3))
         F[:, POSITION, ACCEL_BIAS] = 0.5 * PERIOD * bias
-        F[:, POSITION, GYRO_BIAS] = PERIOD / 6.0 * tilt @ bias
+        F[:, POSITION, GYRO_BIAS] = 0.5 * PERIOD * F[:, VELOCITY, GYRO_BIAS]
         return F
 
     def _priors(self, states: Array) -> list[Factors]:

@@ -24,6 +24,7 @@ Distance = tuple[int, int, float]  # between two anchors, by number
 
 _LEAST_MULTIPATH = 0.04  # m: antennas add this much, and a fit absorbs it unseen
 _DISTANCE_STDDEV = 0.02  # m
+_FREE_SCALE_STDDEV = 0.03
 _ODD_DISTANCE = 0.25  # a relative error that no sensor has
 _TAPED_STDDEV = 0.05  # m, of each coordinate in an earlier anchors file
 _MOVED = 0.3  # m, and at least three standard deviations
@@ -73,6 +74,8 @@ def survey_drive(
                 f"--distance has {metres:g} m where the drive has {found:.1f} m: check the ids, "
                 f"and give metres. If it is right, {verdict.HOW_TO_DRIVE}."
             )
+    if distances:  # the radio need no longer vouch for the scale
+        problem.constants.stddev[problem.radio.scale] = _FREE_SCALE_STDDEV
     problem.extras += [partial(_taped, problem, distance) for distance in distances]
     solution = polished(problem, solution, _LEAST_MULTIPATH, part_of(progress, 0.5, 0.75))
     solution = with_walls(problem, solution)

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from uwb_imu_fusion.commissioning.drive import CLEAR
 from uwb_imu_fusion.commissioning.noise import covariance
 from uwb_imu_fusion.commissioning.overlay import overlaid
 from uwb_imu_fusion.commissioning.placement import placement
@@ -55,9 +54,8 @@ def without_open_anchors(problem: Problem, solution: Solution, in_part: bool) ->
 
 
 def spreads(problem: Problem, solution: Solution) -> Array:
-    """Of each anchor's ranges about the fit, ignoring outliers and blocked paths."""
+    """Of each anchor's ranges about the fit, ignoring outliers."""
     ranges = problem.ranges(solution)
-    ranges = ranges.select(ranges.excess == CLEAR)
     error = problem.errors(solution, ranges)
     parts = (np.abs(error[ranges.anchor == anchor]) for anchor in range(len(solution.placed)))
     return np.array([1.4826 * np.median(part) if len(part) else math.nan for part in parts])

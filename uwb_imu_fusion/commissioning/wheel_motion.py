@@ -7,6 +7,7 @@ no size of the map suits them better than another.
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import binary_dilation, label
 
 from uwb_imu_fusion.commissioning.constants import Constants
 from uwb_imu_fusion.commissioning.drive import PERIOD, Drive, resampled, unseen_time
@@ -20,6 +21,8 @@ _WANDER, _SKID = 0.01, 0.04  # rad per √m driven, and per √rad turned
 _CREEP = 0.002  # m or rad per √s
 _UNSEEN = 1.0  # m or rad per √s, in a gap of the data
 _KNEE = 3.0
+_SLIP_SPEED = 0.3  # m/s
+_LEAST_SLIP = 1.2  # m, which is more than a wall adds to a range
 
 
 class WheelMotion:
@@ -117,6 +120,18 @@ class WheelMotion:
         prior = 1.0 / self._settings.gyro_bias_stddev
         bias = Factors((states[:1, 3] - self._first_bias) * prior, [(3, prior)])
         return [travel, steering, gyro, drift, bias]
+
+    def excuse_slip(self, states: Array, values: Array) -> None:
+        """Stop believing the wheels where they lastingly miss a track that follows the ranges.
+
+        A robust loss would rather follow them, and leap back at the end.
+        """
+        misses = np.hypot(*self.factors(states, 0, values)[0].residual.reshape(2, -1))
+        misses *= self._chord_stddev * self.looseness[0]
+        runs, _ = label(misses > _SLIP_SPEED * PERIOD)
+        slipping = (runs > 0) & (np.bincount(runs, misses)[runs] > _LEAST_SLIP)
+        slipping = binary_dilation(slipping, iterations=2)
+        self._chord_stddev[slipping] = self._turn_stddev[slipping] = _UNSEEN * PERIOD**0.5
 
     def poses(self, states: Array) -> tuple[Array, Array]:
         cos, sin = np.cos(states[:, 2]), np.sin(states[:, 2])
