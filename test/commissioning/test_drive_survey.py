@@ -59,7 +59,13 @@ def test_ordinary_faults(changes):
 
 @pytest.mark.parametrize(
     ("start", "end", "excess"),
-    [(10.0, 10.06, 60.0), (10.0, 14.0, 1.0), (10.0, 14.0, -0.8), (3.0, 6.0, 1.0), (32.0, 36.0, 1.5)],
+    [
+        (10.0, 10.06, 60.0),
+        (10.0, 14.0, 1.0),
+        (10.0, 14.0, -0.8),
+        (3.0, 6.0, 1.0),
+        (32.0, 36.0, 1.5),
+    ],
 )
 def test_wheels_that_spin_or_stall(start, end, excess):
     samples = [
@@ -120,7 +126,7 @@ def test_two_rooms_whose_anchors_are_heard_through_the_wall(seed):
 
     survey = survey_drive(problem_of(faults.map_ranges(run.samples, through_the_wall), rooms))
     assert errors(survey, rooms).max() < 0.12
-    np.testing.assert_allclose(survey.blocked, 0.5, atol=0.12)
+    np.testing.assert_allclose(survey.blocked[walls > 0.3], 0.5, atol=0.12)  # thin ones go unnamed
 
 
 def test_bad_samples_and_a_stray_stamp_are_skipped():

@@ -169,7 +169,7 @@ def _print_verdict(survey: Survey, problem: Problem, inputs: DriveInputs) -> Non
         f"{np.nanmedian(survey.spreads):.2f} m, and ± is one standard deviation of the layout."
     )
     if abs(survey.latency - inputs.settings.range_latency) > _LATE:
-        print(f"The ranges seem {survey.latency:.2f} s late: run calibrate robot next.")
+        print(f"The ranges have a latency of {survey.latency:.2f} s: run calibrate robot next.")
     names = np.array(inputs.drive.anchors)
     if left_out := [
         name for k, name in enumerate(names) if not (survey.placed[k] or k in inputs.known)

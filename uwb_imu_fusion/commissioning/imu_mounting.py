@@ -94,7 +94,7 @@ class Rolling:
 
     def __call__(self, solution: Solution) -> Factors:
         velocity, rotation = _body_velocity(self._problem, solution)
-        travel, ahead = solution.values[[self.travel, self.ahead]]
+        travel, ahead = solution.values[self.travel], solution.values[self.ahead]
         forward = np.array([math.cos(travel), math.sin(travel), 0.0]) / _SIDE_SLIP
         left = np.array([-math.sin(travel), math.cos(travel), 0.0]) / _SIDE_SLIP
         yaw = np.unwrap(np.arctan2(rotation[:, 1, 0], rotation[:, 0, 0]))

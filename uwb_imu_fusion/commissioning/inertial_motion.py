@@ -96,7 +96,10 @@ class InertialMotion:
 
         # The Jacobian in both keyframes, then the scale. Each row is then whitened with the error.
         J = np.zeros((count, 15, 32))
-        J[:, :, :15], J[:, :, 15:30] = -self._transition(states, expected, self._increments[part, 5:8]), np.eye(15)
+        J[:, :, :15], J[:, :, 15:30] = (
+            -self._transition(states, expected, self._increments[part, 5:8]),
+            np.eye(15),
+        )
         J[:, POSITION, 0:3] *= gain
         J[:, POSITION, 15:18] *= gain
         J[:, POSITION, 30], J[:, :, 31] = gain * travel, error
@@ -158,7 +161,9 @@ class InertialMotion:
         F = np.tile(strapdown.coasting_transition(PERIOD), (len(force), 1, 1))
         F[:, VELOCITY, ATTITUDE] = tilt
         F[:, VELOCITY, ACCEL_BIAS] = F[:, ATTITUDE, GYRO_BIAS] = bias
-        F[:, VELOCITY, GYRO_BIAS] = -0.5 * PERIOD * rotation[:-1] @ np.cross(read[:, None], np.eye(3))
+        F[:, VELOCITY, GYRO_BIAS] = (
+            -0.5 * PERIOD * rotation[:-1] @ np.cross(read[:, None], np.eye(3))
+        )
         lift = np.transpose(expected.position) - states[:-1, :3] - PERIOD * states[:-1, 7:10]
         lift[:, 2] += 0.5 * STANDARD_GRAVITY * PERIOD**2
         F[:, POSITION, ATTITUDE] = np.cross(lift[:, None, :], np.eye(3))

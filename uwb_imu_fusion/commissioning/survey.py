@@ -103,7 +103,7 @@ def survey_drive(
         shape,
         verdict.spreads(problem, solution),
         verdict.misfits(problem, solution),
-        blocked_shares(problem),
+        blocked_shares(problem, solution),
         1.0 / gain,
         -offsets / gain,
         math.exp(values[problem.motion.scale]) / gain,
@@ -175,7 +175,9 @@ def _layout_covariance(problem: Problem, solution: Solution, scale_known: bool) 
     )
     block += np.diag(np.repeat(patterns, 2))
     if not scale_known:  # either sensor may be the one with the true metre
-        doubt = np.abs(solution.values[[radio.scale, problem.motion.scale]]).max() / 2.0
+        doubt = (
+            max(abs(solution.values[scale]) for scale in (radio.scale, problem.motion.scale)) / 2.0
+        )
         stretch = doubt * (plan - plan.mean(axis=0)).ravel()
         block += np.outer(stretch, stretch)
     shape = verdict.of_the_shape(plan, block)

@@ -23,8 +23,8 @@ _USUAL_SPREAD = 0.1  # m, that multipath adds to a radio's white noise indoors
 _DECISIVE = 25.0  # in cost, the square of five standard deviations
 _HOPELESS = 8.0  # in cost per range: no change of the track would make up for it
 _OTHER_PLACE = 0.4  # m, or three times the white noise
-_MOST_VAGUE = 0.75  # m
-_MOST_VAGUE_SHARE = 0.05  # of the layout's radius, where that is more
+_MOST_VAGUE = 0.75  # m...
+_VAGUE_SHARES = (0.05, 0.4)  # ...but within these shares of the layout's radius
 
 
 def without_open_anchors(problem: Problem, solution: Solution, in_part: bool) -> Solution:
@@ -93,7 +93,8 @@ def ambiguous(problem: Problem, solution: Solution) -> Array:
 def vague(plan: Array, joint: Array) -> Array:
     """The anchors whose uncertainty is too large for a map, or for a linearisation."""
     found = np.zeros(len(plan), bool)
-    limit = max(_MOST_VAGUE, _MOST_VAGUE_SHARE * math.sqrt(plan.var(axis=0).sum()))
+    radius = math.sqrt(plan.var(axis=0).sum())
+    limit = min(max(_MOST_VAGUE, _VAGUE_SHARES[0] * radius), _VAGUE_SHARES[1] * radius)
     while (~found).sum() > 1:
         rows = np.repeat(~found, 2)
         shape = of_the_shape(plan[~found], joint[np.ix_(rows, rows)])

@@ -28,6 +28,7 @@ _DOOR_SHARE = 0.15  # of the links
 _LONG_SHARE = 0.2  # of the longest stretch: a shorter one may be low by chance
 _MOST_EXCESSES = 150  # shorter stretches are left out, since every constant costs time
 _EXCESS_STDDEV = 0.5  # m
+_WALL = 0.15  # m
 _ROUNDS = 3
 
 
@@ -72,10 +73,11 @@ def with_walls(problem: Problem, solution: Solution) -> Solution:
     return solution
 
 
-def blocked_shares(problem: Problem) -> Array:
-    """Of each anchor's ranges."""
+def blocked_shares(problem: Problem, solution: Solution) -> Array:
+    """Of each anchor's ranges, where the excess is too large for multipath."""
     count, usable = len(problem.drive.anchors), problem.usable
-    clear = np.bincount(usable.anchor[usable.excess == CLEAR], minlength=count)
+    blocked = (usable.excess != CLEAR) & (solution.values[usable.excess] > _WALL)
+    clear = np.bincount(usable.anchor[~blocked], minlength=count)
     heard = np.bincount(problem.drive.ranges.anchor, minlength=count)
     return np.asarray(1.0 - clear / np.maximum(heard, 1))
 

@@ -31,14 +31,7 @@ def plan_view(track: Track, truth: Track, anchors: Mapping[str, Anchor]) -> Figu
         x, y = (_broken(shown.t, shown.position[:, axis])[1] for axis in (0, 1))
         axes.plot(x, y, color=color, linewidth=width, label=label)
     axes.plot(*track.position[0, :2], "o", color=TRACK, markerfacecolor="white", label="start")
-    if anchors:
-        places = np.array([anchor.position[:2] for anchor in anchors.values()])
-        axes.plot(*places.T, "^", color=ANCHOR, label="anchor")
-        if len(anchors) <= _MAX_LABELS:
-            label_anchors(axes, list(anchors), places)
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.1)
+    draw_site(axes, anchors)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=4)
     return figure
 
@@ -115,6 +108,18 @@ def residual_panels(residuals: Mapping[str, Residuals], origin: float) -> Figure
         axes.set_ylabel("" if index % columns else "residual (m)")
         axes.set_xlabel("time (s)" if index >= len(shown) - columns else "")
     return figure
+
+
+def draw_site(axes: Axes, anchors: Mapping[str, Anchor]) -> None:
+    """The anchors, on axes that are true to scale."""
+    if anchors:
+        places = np.array([anchor.position[:2] for anchor in anchors.values()])
+        axes.plot(*places.T, "^", color=ANCHOR, label="anchor")
+        if len(anchors) <= _MAX_LABELS:
+            label_anchors(axes, list(anchors), places)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.1)
 
 
 def label_anchors(axes: Axes, names: list[str], places: Array) -> None:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from uwb_imu_fusion.anchors import Anchor
-from uwb_imu_fusion.evaluation.reports.charts import ANCHOR, TRACK, TRUTH, label_anchors, literal
+from uwb_imu_fusion.evaluation.reports.charts import ANCHOR, TRACK, TRUTH, draw_site, literal
 from uwb_imu_fusion.evaluation.reports.journal import PERIOD, Journal
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.status import State
@@ -25,7 +25,6 @@ _COLORS = {
     State.WAITING: TRUTH,
 }
 _MOST_POINTS = 8000
-_MOST_LABELS = 40
 _FLOOR_CELLS = 24  # along the longer side
 _REJECTED = 0.5  # the accepted share below which an anchor counts as rejected
 
@@ -46,13 +45,7 @@ def track_plan(journal: Journal, anchors: Mapping[str, Anchor]) -> Figure:
         if (rows := np.array([one is state for one in journal.states])).any():
             x, y, _ = places[rows].T
             axes.plot(x, y, ".", color=_COLORS[state], ms=5, label=state.value, rasterized=True)
-    plan = np.array([anchor.position[:2] for anchor in anchors.values()]).reshape(-1, 2)
-    axes.plot(*plan.T, "^", color=ANCHOR, ms=8, label="anchor")
-    if 0 < len(plan) <= _MOST_LABELS:
-        label_anchors(axes, list(anchors), plan)
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.08)
+    draw_site(axes, anchors)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.02), ncol=6)
     return figure
 
