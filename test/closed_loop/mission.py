@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -42,7 +43,7 @@ class Outcome:
     misses: list = field(default_factory=list)  # of each goal, where the robot has stopped
     errors: list = field(default_factory=list)  # of the pose on TF, from the first goal on
     jump: float = math.nan  # the largest step of map to odom's translation while TRACKING
-    jump_at_robot: float = math.nan  # the most by which such a step has moved the robot
+    jump_at_robot: float = math.nan  # the most by which its steps move the robot in 0.1 s
     coasted: float = math.nan  # s from the loss of the radio to the standstill
     error_at_stop: float = math.nan  # the worst in that time
     worst_slip: float = math.nan  # m/s
@@ -103,18 +104,20 @@ def _coast(robot, route):
 
 
 def _jumps(robot):
-    """Between transforms that follow each other. A change of state is announced at once."""
+    """A change of state is announced at once."""
     stamps = [seconds(status.header.stamp) for status in robot.statuses]
     tracking = [False, *(status.state == FusionStatus.TRACKING for status in robot.statuses)]
-    old, base, t, jump, jump_at_robot = None, Pose(), -math.inf, 0.0, 0.0
+    recent, base, t, jump, jump_at_robot = deque(), Pose(), -math.inf, 0.0, 0.0
     for link in (link for message in robot.tf for link in message.transforms):
-        new = Pose(*pose(link))
+        new, stamp = Pose(*pose(link)), seconds(link.header.stamp)
         if link.child_frame_id == "base_link":
-            base, t = new, seconds(link.header.stamp)
+            base, t = new, stamp
             continue
-        if old and tracking[np.searchsorted(stamps, t, side="right")]:
-            jump = max(jump, math.dist(old.position, new.position))
-            moved = math.dist((old @ base).position, (new @ base).position)
+        while len(recent) > 1 and recent[0][0] < stamp - 0.1001:
+            recent.popleft()
+        if recent and tracking[np.searchsorted(stamps, t, side="right")]:
+            jump = max(jump, math.dist(recent[-1][1].position, new.position))
+            moved = math.dist((recent[0][1] @ base).position, (new @ base).position)
             jump_at_robot = max(jump_at_robot, moved)
-        old = new
+        recent.append((stamp, new))
     return (jump, jump_at_robot) if any(tracking) else (math.nan, math.nan)

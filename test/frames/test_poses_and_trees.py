@@ -203,3 +203,15 @@ def test_a_base_with_no_transform_is_named_or_stood_in_for(relay):
     assert matrix(relayed @ B) == pytest.approx(matrix(A)) if relay else relayed is None
     chosen.note_transform(2.2, "odom", "base_footprint", C)
     assert (chosen.note_wheels(2.2, A), chosen.warnings()) == (None, {})
+
+
+@pytest.mark.parametrize(("step", "at_once"), [(0.2, False), (3.0, True)])
+def test_a_correction_is_eased_in_about_the_robot_unless_it_is_a_new_start(step, at_once):
+    chosen, far, seen = map_link(wheel_topic="odom"), pose(80, -60, yaw=1), []
+    for tick in range(60):
+        chosen.note_wheels(tick / 100, far)
+        _, correction = chosen.update(tick / 100, pose(x=step, yaw=0.2) if tick else pose())
+        seen.append((correction @ far).position)
+    x, y, _ = np.transpose(seen)
+    assert np.diff(x).max() == pytest.approx(step if at_once else step / 10)
+    assert (x[-1], np.abs(y).max()) == pytest.approx((step, 0), abs=1e-3)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from uwb_imu_fusion import rotations
+from uwb_imu_fusion.frames.correction import Correction
 from uwb_imu_fusion.frames.pose import Pose, PoseHistory
 from uwb_imu_fusion.frames.tree import StaticTree
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -22,14 +22,14 @@ class MapLink:
         self._map = settings.map_frame
         self._odom, self._base = settings.prefixed_odom_frame, settings.prefixed_base_frame
         self._tolerance = settings.transform_tolerance
-        self._planar, self._may_relay = settings.planar, settings.publish_odom_tf
+        self._may_relay = settings.publish_odom_tf
         self._has_odometry = bool(settings.wheel_topic)
         self._odometry_on_tf = False
         self._first_wheels, self._wheels_alone = math.inf, False
         self._parents: dict[str, tuple[str, float]] = {}  # from /tf, and when heard
         self._running_time = 0.0  # of the estimates, which neither pauses nor jumps upset
         self._estimates, self._odometry = PoseHistory(), PoseHistory()
-        self._correction: Pose | None = None
+        self._correction = Correction(level=settings.planar)
         self._matched_stamp, self._matched_at = math.nan, 0.0
         self.note_tree()
 
@@ -73,7 +73,7 @@ class MapLink:
     def update(self, t: float, map_to_base: Pose) -> tuple[float, Pose] | None:
         """The pose of `child` in the map and how far ahead to date it, or None to keep silent."""
         if t < self._estimates.newest:
-            self._correction = None
+            self._correction.forget()
         elif self._estimates.newest > -math.inf:
             self._running_time += min(t - self._estimates.newest, 1.0)
         self._estimates.add(t, map_to_base)
@@ -85,9 +85,10 @@ class MapLink:
             pose = map_to_base @ self._base_to_root if self._base_to_root else map_to_base
             return (self._tolerance if child == self._odom else 0.0), pose
         self._match(min(t, self._odometry.newest))
-        if self._correction is None or self._tree.parent(child):
+        correction = self._correction.at(t)
+        if correction is None or self._tree.parent(child):
             return None
-        return self._tolerance, self._correction
+        return self._tolerance, correction
 
     def warnings(self) -> dict[str, str]:
         child, parent = self.child, self._parent_of(self.child)
@@ -144,17 +145,5 @@ class MapLink:
         if t != self._matched_stamp:
             map_to_base, odom_to_base = self._estimates.at(t), self._odometry.at(t)
             if map_to_base and odom_to_base:
-                join = _level_correction if self._planar else _correction
-                self._correction = join(map_to_base, odom_to_base)
+                self._correction.aim(map_to_base, odom_to_base)
                 self._matched_stamp, self._matched_at = t, self._running_time
-
-
-def _correction(map_to_base: Pose, odom_to_base: Pose) -> Pose:
-    return map_to_base @ odom_to_base.inverse()
-
-
-def _level_correction(map_to_base: Pose, odom_to_base: Pose) -> Pose:
-    """Wheels know no tilt, so each bump would otherwise rock the whole odom frame."""
-    turn = rotations.yaw(map_to_base.orientation) - rotations.yaw(odom_to_base.orientation)
-    turned = Pose(map_to_base.position, rotations.from_rpy(0.0, 0.0, turn))
-    return turned @ Pose(odom_to_base.position).inverse()

@@ -1,0 +1,51 @@
+"""Map to odom: what must be added to the odometry to give the estimate."""
+
+from __future__ import annotations
+
+import math
+
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.frames.pose import Pose
+
+_TIME_CONSTANT = 0.1  # s, about one update of the filter
+# A change beyond these is a new start, of the filter or of the odometry, and must not linger.
+_LEAP, _LEAP_ANGLE = 0.5, 0.5  # m, rad
+
+
+class Correction:
+    """Follows the filter's steps smoothly, so that a controller's path does not jerk."""
+
+    def __init__(self, level: bool) -> None:
+        self._level = level
+        self._odom_to_base = Pose()
+        self._target: Pose | None = None
+        self._present: Pose | None = None
+        self._t = -math.inf
+
+    def forget(self) -> None:
+        self._target = self._present = None
+
+    def aim(self, map_to_base: Pose, odom_to_base: Pose) -> None:
+        """Take in both poses of one instant."""
+        if self._level:  # wheels know no tilt, so each bump would rock the whole odom frame
+            map_to_base, odom_to_base = _upright(map_to_base), _upright(odom_to_base)
+        self._target, self._odom_to_base = map_to_base, odom_to_base
+
+    def at(self, t: float) -> Pose | None:
+        """It blends the robot's poses, since the origin of odom may be far away."""
+        if (pose := self._target) is None:
+            return None
+        share, self._t = (t - self._t) / _TIME_CONSTANT, t
+        if self._present and share < 1.0:
+            before = self._present @ self._odom_to_base
+            step = before.inverse() @ pose
+            turn = math.hypot(*rotations.to_rotation_vector(step.orientation))
+            if math.hypot(*step.position) < _LEAP and turn < _LEAP_ANGLE:
+                pose = before.towards(pose, share)
+        position, orientation = pose @ self._odom_to_base.inverse()
+        self._present = Pose(position, rotations.normalized(orientation))
+        return self._present
+
+
+def _upright(pose: Pose) -> Pose:
+    return Pose(pose.position, rotations.from_rpy(0.0, 0.0, rotations.yaw(pose.orientation)))
