@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks import real_recordings
-from uwb_imu_fusion import Localizer, RangeRound, Settings
+from uwb_imu_fusion import Localizer, PositionFix, RangeRound, Settings
 from uwb_imu_fusion.evaluation.scoring.scores import compare, interpolate, summarize
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.recordings.recording import open_recording
@@ -30,7 +30,9 @@ class Case:
 
     @property
     def start(self):
-        return next(sample.t for sample in self.samples if isinstance(sample, RangeRound))
+        return next(
+            sample.t for sample in self.samples if isinstance(sample, RangeRound | PositionFix)
+        )
 
     def with_fault(self, fault, *arguments, **options):
         return replace(self, samples=fault(self.samples, *arguments, **options))

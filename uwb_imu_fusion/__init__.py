@@ -6,7 +6,7 @@ from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.localizer.localizer import Localizer
-from uwb_imu_fusion.samples import ImuSample, Range, RangeRound, WheelOdometry
+from uwb_imu_fusion.samples import ImuSample, PositionFix, Range, RangeRound, WheelOdometry
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.status import AnchorStatus, State, Status
 
@@ -20,6 +20,7 @@ __all__ = [
     "ImuSample",
     "InputError",
     "Localizer",
+    "PositionFix",
     "Range",
     "RangeRound",
     "Settings",

@@ -9,6 +9,7 @@ import numpy as np
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Quaternion, Vector
+from uwb_imu_fusion.status import State
 
 
 @dataclass(slots=True)
@@ -25,6 +26,7 @@ class Estimate:
     velocity: Vector  # in the map frame
     angular_velocity: Vector  # in base_link
     covariance: Array
+    state: State = State.TRACKING  # how far it can be trusted
 
     @property
     def yaw(self) -> float:

@@ -56,4 +56,18 @@ class WheelOdometry:
     lateral_speed: float = 0.0
 
 
+@dataclass(slots=True)
+class PositionFix:
+    """A position in the map, from a radio's solver or another system. None means "not stated".
+
+    It is that of the antenna, unless it has a heading: a pose is that of base_link.
+    """
+
+    t: float
+    position: Vector  # z may be NaN
+    stddev: float | None = None  # along x and along y
+    yaw: float | None = None
+    yaw_stddev: float | None = None
+
+
 Sample = ImuSample | RangeRound | WheelOdometry

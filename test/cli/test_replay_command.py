@@ -81,7 +81,7 @@ def test_the_track_holds_what_the_localizer_gives(folder, replayed, tmp_path):
         found, wanted = getattr(track, field.name), getattr(expected, field.name)
         np.testing.assert_allclose(found, wanted, rtol=1e-4, atol=1e-5)
     header = (tmp_path / "track.csv").read_text().partition("\n")[0]
-    assert header == "t,x,y,z,qx,qy,qz,qw,vx,vy,vz,var_x,var_y,var_z,var_yaw,cov_xy"
+    assert header == "t,x,y,z,qx,qy,qz,qw,vx,vy,vz,var_x,var_y,var_z,var_yaw,cov_xy,state"
 
 
 @pytest.mark.parametrize(

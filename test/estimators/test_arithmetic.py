@@ -6,8 +6,10 @@ from filterpy import kalman as filterpy
 from scipy.stats import t
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.estimators.coupled import kalman, smoother
+from uwb_imu_fusion.estimators.coupled import kalman, priors, smoother
 from uwb_imu_fusion.estimators.coupled.ukf import SigmaPoints
+from uwb_imu_fusion.models.interface import StateBlock
+from uwb_imu_fusion.models.layout import Layout
 from uwb_imu_fusion.models.strapdown import SIZE, NavState, coast, coasting_transition
 
 
@@ -53,6 +55,30 @@ def test_filter_and_smoother_agree_with_filterpy_on_a_linear_problem():
     for (k, _, _), state, P in rows:
         assert state.position + state.velocity == pytest.approx(smoothed[k, [0, 1, 2, 6, 7, 8]])
         assert np.allclose(P, smoothed_covariances[k])
+
+
+@pytest.mark.parametrize(("truth", "widens"), [(0.9, True), (0.01, False)])
+def test_exchanging_a_prior_gives_what_the_other_prior_would_have_given(truth, widens):
+    block = StateBlock([("offset", "a"), ("offset", "b")], 0.05, widest=0.5)
+    rng = np.random.default_rng(0)
+    H = np.hstack([rng.normal(size=(30, 3)), np.zeros((30, SIZE - 3)), rng.normal(size=(30, 2))])
+    measured = H[:, SIZE:].dot([truth, -truth]) + rng.normal(0.0, 0.1, 30)
+
+    def posterior(layout):
+        start, P = NavState((0.0, 0.0, 0.0), rotations.IDENTITY), np.eye(SIZE + 2)
+        P[SIZE:, SIZE:] = np.diag(layout.variances[SIZE:])
+        belief = kalman.Belief(start, np.zeros(SIZE + 2), P, None)
+        belief.update(measured, H @ P, np.linalg.inv(H @ P @ H.T + 0.01 * np.eye(30)))
+        return belief
+
+    first = Layout([block], {"offset": 0.15**2})
+    belief = posterior(first)
+    second = priors.adapted(belief, first, reach=10.0)
+    assert (second.priors["offset"] > 0.15**2) == widens
+    direct = posterior(second)
+    assert belief.errors == pytest.approx(direct.errors)
+    assert belief.state.position == pytest.approx(direct.state.position)
+    assert np.allclose(belief.P, direct.P)
 
 
 def test_the_likelihood_counts_a_shared_error_once_and_caps_an_outlier():

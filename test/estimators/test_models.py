@@ -9,9 +9,9 @@ import pytest
 from uwb_imu_fusion import Estimate, Settings, rotations
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, extend
 from uwb_imu_fusion.localizer.base_link import BaseLink
-from uwb_imu_fusion.models import measurements
+from uwb_imu_fusion.models import measurements, wheels
 from uwb_imu_fusion.models import strapdown as model
-from uwb_imu_fusion.models.epoch import Bearing, Observation
+from uwb_imu_fusion.models.epoch import Bearing, Observation, WheelReading
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel
 from uwb_imu_fusion.simulation.trajectories import FigureOfEight
@@ -109,6 +109,42 @@ def test_jacobians(measurement):
     expected = jacobian(lambda error: measurement.predict(model.corrected(STATE, error)))
     assert value == pytest.approx(measurement.predict(STATE))
     assert np.pad(H, [(0, 0), (0, model.SIZE - H.shape[1])]) == pytest.approx(expected, abs=1e-6)
+
+
+WHEEL_ERRORS = dict(
+    zip((b.keys[0] for b in wheels.BLOCKS), (0.02, -0.03, 0.004, 0.01, 0.3), strict=True)
+)
+LEVEL = STATE._replace(orientation=rotations.from_rpy(0.0, 0.0, 2.0))
+
+
+def test_wheel_readings_sum_to_the_exact_arc_wherever_the_epochs_end():
+    readings = [WheelReading(0.1 * k, 1.5 + 0j, 0.75) for k in range(1, 21)]
+    state, last, start = model.NavState((0.0, 0.0, 0.0), rotations.IDENTITY), None, 0.0
+    for end in (0.13, 0.17, 0.9, 1.45, 2.0):
+        travel = wheels.travel(last, [r for r in readings if start < r.t <= end], start, end)
+        state = wheels.WheelDriven(Settings(), travel).propagate(
+            state, dict.fromkeys(WHEEL_ERRORS, 0.0)
+        )
+        last, start = travel.newest, end
+    assert state.position == pytest.approx((2 * np.sin(1.5), 2 - 2 * np.cos(1.5), 0.0), abs=1e-3)
+    assert rotations.yaw(state.orientation) == pytest.approx(1.5)
+
+
+def test_the_jacobians_of_driving():
+    travel = wheels.travel(None, [WheelReading(0.1, 1.2 + 0.3j, 0.8)], 0.0, 0.1)
+    motion = wheels.WheelDriven(Settings(imu_position=(0.2, -0.1, 0.3)), travel)
+    after = motion.propagate(LEVEL, WHEEL_ERRORS)
+
+    def moved(state, errors):
+        return model.difference(motion.propagate(state, errors), after)
+
+    expected = jacobian(lambda error: moved(model.corrected(LEVEL, error), WHEEL_ERRORS))
+    F = motion.transition(LEVEL, after, WHEEL_ERRORS)
+    untilted = np.ix_(*[[0, 1, 2, 5, 6, 7, 8]] * 2)
+    assert F[untilted] == pytest.approx(expected[untilted], abs=1e-6)
+    for key, column in motion.error_jacobian(LEVEL, WHEEL_ERRORS).items():
+        nudged = moved(LEVEL, {**WHEEL_ERRORS, key: WHEEL_ERRORS[key] + 1e-6}) / 1e-6
+        assert column == pytest.approx(nudged[:8], rel=0.04, abs=0.003)  # first order in the errors
 
 
 def test_curvature_is_what_sampling_shows():

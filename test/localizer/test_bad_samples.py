@@ -45,7 +45,7 @@ bursts = st.tuples(st.integers(0, len(CASE.samples) - 1), strays, st.integers(1,
 def check_finite(localizer, samples):
     for sample in samples:
         if estimate := localizer.add(sample):
-            assert np.isfinite(np.hstack(astuple(estimate)[:-1])).all()
+            assert np.isfinite(np.hstack(astuple(estimate)[:5])).all()
             assert np.isfinite(estimate.covariance).all()
             assert estimate.covariance.diagonal().min() >= 0.0
     status = localizer.status(now=1002.5)

@@ -7,6 +7,7 @@ import pytest
 from tracking_support import BENCHMARK, clean_run, recorded, simulated
 
 from uwb_imu_fusion import State
+from uwb_imu_fusion.ranging.dop import hdop
 from uwb_imu_fusion.simulation import faults, layouts
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.trajectories import Straight
@@ -21,7 +22,7 @@ def clean(request):
     return clean_run(request.getfixturevalue("shared"), request.param)
 
 
-def test_a_tenth_of_the_ranges_wild(clean):
+def test_a_tenth_of_the_ranges_outliers(clean):
     run = clean.case.with_fault(faults.range_outliers, share=0.1, stddev=10.0).run()
     assert run.scores.rmse_horizontal <= 1.2 * clean.scores.rmse_horizontal
 
@@ -60,54 +61,61 @@ def test_half_of_the_anchors_blocked_cannot_outvote_the_rest():
     assert run.counters == {}
 
 
-def carried_five_metres(case, t):
-    """Across the site, so that the robot stays among its anchors where it can."""
-    centre = np.mean([anchor.position for anchor in case.anchors.values()], axis=0)
-    x, y, _ = centre - case.truth.position[np.searchsorted(case.truth.t, t)]
-    return case.carried(t, 5.0 * np.array([x, y, 0.0]) / math.hypot(x, y))
-
-
 DISTURBANCES = {
-    "blackout": (10.0, lambda case, t: case.with_fault(faults.blackout, t, 10.0)),
-    "jump": (0.0, carried_five_metres),
-    "spike": (0.0, lambda case, t: case.with_fault(faults.accel_spike, t, (300.0, 0.0, 0.0))),
-    "imu gap": (2.0, lambda case, t: case.with_fault(faults.imu_gap, t, 2.0)),
+    "blackout": (10.0, lambda case, t, _: case.with_fault(faults.blackout, t, 10.0)),
+    "jump": (0.0, lambda case, t, way: case.carried(t, 5.0 * way)),
+    "spike": (0.0, lambda case, t, way: case.with_fault(faults.accel_spike, t, tuple(300 * way))),
+    "imu gap": (2.0, lambda case, t, _: case.with_fault(faults.imu_gap, t, 2.0)),
 }
 
 
+def drawn(request):
+    """A delay after the start, and a level direction. The test's name is the seed."""
+    rng = np.random.default_rng(list(request.node.name.encode()))
+    angle = rng.uniform(0.0, math.tau)
+    return rng.uniform(8.0, 20.0), np.array([math.cos(angle), math.sin(angle), 0.0])
+
+
+def dilution(case, positions):
+    anchors = np.array([anchor.position for anchor in case.anchors.values()])
+    return np.mean([hdop(anchors, position, False) for position in positions[::20]])
+
+
 @pytest.mark.parametrize("kind", DISTURBANCES)
-def test_it_is_back_within_two_seconds(clean, kind):
-    duration, disturb = DISTURBANCES[kind]
-    t = clean.case.start + 15.0
+def test_it_is_back_within_two_seconds(request, clean, kind):
+    (duration, disturb), (delay, way) = DISTURBANCES[kind], drawn(request)
+    t = clean.case.start + delay
     deadline = t + duration + 2.0
-    run = disturb(clean.case.until(deadline + 1.0), t).run()
-    assert run.between(deadline).horizontal_error.max() < 0.3
+    run = disturb(clean.case.until(deadline + 3.0), t, way).run()
+    after, undisturbed = run.between(deadline), clean.between(deadline, deadline + 3.0)
+    # A jump may end outside the anchors, where the same range errors count for more.
+    weaker = dilution(run.case, after.truth.position) / dilution(
+        run.case, undisturbed.truth.position
+    )
+    assert after.horizontal_error.max() < 0.3 * max(weaker, 1.0)
     assert "restarts" not in run.counters
 
 
 @pytest.mark.parametrize("estimator", ["ekf", "ukf"])
 @pytest.mark.parametrize("kind", DISTURBANCES)
-def test_the_other_filters_recover_too(estimator, kind):
-    duration, disturb = DISTURBANCES[kind]
-    run = disturb(simulated(duration=duration + 13), 1010.0).run(estimator=estimator)
-    assert np.linalg.norm(run.between(1012.0 + duration).error, axis=1).max() < 0.3
+def test_the_other_filters_recover_too(request, estimator, kind):
+    (duration, disturb), (delay, way) = DISTURBANCES[kind], drawn(request)
+    case = disturb(simulated(duration=delay + duration + 3.0), 1000.0 + delay, way)
+    error = case.run(estimator=estimator).between(1002.0 + delay + duration).error
+    assert np.linalg.norm(error, axis=1).max() < 0.3
 
 
-def test_a_blackout_is_dead_reckoning_with_growing_variance(clean):
-    start = clean.case.start + 20.0
-    case = clean.case.until(start + 13.0).with_fault(faults.blackout, start, 10.0)
-    localizer, states, variances = case.localizer(), [], []
-    checks = [start + seconds for seconds in (0.0, 2.0, 5.0, 9.5, 12.5)]
-    for sample in case.samples:
-        estimate = localizer.add(sample)
-        if estimate and checks and estimate.t >= checks[0]:
-            checks.pop(0)
-            states.append(localizer.status().state)
-            variances.append(estimate.covariance[0, 0] + estimate.covariance[1, 1])
-    assert states[1:4] == [State.DEAD_RECKONING] * 3
-    assert states[4] in (State.TRACKING, State.HEADING_UNKNOWN)
-    assert variances[:4] == sorted(variances[:4])
-    assert variances[3] > 10.0 * max(variances[0], variances[4])
+def test_a_blackout_is_dead_reckoning_until_the_variance_says_lost(request, clean):
+    start = clean.case.start + drawn(request)[0]
+    run = clean.case.until(start + 13.0).with_fault(faults.blackout, start, 10.0).run()
+    blind = [one for one in run.estimates if start + 1.2 < one.t < start + 9.9]
+    widest = [np.linalg.eigvalsh(one.covariance[:2, :2])[1] for one in blind]
+    assert [one.state for one in blind] == [
+        State.LOST if variance > 1.0 else State.DEAD_RECKONING for variance in widest
+    ]
+    assert blind[0].state is State.DEAD_RECKONING
+    assert run.estimates[-1].state in (State.TRACKING, State.HEADING_UNKNOWN)
+    assert widest[-1] > 10.0 * run.estimates[-1].covariance[:2, :2].trace()
 
 
 def test_a_fast_vehicle_is_not_braked_in_a_blackout():
@@ -138,12 +146,14 @@ def test_the_first_range_after_a_blackout_is_not_simply_believed():
 @pytest.mark.parametrize("estimator", ["arckf", "ekf", "ukf"])
 def test_under_one_range_a_second(shared, estimator):
     scores = recorded(shared, "miluv_obstacles_ifo001").run(estimator=estimator).scores
-    assert scores.max_3d < 10.0
+    assert scores.max_3d < 5.0
     assert scores.inside_95_ellipse > 0.95
+    assert scores.misleading == 0.0
 
 
 def test_sparse_ranges_in_simulation():
     radio = RangeModel(rate=0.8, one_at_a_time=True).realistic()
     scores = simulated(duration=90, ranges=radio).run().scores
-    assert scores.max_3d < 10.0
+    assert scores.max_horizontal < 5.0
     assert scores.inside_95_ellipse > 0.85
+    assert scores.misleading < 0.01

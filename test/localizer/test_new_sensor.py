@@ -71,10 +71,7 @@ def test_a_numerical_failure_restarts_the_filter_and_says_why():
 
     run = flown([Measurement(1003.0, "nothing", Singular(), [0.0], np.zeros((1, 1)))], "ekf")
     assert run.counters["restarts"] == 1
-    assert (
-        "arithmetic failed (Matrix is not positive definite)"
-        in run.localizer.status().warnings["restarts"]
-    )
+    assert "arithmetic failed (Singular matrix)" in run.localizer.status().warnings["restarts"]
 
 
 def test_what_is_no_sample_is_refused():

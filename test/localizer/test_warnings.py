@@ -36,9 +36,16 @@ def with_anchors(**anchors):
     return replace(CASE, anchors={name: anchor for name, anchor in merged.items() if anchor})
 
 
-def in_centimetres():
-    places = (tuple(100.0 * x for x in anchor.position) for anchor in CASE.anchors.values())
-    return replace(CASE, anchors=layouts.numbered(places))
+def anchors_scaled(across, up):
+    places = (anchor.position for anchor in CASE.anchors.values())
+    scaled = ((across * x, across * y, up * z) for x, y, z in places)
+    return replace(CASE, anchors=layouts.numbered(scaled))
+
+
+def one_anchor_moved():
+    """It takes a lap to tell this from an obstacle."""
+    case = simulated(duration=30.0)
+    return replace(case, anchors={**case.anchors, "1": Anchor((1.2, 1.0, 0.3))})
 
 
 def in_a_line():
@@ -61,10 +68,13 @@ MISTAKES = [
         "'2' and '4'",
         lambda: with_anchors(a2=CASE.anchors["4"], a4=CASE.anchors["2"]),
     ),
-    ("anchor_moved", "anchor '1'", lambda: with_anchors(a1=Anchor((1.2, 1.0, 0.3)))),
+    ("anchor_moved", "anchor '1'", one_anchor_moved),
+    ("path_blocked", "anchor '1'", lambda: CASE.with_fault(faults.long_anchor, "1", 1003.0, 9.0)),
+    ("anchor_units", "in feet", lambda: anchors_scaled(1.0 / 0.3048, 1.0 / 0.3048)),
+    ("anchor_units", "in degrees", lambda: anchors_scaled(1.0 / 111e3, 1.0)),
     ("range_units", "in mm", lambda: scaled_ranges(1000.0)),
     ("range_units", "in cm", lambda: scaled_ranges(100.0)),
-    ("anchor_units", "in metres", in_centimetres),
+    ("anchor_units", "in metres", lambda: anchors_scaled(100.0, 100.0)),
     ("range_offset", "too long", lambda: simulated(duration=12.0, ranges=RangeModel(offset=0.6))),
     ("no_fix", "one line", in_a_line),
     (
@@ -104,7 +114,7 @@ MISTAKES = [
         ),
     ),
     (
-        "wheel_slips",
+        "wheels_disagree",
         "wheel radius",
         lambda: changed(
             WheelOdometry,
@@ -139,8 +149,9 @@ def test_a_wrong_height_is_among_the_causes_in_planar_mode():
 
 def test_a_radio_too_noisy_for_the_settings_is_told_its_noise():
     case = simulated(duration=12.0, ranges=RangeModel(noise=0.25))
-    assert "scatter by 0.2" in case.warnings(estimator="ekf")["range_noise"]
+    assert "scatter by 0.2" in case.warnings(estimator="ekf", learn_radio=False)["range_noise"]
     assert case.warnings(estimator="ekf", range_stddev=0.25) == {}
+    assert case.warnings(estimator="ekf") == {}
 
 
 @pytest.mark.parametrize("name", BENCHMARK)

@@ -65,7 +65,8 @@ def test_an_omnidirectional_base():
     free = case.run(imu_rpy=turned, no_side_slip=False)
     assert free.estimates[-1].yaw == pytest.approx(math.pi / 2, abs=0.05)
     assert free.scores.rmse_horizontal < 0.05
-    assert case.run(imu_rpy=turned).scores.rmse_horizontal > 0.1
+    assert free.counters == {}
+    assert "no_side_slip" in case.warnings(imu_rpy=turned)["wheels_disagree"]
 
 
 def test_wheel_noise_settings_show_in_the_covariance():

@@ -29,6 +29,7 @@ def as_in_the_papers(ranges, weights, reference):
 def test_the_localizer_gives_the_papers_solution_for_each_round(name):
     anchors = {str(k): Anchor(tuple(place)) for k, place in enumerate(ANCHORS)}
     white = dict.fromkeys(("tag_offset_stddev", "anchor_offset_stddev", "multipath_stddev"), 0.0)
+    white["learn_radio"] = False
     localizer = Localizer(anchors, Settings(estimator=name, planar=True, base_height=1.0, **white))
     rounds = DISTANCES + np.random.default_rng(0).normal(0.0, 0.1, (30, 5))
     estimates = [

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
@@ -51,6 +53,21 @@ def test_initial_pose_and_reset_work_while_time_is_paused(ros, tmp_path, rest):
     rig.play(between(rest, 6, 9))
     assert rig.odometry[-1].pose.covariance[35] > 0.5
     assert rig.horizontal_errors(rest, after=8.0).max() < 0.2
+
+
+def test_base_height_can_be_set_while_running(ros, tmp_path, rest):
+    rig = Rig(ros, tmp_path, rest.anchors, planar=True, base_height=1.0)
+    rig.connect().play(between(rest, 0, 2))
+
+    def set_height(value):
+        parameter = Parameter("base_height", value=value).to_parameter_msg()
+        request = SetParameters.Request(parameters=[parameter])
+        return ros.call(SetParameters, "fusion/set_parameters", request).results[0].successful
+
+    assert set_height(1.2)
+    assert not set_height(math.nan)
+    rig.play(between(rest, 2, 3))
+    assert pose(rig.odometry[-1])[0][2] == pytest.approx(1.2, abs=0.02)
 
 
 def test_a_looping_bag_starts_again_but_one_stray_stamp_does_not(ros, tmp_path):

@@ -67,7 +67,8 @@ def test_values_are_read_as_typed_and_foreign_names_do_no_harm(ros, tmp_path):
     answer = ros.call(DescribeParameters, "fusion/describe_parameters", request)
     described = {item.name: item for item in answer.descriptors}
     assert list(described) == request.names
-    assert all(item.description and item.read_only for item in described.values())
+    assert all(item.description for item in described.values())
+    assert [name for name, item in described.items() if not item.read_only] == ["base_height"]
     assert described["transform_tolerance"].floating_point_range[0].to_value == 10.0
     assert described["transform_tolerance"].description.endswith("Unit: s.")
     assert described["path_length"].integer_range[0].from_value == 2

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import logging
 import os
 from collections import Counter
@@ -23,6 +24,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.evaluation.reports.journal import Journal
 from uwb_imu_fusion.frames.mounting import Mounting
+from uwb_imu_fusion.frames.robot_localizer import POSITION_STDDEV, YAW_STDDEV
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.recordings.output import refuse_overwriting, require_suffix
@@ -50,6 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--smooth", action="store_true", help="let each estimate use the later samples too"
     )
     parser.add_argument(
+        "--initial-pose",
+        nargs=3,
+        type=float,
+        metavar=("X", "Y", "YAW"),
+        help="where base_link starts, in m and rad, to within about 0.5 m and 15 degrees",
+    )
+    parser.add_argument(
         "--imu-calibration",
         metavar="FILE",
         help="from calibrate imu, for a recording that imu_driver made without it",
@@ -68,6 +77,8 @@ def run(args: argparse.Namespace) -> int:
     if not _is_bag(Path(args.out)):
         require_suffix(args.out, ".csv", ".tum", ".mcap", ".db3")
     settings = settings_from(args)
+    if args.initial_pose:
+        settings = _starting_at(settings, *args.initial_pose)
     recording = recording_from(args.recording, args)
     inputs = [*args.config, args.anchors, args.tags, args.imu_calibration, *recording.files()]
     refuse_overwriting(args.out, inputs)
@@ -86,6 +97,19 @@ def run(args: argparse.Namespace) -> int:
     if args.out != os.devnull:
         _log.info("Wrote %s.", args.out)
     return 0
+
+
+def _starting_at(
+    settings: FusionNodeSettings, x: float, y: float, yaw: float
+) -> FusionNodeSettings:
+    return dataclasses.replace(
+        settings,
+        initial_x=x,
+        initial_y=y,
+        initial_yaw=yaw,
+        initial_position_stddev=settings.initial_position_stddev or POSITION_STDDEV,
+        initial_yaw_stddev=settings.initial_yaw_stddev or YAW_STDDEV,
+    )
 
 
 def _localizer(
@@ -141,7 +165,11 @@ def _estimates(
         )
     for sensor, frame in mounting.found.items():
         _log.info("/tf_static placed the %s, as frame %s.", sensor, frame)
-    counters = Counter(localizer.status().counters).most_common()
+    status = localizer.status()
+    if status.learnt:
+        learnt = (f"{name.replace('_', ' ')} {value:.3f}" for name, value in status.learnt.items())
+        _log.info("Learnt, in SI units: %s.", ", ".join(learnt))
+    counters = Counter(status.counters).most_common()
     events = ", ".join(f"{name.replace('_', ' ')} {n}" for name, n in counters if n)
     _log.info("Made %d estimates%s.", count, f" ({events})" if events else "")
 

@@ -41,6 +41,7 @@ _FACTORIES: dict[str, Callable[[Settings, Start], Estimator]] = {
 }
 
 NAMES = tuple(_FACTORIES)
+COUPLED = ("arckf", "ekf", "ukf")  # these take position fixes, and can start from ambiguous ranges
 
 
 def create(settings: Settings, start: Start) -> Estimator:

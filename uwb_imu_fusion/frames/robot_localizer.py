@@ -48,13 +48,10 @@ class RobotLocalizer:
         self._imu: tuple[Vector, Quaternion] | None = None
         self._placed_tags: dict[str, Vector] = {}
         self._given: StartPose | None = None
-        self._polled = -math.inf
 
     def add(self, sample: Sample) -> Estimate | None:
         if estimate := self.localizer.add(sample):
-            self.estimate = estimate
-            if abs(estimate.t - self._polled) > 0.2:
-                self._polled, self.state = estimate.t, self.localizer.status().state
+            self.estimate, self.state = estimate, estimate.state
         return estimate
 
     def set_pose(self, pose: StartPose) -> None:
@@ -64,6 +61,10 @@ class RobotLocalizer:
     def reset(self) -> None:
         self.localizer.reset()
         self._given = self.estimate = None
+
+    def set_base_height(self, height: float) -> None:
+        self.localizer.set_base_height(height)
+        self._settings = replace(self._settings, base_height=height)
 
     def set_imu_mounting(self, position: Vector, orientation: Quaternion) -> None:
         if (position, orientation) == self._imu:
@@ -82,7 +83,7 @@ class RobotLocalizer:
         settings, last = self._settings, self.estimate
         pose = None if last else self._given
         if last:  # the robot has left the start that the settings describe
-            settings = replace(settings, initial_yaw_stddev=0.0)
+            settings = replace(settings, initial_yaw_stddev=0.0, initial_position_stddev=0.0)
         if last and self.state is State.TRACKING and _same_map(self.anchors, anchors):
             x, y, z = last.position
             variances = last.covariance.diagonal()

@@ -7,12 +7,16 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.models.epoch import Bearing, Observation, WheelReading
+from uwb_imu_fusion.models import tuning
+from uwb_imu_fusion.models.epoch import Bearing, Observation, PositionReading, WheelReading
 from uwb_imu_fusion.models.interface import Measurement
-from uwb_imu_fusion.samples import ImuSample, Range, RangeRound, Vector, WheelOdometry
+from uwb_imu_fusion.ranging.raw_ranges import SHORTEST_RANGE
+from uwb_imu_fusion.samples import ImuSample, PositionFix, Range, RangeRound, Vector, WheelOdometry
 from uwb_imu_fusion.settings.fusion import Settings
 
 # Far beyond any sensor, and small enough that no product of them overflows.
@@ -31,18 +35,18 @@ class Intake:
 
     def __init__(
         self,
-        anchors: Mapping[str, Anchor],
+        anchors: Mapping[str, Anchor] | None,
         tags: Mapping[str, Vector],
         settings: Settings,
         skipped: Counter[str],
     ) -> None:
+        if anchors is not None and not anchors:
+            raise InputError("There are no anchors: list them in a file with anchor,x,y,z.")
         anchors = {
             str(name): replace(anchor, position=_place(f"Anchor '{name}'", anchor.position, 1e8))
-            for name, anchor in anchors.items()
+            for name, anchor in (anchors or {}).items()
         }
         self.anchors = {canonical_id(name): (name, anchor) for name, anchor in anchors.items()}
-        if not anchors:
-            raise InputError("There are no anchors: list them in a file with anchor,x,y,z.")
         if len(self.anchors) < len(anchors):
             raise InputError("Two anchors have the same id: give each its own.")
         for name, anchor in anchors.items():
@@ -59,6 +63,7 @@ class Intake:
         self._listed = bool(tags)
         self._skipped = skipped
         self._by_spelling = dict(self.anchors)
+        self.rise = 0.0  # m, of the present floor above that of the settings
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -94,11 +99,22 @@ class Intake:
     def wheels(self, sample: WheelOdometry) -> WheelReading | None:
         size = math.hypot(sample.forward_speed, sample.lateral_speed, sample.yaw_rate)
         if abs(sample.t) < _LARGEST_STAMP and size < _LARGEST_SPEED:
-            return WheelReading(
-                sample.t, sample.forward_speed, sample.lateral_speed, sample.yaw_rate
-            )
+            lateral = 0.0 if self._settings.no_side_slip else sample.lateral_speed
+            return WheelReading(sample.t, complex(sample.forward_speed, lateral), sample.yaw_rate)
         self._skipped["invalid_wheels"] += 1
         return None
+
+    def position(self, sample: PositionFix) -> PositionReading | None:
+        (x, y, z), settings, yaw = _floats(sample.position), self._settings, sample.yaw
+        size = math.hypot(x, y, 0.0 if math.isnan(z) else z, yaw or 0.0)
+        if not (abs(sample.t) < _LARGEST_STAMP and size < 1e8):
+            self._skipped["invalid_position"] += 1
+            return None
+        point = settings.tag_position if len(self.tags) != 1 else next(iter(self.tags.values()))
+        arm = _floats(np.subtract(point if yaw is None else 0.0, settings.imu_position).tolist())
+        stddev = _stated(sample.stddev, settings.position_stddev)
+        yaw_variance = _stated(sample.yaw_stddev, tuning.FIX_YAW_STDDEV) ** 2
+        return PositionReading(sample.t, (x, y, z - self.rise), arm, stddev**2, yaw, yaw_variance)
 
     def is_usable(self, measured: Measurement) -> bool:
         usable = abs(measured.t) < _LARGEST_STAMP and math.isfinite(math.hypot(*measured.value))
@@ -123,15 +139,17 @@ class Intake:
             known = self._by_spelling.get(measured.anchor) or self._anchor(measured.anchor, t)
             if known is None:
                 self._skipped["unknown_anchor"] += 1
-            elif not 0.0 < measured.range < _LARGEST_RANGE:
+            elif not (SHORTEST_RANGE < measured.range < _LARGEST_RANGE and measured.range):
                 self._skipped["invalid_range"] += 1
             else:
                 name, anchor = known
                 distance = anchor.range_scale * measured.range + anchor.range_offset
-                variance = self._variance(measured)
+                variance, place = self._variance(measured), anchor.position
+                if self.rise:
+                    place = (place[0], place[1], place[2] - self.rise)
                 bearing = None if measured.bearing is None else self._bearing(measured, anchor)
                 observations.append(
-                    Observation(t, (tag, name), anchor.position, arm, distance, variance, bearing)
+                    Observation(t, (tag, name), place, arm, distance, variance, bearing)
                 )
         return observations
 
@@ -181,6 +199,10 @@ class Intake:
         (x, y, z), (ix, iy, iz) = position, self._settings.imu_position
         self._arms[spelling] = (tag, (x - ix, y - iy, z - iz))
         return self._arms[spelling]
+
+
+def _stated(stddev: float | None, default: float) -> float:
+    return stddev if stddev is not None and 1e-4 < stddev < _LARGEST_RANGE else default
 
 
 def _floats(vector: Sequence[float]) -> Vector:

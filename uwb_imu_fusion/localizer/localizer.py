@@ -7,21 +7,28 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.localizer.base_link import BaseLink
 from uwb_imu_fusion.localizer.diagnostics.health import Health
+from uwb_imu_fusion.localizer.initialisation.initialiser import given_fix
 from uwb_imu_fusion.localizer.intake import Intake
 from uwb_imu_fusion.localizer.smoothing import Smoothing
 from uwb_imu_fusion.localizer.timing.timeline import Timeline, TimeWentBackError
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
+from uwb_imu_fusion.models.epoch import WHEELS
 from uwb_imu_fusion.models.interface import Measurement
-from uwb_imu_fusion.ranging.multilateration import Fix
-from uwb_imu_fusion.samples import ImuSample, Quaternion, RangeRound, Sample, Vector, WheelOdometry
+from uwb_imu_fusion.samples import (
+    ImuSample,
+    PositionFix,
+    Quaternion,
+    RangeRound,
+    Sample,
+    Vector,
+    WheelOdometry,
+)
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.status import Status
 
@@ -31,11 +38,12 @@ class Localizer:
 
     It advances on stamps only, so the same samples always give the same estimates. Bad samples
     are skipped and counted in `status`. `tags` gives each antenna's position in base_link.
+    `anchors` is None for a localizer that gets position fixes and no ranges.
     """
 
     def __init__(
         self,
-        anchors: Mapping[str, Anchor],
+        anchors: Mapping[str, Anchor] | None,
         settings: Settings | None = None,
         tags: Mapping[str, Vector] | None = None,
     ) -> None:
@@ -45,11 +53,11 @@ class Localizer:
         self._smoothing: Smoothing | None = None
         self._start_over(self._settings)
 
-    def add(self, sample: Sample | Measurement) -> Estimate | None:
+    def add(self, sample: Sample | PositionFix | Measurement) -> Estimate | None:
         """Take in a sample.
 
         From the first fix on, each IMU sample gives an estimate at its stamp. While there is no
-        IMU, each round of ranges does.
+        IMU, each other sample does, unless a later one has come.
         """
         try:
             return self._add(sample)
@@ -68,10 +76,10 @@ class Localizer:
 
     def reset(self) -> None:
         """Forget the track, and start again from the ranges."""
-        has_run = self._timeline.now > -math.inf  # so initial_yaw no longer holds
-        self._start_over(
-            replace(self._settings, initial_yaw_stddev=0.0) if has_run else self._settings
-        )
+        settings = self._settings
+        if self._timeline.now > -math.inf:  # so the start pose no longer holds
+            settings = replace(settings, initial_yaw_stddev=0.0, initial_position_stddev=0.0)
+        self._start_over(settings)
 
     def set_pose(
         self, x: float, y: float, yaw: float, position_stddev: float = 0.5, yaw_stddev: float = 0.25
@@ -82,10 +90,21 @@ class Localizer:
         history = self._timeline.history
         tracker = history.tracker()
         present = tracker.present()
-        z = self._to_base_link(present).position[2] if present else self._settings.base_height
-        stddev = min(max(position_stddev, 0.01), 100.0)
-        fix = Fix(np.array([x, y, z]), np.diag([stddev, stddev, 0.5]) ** 2, 0)
+        z = (
+            self._to_base_link(present).position[2] - self._intake.rise
+            if present
+            else self._settings.base_height
+        )
+        fix = given_fix((x, y, z), position_stddev)
         history.restart_from(tracker.placed(fix, yaw, max(yaw_stddev, 0.001) ** 2))
+
+    def set_base_height(self, height: float) -> None:
+        """Move to another floor, as after a ride in a lift. The track goes on."""
+        # The estimators keep their height, and see the anchors lower by as much.
+        self._intake.rise = (
+            replace(self._settings, base_height=height).base_height - self._settings.base_height
+        )
+        self._to_base_link.rise = self._intake.rise
 
     def set_imu_mounting(self, position: Vector, orientation: Quaternion) -> None:
         """Give the IMU's pose in base_link. A change starts the track again."""
@@ -108,16 +127,16 @@ class Localizer:
         self._health = Health(self._intake, self._counters)
         tracker = Tracker(settings, for_smoothing=self._smoothing is not None)
         self._timeline = Timeline(settings, tracker, self._counters, self._health.add_epoch)
-        self._to_base_link = BaseLink(settings.imu_position)
+        self._to_base_link = BaseLink(settings.imu_position, self._intake.rise)
 
-    def _add(self, sample: Sample | Measurement) -> Estimate | None:
+    def _add(self, sample: Sample | PositionFix | Measurement) -> Estimate | None:
         timeline, feeds = self._timeline, self._health.feeds
         gyro: Vector | None = None
         if isinstance(sample, ImuSample):
             imu = self._intake.imu(sample)
             if imu is None:
                 return None
-            feeds.imu.add(imu, feeds.ranges.stamp)
+            feeds.imu.add(imu, feeds.fixing.stamp)
             if not timeline.add_imu(imu):
                 return None
             gyro = imu.gyro
@@ -125,33 +144,44 @@ class Localizer:
             if not sample.ranges:
                 return None
             observations = self._intake.ranges(sample)
-            feeds.ranges.add(sample, feeds.imu.stamp)
-            if not observations or not timeline.add_ranges(observations):
+            feeds.ranges.add(sample, feeds.beside_fixes)
+            if not observations or not timeline.add_fixing(observations):
                 return None
         elif isinstance(sample, WheelOdometry):
-            if reading := self._intake.wheels(sample):
-                feeds.wheels.add(sample, feeds.imu.stamp)
-                timeline.add_reading(reading)
-            return None
+            reading = self._intake.wheels(sample)
+            if reading is None:
+                return None
+            feeds.wheels.add(sample, feeds.beside_wheels)
+            if not timeline.add_wheels(reading):
+                return None
+        elif isinstance(sample, PositionFix):
+            position = self._intake.position(sample)
+            feeds.positions.add(sample, feeds.beside_fixes)
+            if position is None or not timeline.add_fixing([position]):
+                return None
         elif isinstance(sample, Measurement):
             if self._intake.is_usable(sample):
                 timeline.add_reading(sample)
             return None
         else:
             raise InputError(
-                f"A {type(sample).__name__} is no sample: give an ImuSample, a RangeRound or "
-                "WheelOdometry."
+                f"A {type(sample).__name__} is no sample: give an ImuSample, a RangeRound, "
+                "WheelOdometry or a PositionFix."
             )
 
+        history, ahead = timeline.history, timeline.ahead
+        tracker = None
         if gyro and timeline.just_closed and self._smoothing is None:
             # The update can wait for the next sample, so that this one is answered at once.
-            before = timeline.history.tracker(but_last=True).estimator
-            if before is not None:
-                return self._to_base_link(before.estimate(timeline.now, timeline.just_closed, gyro))
-        tracker = timeline.history.tracker()
-        if tracker.estimator is None:
+            before = history.tracker(but_last=True)
+            if before.solutions and before.uses_imu:
+                tracker, ahead = before, timeline.just_closed
+        tracker = tracker or history.tracker()
+        gyro = gyro if tracker.uses_imu else None
+        readings = history.waiting(WHEELS) if feeds.wheels.samples and not gyro else ()
+        estimate = tracker.estimate(timeline.now, ahead, gyro, readings)
+        if estimate is None:
             return None
-        estimate = tracker.estimator.estimate(timeline.now, timeline.ahead, gyro or (0.0, 0.0, 0.0))
         if self._smoothing is not None:
-            self._smoothing.note(tracker, timeline.now, timeline.ahead, gyro, self._to_base_link)
+            self._smoothing.note(tracker, timeline.now, ahead, gyro, self._to_base_link)
         return self._to_base_link(estimate)

@@ -11,7 +11,7 @@ from uwb_imu_fusion.models.interface import Measurement
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.samples import ImuSample, Vector
 
-RANGE, WHEELS = "range", "wheels"  # sources
+IMU, POSITIONS, RANGE, WHEELS = "imu", "position", "range", "wheels"  # sources
 
 Link = tuple[str, str]  # tag, anchor
 
@@ -35,6 +35,7 @@ class Observation:
     range: float
     variance: float
     bearing: Bearing | None = None
+    count: int = 1  # the ranges that it stands for
 
     @property
     def channel(self) -> Link:
@@ -47,13 +48,39 @@ class WheelReading:
     channel: ClassVar[tuple[str, ...]] = (WHEELS,)
 
     t: float
-    forward_speed: float
-    lateral_speed: float
+    velocity: complex  # forward, and to the left
     yaw_rate: float
+
+    @property
+    def moves(self) -> bool:
+        return abs(self.velocity) + abs(self.yaw_rate) > 1e-3
+
+
+class Travel(NamedTuple):
+    """Wheel readings summed into one step, in the axes of base_link at its start."""
+
+    dt: float
+    shift: complex
+    turn: float
+    moving: float  # s in which the wheels turned
+    newest: WheelReading
+
+
+@dataclass(slots=True)
+class PositionReading:
+    source: ClassVar[str] = POSITIONS
+    channel: ClassVar[tuple[str, ...]] = (POSITIONS,)
+
+    t: float
+    position: Vector
+    arm: Vector  # from the IMU to the point that was located
+    variance: float
+    yaw: float | None
+    yaw_variance: float
 
 
 # Two with the same stamp and channel are duplicates.
-Reading = Observation | WheelReading | Measurement
+Reading = Observation | WheelReading | PositionReading | Measurement
 
 
 @dataclass(slots=True)
@@ -66,7 +93,11 @@ class Epoch:
     imu: Sequence[ImuSample] = ()  # those in `motion`, beginning with the last epoch's last
     ranges: Sequence[Observation] = ()
     wheels: Sequence[WheelReading] = ()
+    positions: Sequence[PositionReading] = ()
     measurements: Sequence[Measurement] = ()  # of every other source
+    travel: Travel | None = None  # None while the wheels are silent
+    learnt_variance: float = 0.0  # the part of each range's that the settings do not state
+    silence: float = 0.0  # s that the stamps skipped before it, in which the robot may have moved
     quiet: bool = False  # the IMU shows neither turning nor a change of speed
     still: bool = False  # and the ranges or wheels agree that nothing moves
     relocation: Fix | None = (

@@ -35,6 +35,11 @@ class StateBlock(NamedTuple):
     time: float = math.inf  # s of correlation, for a Gauss-Markov process
     distance: float = math.inf  # m of correlation, likewise
     walk: float = 0.0  # per √s, for a random walk
+    widest: float = 0.0  # the standard deviation among uncalibrated sensors, for a heavy tail
+
+    @property
+    def name(self) -> str:
+        return self.keys[0][0]
 
 
 class MeasurementModel:
@@ -71,6 +76,7 @@ class Measurement:
     noise: Array  # the covariance of the rows in use
     rows: slice | list[int] | None = None  # all by default
     gated: bool = True
+    whole: bool = False  # an outlier in one row spoils the others
     hysteresis: bool = False  # after an outlier the gate is narrower, since its cause tends to last
     is_prior: bool = False  # only some hypotheses need it, so it must not count in their contest
 
@@ -83,6 +89,8 @@ class MotionModel:
     """The motion during one epoch."""
 
     inertial = False  # driven by the IMU, so that tilt and velocity follow from its readings
+    level = False  # it keeps to level ground
+    measures_turning = True
     blocks: Sequence[StateBlock] = ()
 
     def propagate(self, state: NavState, errors: Errors) -> NavState:
@@ -91,6 +99,9 @@ class MotionModel:
     def transition(self, before: NavState, after: NavState, errors: Errors) -> Array:
         """The Jacobian of `propagate`."""
         raise NotImplementedError
+
+    def error_jacobian(self, before: NavState, errors: Errors) -> ErrorJacobian:
+        return {}
 
     def noise(self, state: NavState) -> Array:
         raise NotImplementedError
@@ -109,4 +120,4 @@ class Innovation:
     value: float  # measured minus expected
     variance: float
     accepted: bool
-    residual: float  # the same, with no allowance for the sensor's errors
+    residual: float  # the same, of a range allowing only for the errors that all anchors share

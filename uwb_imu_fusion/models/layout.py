@@ -2,25 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from uwb_imu_fusion.models.interface import Errors, Key, StateBlock
 from uwb_imu_fusion.models.strapdown import SIZE
 from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.snapshot import Snapshot
+
+L = TypeVar("L", bound="Layout")
 
 
-class Layout:
-    def __init__(self, blocks: Sequence[StateBlock]) -> None:
-        owners = {key: block for block in blocks if block.stddev > 0.0 for key in block.keys}
-        self.index = {key: SIZE + k for k, key in enumerate(owners)}
-        self.size = SIZE + len(owners)
-        table = [
-            (b.stddev**2, -1.0 / b.time, -1.0 / b.distance, b.walk**2) for b in owners.values()
-        ]
-        columns = np.array([(0.0,) * 4] * SIZE + table).T.copy()
-        self.variances, self._per_second, self._per_metre, self._walk = columns
+class Layout(Snapshot):
+    def __init__(self, blocks: Sequence[StateBlock], priors: Mapping[str, float]) -> None:
+        """`priors` has variances of heavy-tailed blocks by name. The others get their widest."""
+        self.index: dict[Key, int] = {}
+        self.heavy_tailed: list[tuple[StateBlock, slice]] = []
+        self.priors = dict(priors)
+        table = [(0.0,) * 4] * SIZE
+        for block in blocks:
+            if block.stddev > 0.0:
+                first, variance = len(table), block.stddev**2
+                self.index.update({key: first + k for k, key in enumerate(block.keys)})
+                if block.widest > block.stddev:
+                    self.heavy_tailed.append((block, slice(first, first + len(block.keys))))
+                    variance = max(priors.get(block.name, block.widest**2), variance)
+                row = (variance, -1.0 / block.time, -1.0 / block.distance, block.walk**2)
+                table += [row] * len(block.keys)
+        self.size = len(table)
+        self.variances, self._per_second, self._per_metre, self._walk = np.array(table).T.copy()
+
+    def with_prior(self: L, name: str, states: slice, variance: float) -> L:
+        twin = self.clone()
+        twin.variances, twin.priors = self.variances.copy(), {**self.priors, name: variance}
+        twin.variances[states] = variance
+        return twin
 
     def evolve(self, dt: float, speed: float) -> tuple[Array, Array]:
         """The factor by which each error decays in `dt`, and the variance that it gains."""

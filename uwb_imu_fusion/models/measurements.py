@@ -32,10 +32,12 @@ class Ranges(MeasurementModel):
     observations: Sequence[Observation]
     t: float
     gyro: Vector
+    bend: Vector = (0.0, 0.0, 0.0)  # from the straight way back in time to the way that was taken
 
     def sight_lines(self, state: NavState) -> list[tuple[float, ...]]:
         """For each range: the line from anchor to antenna, the lever arm in the map, the lag."""
         (px, py, pz), q, (vx, vy, vz), _, _ = state
+        px, py, pz = px + self.bend[0], py + self.bend[1], pz + self.bend[2]
         lines: list[tuple[float, ...]] = []
         body_arm, t = None, self.t
         for observation in self.observations:

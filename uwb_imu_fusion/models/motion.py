@@ -5,20 +5,26 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from uwb_imu_fusion import rotations
 from uwb_imu_fusion.inertial.preintegration import Increment
-from uwb_imu_fusion.models import strapdown
+from uwb_imu_fusion.models import strapdown, tuning
 from uwb_imu_fusion.models.epoch import Epoch
-from uwb_imu_fusion.models.interface import Errors, MotionModel
+from uwb_imu_fusion.models.interface import ErrorJacobian, Errors, MotionModel, StateBlock
 from uwb_imu_fusion.models.strapdown import NavState
+from uwb_imu_fusion.models.wheels import WheelDriven
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 
-def motion_model(settings: Settings, epoch: Epoch, adaptive: bool) -> MotionModel:
+def motion_model(
+    settings: Settings, epoch: Epoch, adaptive: bool, heading_in_view: bool
+) -> MotionModel:
     """`adaptive` trusts an accelerometer less as it shakes."""
     if epoch.motion is None:
-        return ConstantVelocity(settings, epoch.dt)
+        if epoch.travel is not None:
+            return WheelDriven(settings, epoch.travel)
+        return (ConstantTurn if heading_in_view else ConstantVelocity)(settings, epoch.dt)
     density = settings.accel_noise_density**2
     if adaptive:  # vibration and knocks show as steps between samples
         density += epoch.motion.sampling_variance / epoch.motion.dt
@@ -50,6 +56,8 @@ class Inertial(MotionModel):
 
 @dataclass(slots=True)
 class ConstantVelocity(MotionModel):
+    measures_turning = False
+
     settings: Settings
     dt: float
 
@@ -65,3 +73,25 @@ class ConstantVelocity(MotionModel):
 
     def gyro(self, state: NavState, errors: Errors) -> Vector:
         return state.gyro_bias  # which reads as no turning
+
+
+_TURN_RATE = ("turn rate",)
+
+
+class ConstantTurn(ConstantVelocity):
+    """For a body whose tags or position fixes show its heading, and so its turning."""
+
+    measures_turning = True
+    blocks = (StateBlock([_TURN_RATE], tuning.UNSEEN_TURN_RATE, tuning.TURN_RATE_TIME),)
+
+    def propagate(self, state: NavState, errors: Errors) -> NavState:
+        turn = rotations.from_rotation_vector(0.0, 0.0, errors[_TURN_RATE] * self.dt)
+        orientation = rotations.multiply(turn, state.orientation)
+        return strapdown.coast(state, self.dt)._replace(orientation=orientation)
+
+    def error_jacobian(self, before: NavState, errors: Errors) -> ErrorJacobian:
+        return {_TURN_RATE: (0.0,) * strapdown.YAW + (self.dt,)}
+
+    def gyro(self, state: NavState, errors: Errors) -> Vector:
+        x, y, z = state.gyro_bias
+        return (x, y, z + errors[_TURN_RATE])

@@ -1,15 +1,20 @@
 """The slow errors of ranges, as state blocks.
 
-A range reads: distance + tag offset + anchor offset + slope ln(distance / 4 m) + multipath, and
-was measured a little before or after its stamp. The slope is there because a receiver's delay
-depends on the received power.
+    range = (1 + scale) d + tag offset + anchor offset + slope ln(d / 4 m) + multipath
+
+where d is the distance a little before or after the stamp. The slope is there because a receiver's
+delay depends on the received power.
 
 A state exists only while its radio is in view, so a large site costs no more than a small one.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +23,11 @@ from uwb_imu_fusion.models.epoch import Link, Observation
 from uwb_imu_fusion.models.interface import Key, StateBlock
 from uwb_imu_fusion.models.layout import Layout
 from uwb_imu_fusion.rotations import Array
-from uwb_imu_fusion.samples import Vector
-from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 
 _SLOPE: Key = ("slope",)
-_LATENCY: Key = ("latency",)
+_SCALE: Key = ("scale",)
+TIME_SHIFT: Key = ("time shift",)  # from a range's stamp to when it was measured
 
 
 def links_in_view(heard: Mapping[Link, float], t: float) -> dict[Link, float]:
@@ -41,37 +46,92 @@ class RangeLayout(Layout):
     """A layout with the errors of these links, and last of all their multipath."""
 
     def __init__(
-        self, settings: Settings, links: Sequence[Link], others: Sequence[StateBlock] = ()
+        self,
+        settings: Settings,
+        links: Sequence[Link],
+        others: Sequence[StateBlock],
+        priors: Mapping[str, float],
     ) -> None:
         self.links = {link: row for row, link in enumerate(links)}
         self.others = tuple(others)
-        super().__init__([*others, *_blocks(settings, links)] if links else others)
+        super().__init__([*others, *_blocks(settings, links)] if links else others, priors)
         self.multipath = slice(self.size - len(links) * (settings.multipath_stddev > 0), self.size)
+        own = [state for key, state in self.index.items() if key[0] in ("anchor", "multipath")]
+        self.per_anchor = slice(min(own, default=self.size), self.size)
         self._rows = np.zeros((len(links), self.size))
         for row, (tag, anchor) in enumerate(links):
             keys = (("tag", tag), ("anchor", anchor), ("multipath", tag, anchor))
             self._rows[row, self.indices(keys)] = 1.0
 
-    def range_jacobian(
-        self, observations: Sequence[Observation], distances: Array, sight: Array, velocity: Vector
-    ) -> Array:
-        """How each range depends on the errors. `sight` has the directions from the anchors."""
+    def range_jacobian(self, observations: Sequence[Observation], distances: Array) -> Array:
+        """How each range depends on the errors, the time shift apart."""
         rows = self._rows.take([self.links[seen.link] for seen in observations], axis=0)
         if _SLOPE in self.index:
             rows[:, self.index[_SLOPE]] = np.log(distances / tuning.CALIBRATION_DISTANCE + 0.05)
-        if _LATENCY in self.index:
-            rows[:, self.index[_LATENCY]] = sight.dot(velocity)
+        if _SCALE in self.index:
+            rows[:, self.index[_SCALE]] = distances
         return rows
+
+    def path_errors(self, errors: Array) -> Array:
+        """Of each link, the part that it does not share with all others."""
+        return np.asarray(self._rows[:, self.per_anchor].dot(errors[self.per_anchor]))
+
+    def calibration(self, errors: Array, P: Array) -> Calibration:
+        values = {key: errors.item(state) for key, state in self.index.items()}
+        return Calibration(
+            1.0 + values.get(_SCALE, 0.0),
+            values.get(_SLOPE, 0.0),
+            {key[1]: value for key, value in values.items() if key[0] == "tag"},
+            {key[1]: value for key, value in values.items() if key[0] == "anchor"},
+            -values.get(TIME_SHIFT, 0.0),
+            math.sqrt(sum(P.item(k, k) for k in self.indices([TIME_SHIFT]))),
+        )
+
+
+class Calibration(NamedTuple):
+    """The lasting errors of the ranges."""
+
+    scale: float = 1.0
+    slope: float = 0.0
+    tag_offsets: Mapping[str, float] = {}
+    anchor_offsets: Mapping[str, float] = {}
+    latency: float = 0.0
+    latency_stddev: float = 0.0
+
+    def shared_error(self, distance: float) -> float:
+        """That of a typical range of this length."""
+        offsets = (self.tag_offsets, self.anchor_offsets)
+        offset = sum(fmean(own.values()) for own in offsets if own)
+        return offset + (self.scale - 1.0) * distance + self._by_slope(distance)
+
+    def _by_slope(self, distance: float) -> float:
+        return self.slope * math.log(max(distance, 0.0) / tuning.CALIBRATION_DISTANCE + 0.05)
+
+    def applied(self, seen: Observation) -> Observation:
+        tag, anchor = seen.link
+        distance = seen.range - self.tag_offsets.get(tag, 0.0) - self.anchor_offsets.get(anchor, 0)
+        distance -= self._by_slope(distance)
+        return replace(seen, range=distance / max(self.scale, 0.5))
 
 
 def _blocks(settings: Settings, links: Sequence[Link]) -> list[StateBlock]:
+    """First those that all anchors share."""
     tags, anchors = (sorted(set(names)) for names in zip(*links, strict=True))
-    slow = tuning.OFFSET_TIME
+
+    def slow(keys: list[Key], usual: float, widest: float = 0.0) -> StateBlock:
+        return StateBlock(keys, usual, tuning.OFFSET_TIME, widest=widest * learns_radio(settings))
+
+    usual_scale, widest_scale = tuning.RANGE_SCALE_STDDEVS
     return [
-        StateBlock([_SLOPE], settings.range_slope_stddev, slow),
-        StateBlock([_LATENCY], settings.latency_stddev, slow),
-        StateBlock([("tag", tag) for tag in tags], settings.tag_offset_stddev, slow),
-        StateBlock([("anchor", name) for name in anchors], settings.anchor_offset_stddev, slow),
+        slow([_SLOPE], settings.range_slope_stddev),
+        slow([_SCALE], usual_scale * learns_radio(settings), widest_scale),
+        slow([TIME_SHIFT], settings.latency_stddev, tuning.WIDEST_LATENCY),
+        slow([("tag", tag) for tag in tags], settings.tag_offset_stddev, tuning.WIDEST_TAG_OFFSET),
+        slow(
+            [("anchor", name) for name in anchors],
+            settings.anchor_offset_stddev,
+            tuning.WIDEST_ANCHOR_OFFSET,
+        ),
         # Multipath belongs to the place, and so changes with distance more than with time.
         StateBlock(
             [("multipath", *link) for link in links],

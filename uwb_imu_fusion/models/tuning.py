@@ -13,6 +13,8 @@ WIDEST_SIGMA_HEIGHT = 0.3  # m, so that sigma points stay on one side of the anc
 
 # Outliers
 CLEARING_SHARE = 0.25  # of the gate, within which a sensor that was at fault is believed again
+STAYING_SHARE = 0.06  # likewise, of a blocked path whose excess has not changed
+BIAS_TEST_TIME = 1.5  # s over which innovations are tested for a bias
 LIKELIHOOD_CLIP = 4.0  # standard deviations, beyond which an outlier costs a hypothesis no more
 
 # Sensor errors
@@ -21,11 +23,45 @@ CALIBRATION_DISTANCE = 4.0  # m, at which radios are commonly calibrated
 LINKS_ALWAYS_KEPT = 16  # radio paths whose states outlast any silence
 MOST_LINKS = 48  # radio paths with states, which bounds the cost of an update
 LINK_MEMORY = 3.0  # s of silence, after which a path may make room for a new one
-WHEEL_SCALE_STDDEV = 0.03  # of the speed: tyre wear and load
-SKID_SHARE = 0.2  # of the yaw rate: the track width is never quite what the driver assumes
+NOISY_MULTIPATH = 0.1  # variance per variance of noise: a noisy radio also wanders more
+
+# Calibration errors. A pair gives the usual standard deviation and that of an uncalibrated sensor.
+RANGE_SCALE_STDDEVS = (0.002, 0.06)  # a wrong clock or speed of light, or a site taped in yards
+SCALE_REACH = 20.0  # m: over shorter ranges, multipath and antenna patterns pass for a scale error
+WIDEST_TAG_OFFSET = 0.7  # m: the antenna delay of a radio fresh from the box
+WIDEST_ANCHOR_OFFSET = 0.25  # m by which such radios differ
+WIDEST_LATENCY = 0.25  # s: radios that smooth their ranges, and slow serial links
+WHEEL_SPEED_STDDEVS = (0.02, 0.2)  # tyre wear and load, or a wrong wheel radius
+WHEEL_TURN_STDDEVS = (0.03, 0.3)  # the track width, which for skid steering is only a guess
+WHEEL_DRIFT_STDDEVS = (0.001, 0.01)  # rad/s, where the base's odometry uses a gyroscope
+WHEEL_VEER_STDDEVS = (0.005, 0.04)  # rad/m: wheels of unequal size
+AXLE_STDDEVS = (0.02, 0.4)  # m from the axle to base_link
+PRIOR_SHARES = (0.85, 0.1, 0.05)  # of sensors that are usual, halfway, and uncalibrated
+PRIOR_TEMPERING = 0.7  # since errors that no state describes pass for evidence too
+VARIANCE_FACTOR_GAINS = (0.1, 0.3)  # per revision, down and up: it errs on the side of caution
+PRIOR_PERIOD = 0.5  # s between revisions of these priors
+PRIOR_HYSTERESIS = 0.3  # in the logarithm of a variance: a smaller change is not worth an update
+
+# Position fixes
+FIX_HEIGHT_FACTOR = 3.0  # by which their height is worse, as anchors seldom differ much in theirs
+FIX_YAW_STDDEV = 0.05  # rad, of a pose that states none
+
+# Wheels
+WHEEL_TIMEOUT = 1.1  # s for which a reading holds, so that 1 Hz will do
+SKID_SHARE = 0.2  # of the yaw rate, as noise of one reading: wheels scrub in a turn
+SLIP_FACTOR = 4.0  # s²/m, from the variance of the speed to that of the position per metre
+TURN_SLIP_FACTOR = 0.2  # s²/rad, likewise from the yaw rate to the heading per radian
+SLIP_PER_TURN = 0.2  # m of driving that add as much variance to the position as a radian of turning
+TURN_PER_DISTANCE = 0.1  # rad of turning that add as much to the heading as a metre of driving
+CREEP = 0.002  # m/s and rad/s: a parked robot can be nudged
+CLIMB_STDDEV = 0.02  # m/√m, for ramps that no IMU feels
+LEVEL_STDDEV = 0.01  # rad of tilt on a floor
 
 # Constraints on the motion
 REST_SPEED_STDDEV = 0.01  # m/s: a parked robot still sways
+CRAB_STDDEV = 0.15  # rad between the way a ground robot faces and goes, casters and skids included
+CRAB_TIME = 1.0  # s for which that angle lasts
+CRAWLING_SPEED = 0.2  # m/s, below which a quiet IMU feels nothing but its own noise
 HEIGHT_STDDEV = 0.02  # m: floors are not flat
 THICKEST_PLANE = 1.0  # m between the lowest and the highest anchor, for tag_side to apply
 SIDE_STDDEV = 0.3  # m, so that the tag is pushed back to its side gently
@@ -34,12 +70,19 @@ FAST_SPEED = 4.0  # m/s, assumed in a blackout, where nothing would correct a pr
 VAGUE_SPEED_SHARE = 0.5  # of that speed squared: with less variance, the prior adds nothing
 LONGEST_PAUSE = 5.0  # s between the ranges of a slow radio. More is a blackout
 UNSEEN_TURN_RATE = 1.0  # rad/s, while nothing measures the turning
+TURN_RATE_TIME = 2.0  # s for which a body keeps its rate of turn
+SENSOR_START_TIME = 2.0  # s for which a given heading waits at rest for an IMU or wheels
+LONGEST_SILENCE = 5.0  # s of motion admitted when all sensors pause: the ranges relocate anyway
+GENTLEST_RAMP = 0.01  # rad, below which a slope is the unevenness of a floor
+RAMP_LENGTH = 1.0  # m over which a slope is taken to last
+LONGEST_LATENCY = 0.8  # s of past motion that are kept, to place a late range on
 
 # arckf's adaptation to each radio path
 JITTER_GAIN = 0.1  # the weight of the newest range, so about a second counts
 JITTER_CLIP = 9.0  # times the expected variance, so that one outlier is no jitter
 GROSS_ERROR = 0.6  # m: such an innovation is a fault, and says nothing about the path
 CLEAR_JITTER = 0.25  # of the variance in the settings: what a clear path shows
+LEARNT_JITTER = 1.5  # times the noise that all paths share: chance explains this much jitter
 NOISE_PER_JITTER = 0.7  # variance per variance: most jitter is white noise
 MULTIPATH_PER_JITTER = 2.0  # variance per variance: a path that jitters also wanders
 EXCESS_PER_JITTER = 1.0  # length per standard deviation: and it reads long
@@ -49,11 +92,15 @@ STEP_SHARE = 0.2  # how often that hint is right
 
 # Hypotheses
 HEADINGS = 6  # over the circle, each within one linearisation of its neighbours
+MOST_HYPOTHESES = 48  # which bounds the cost of a start
 TEMPERING = 0.5  # real residuals are correlated, which makes the evidence look stronger than it is
 EVIDENCE_MEMORY = 20.0  # s: chance must not add up to a decision over a long wait
 PRUNING_LOG_ODDS = 10.0  # behind the leader, at which a hypothesis is dropped
 MIRROR_LOG_ODDS = 4.0  # the prior against the side of the anchors that is not assumed
 GUESS_LOG_ODDS = 8.0  # the prior against a heading other than the user's
+GUESS_TOLERANCE = 0.06  # log-likelihood per range, by which guesses at the radio differ for free
+GUESS_WEAR = 0.3  # log-odds per metre driven against those that trail, since each costs a filter
+LEAST_RIVAL_SHARE = 0.1  # in the covariance: a little over one in chi-square at 99.9%
 LEAD_HYSTERESIS = 1.0  # log-odds that a rival needs to take the lead, or the output would flicker
 SAME_YAW = 0.2  # rad, within which two hypotheses have converged and are merged
 SAME_PLACE = 0.3  # m and m/s, likewise

@@ -1,12 +1,14 @@
-"""What can be done to the running fusion node: set its pose, reset it, and reload its anchors."""
+"""What can be done to the running fusion node: set its pose or floor, reset it, reload anchors."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from uwb_imu_fusion import rotations
@@ -43,6 +45,18 @@ class Controls:
         node.create_service(SetPose, "~/set_pose", self._on_set_pose)
         node.create_service(Trigger, "~/reset", self._on_reset)
         node.create_service(Trigger, "~/reload_anchors", self._on_reload)
+        node.add_on_set_parameters_callback(self._on_parameters)
+
+    def _on_parameters(self, parameters: Sequence[Parameter]) -> SetParametersResult:
+        height = next((one.value for one in parameters if one.name == "base_height"), None)
+        if height is None:
+            return SetParametersResult(successful=True)
+        done, outcome = self._carry_out(lambda: self._change_floor(height))
+        return SetParametersResult(successful=done, reason=outcome)
+
+    def _change_floor(self, height: float) -> str:
+        self._robot.set_base_height(height)
+        return f"base_link is now at a height of {height:g} m."
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
         self._carry_out(lambda: self._set_pose(message))

@@ -44,7 +44,7 @@ _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 class FusionNode(Node):
     def __init__(self) -> None:
         super().__init__("fusion")
-        self._settings = settings = declare_settings(self, FusionNodeSettings)
+        self._settings = settings = declare_settings(self, FusionNodeSettings, ["base_height"])
         if not settings.anchors_file:
             raise InputError(
                 "There are no anchors: set anchors_file to a CSV file with the columns "
@@ -141,8 +141,6 @@ class FusionNode(Node):
             )
         if self._settings.tf_mode != "none":
             warnings |= self._expiry.warnings()
-        if not self._settings.imu_topic:
-            status.warnings.pop("no_imu", None)
         self._status.publish(status, warnings, self._mounting.found)
         self._display.status = replace(status, warnings=status.warnings | warnings)
 

@@ -29,8 +29,8 @@ _FLAGS = (_FILE_FLAG, "-p", "--param")
 _SIM_TIME = Definition(False, "Whether time comes from /clock.")
 
 
-def declare_settings(node: Node, group: type[S]) -> S:
-    """The node's checked settings, which it then shows as read-only parameters."""
+def declare_settings(node: Node, group: type[S], writable: Sequence[str] = ()) -> S:
+    """The node's checked settings, which it then shows as parameters, most of them read-only."""
     values: dict[str, Any] = {}
     for flag, text in split_arguments(sys.argv)[1]:
         values |= (_file_values if flag == _FILE_FLAG else _rule_values)(node, group, text)
@@ -44,7 +44,7 @@ def declare_settings(node: Node, group: type[S]) -> S:
         node.declare_parameter(
             name,
             list(value) if isinstance(value, tuple) else value,
-            _descriptor(definition),
+            _descriptor(definition, name not in writable),
             ignore_override=True,
         )
     return settings
@@ -105,9 +105,9 @@ def _is_for_all_nodes(node_name: str, name: str) -> bool:
     return any(word.startswith("__node:=") for word in sys.argv) or name.endswith("_frame_id")
 
 
-def _descriptor(definition: Definition) -> ParameterDescriptor:
+def _descriptor(definition: Definition, read_only: bool) -> ParameterDescriptor:
     unit = f" Unit: {definition.unit}." if definition.unit else ""
-    descriptor = ParameterDescriptor(description=definition.description + unit, read_only=True)
+    descriptor = ParameterDescriptor(description=definition.description + unit, read_only=read_only)
     if definition.choices:
         descriptor.additional_constraints = f"One of {', '.join(definition.choices)}."
     if definition.limits:

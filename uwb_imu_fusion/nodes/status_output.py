@@ -43,6 +43,7 @@ class StatusOutput:
             "HDOP": status.hdop,
             **{f"frame of {sensor}": frame for sensor, frame in frames.items()},
             **{f"anchor {anchor.anchor}": _describe(anchor) for anchor in status.anchors},
+            **status.learnt,
             **status.counters,
         }
         self._diagnostics.publish(self._diagnostics.entry("localization", level, summary, values))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Fix:
     position: Array
     covariance: Array
     agreeing: int  # ranges that fit it within the tolerance
+    side: int = 0  # tells mirror images apart
 
 
 def multilaterate(
@@ -35,7 +36,7 @@ def multilaterate(
     """
     if len(ranges) < 3:
         return []
-    candidates = _intersections(anchors, ranges)
+    candidates = intersections(anchors, ranges)
     if not len(candidates):
         return []
     if height is not None:
@@ -43,10 +44,8 @@ def multilaterate(
     costs = _cost(anchors, ranges, candidates, tolerance)
     best = refine(anchors, ranges, candidates[np.argmin(costs)], tolerance, height is not None)
 
-    centre, normal = plane_of(anchors)
+    centre, normal = plane_of(anchors) if height is None else line_of(anchors)
     mirrored = best - 2.0 * ((best - centre) @ normal) * normal
-    if height is not None:
-        mirrored[2] = height
     mirror = refine(anchors, ranges, mirrored, tolerance, height is not None)
     cost_gap = float(
         _cost(anchors, ranges, mirror, tolerance) - _cost(anchors, ranges, best, tolerance)
@@ -60,7 +59,35 @@ def multilaterate(
         solutions = [mirror]
     else:
         solutions = sorted([best, mirror], key=lambda position: float(position @ normal))
-    return [_fix(anchors, ranges, at, tolerance, height is not None) for at in solutions]
+    fixes = [_fix(anchors, ranges, at, tolerance, height is not None) for at in solutions]
+    return [replace(fix, side=side) for side, fix in enumerate(fixes)]
+
+
+def beside_line(anchors: Array, ranges: Array, tolerance: float, height: float) -> list[Fix]:
+    """The two places at `height` that fit anchors on one line. Two anchors are enough."""
+    centre, normal = line_of(anchors)
+    along = np.array([normal[1], -normal[0], 0.0])
+    places = (anchors - centre).dot(along)
+    if np.ptp(places) < 0.5 * tolerance:
+        return []
+    # The squared radii are linear in the place along the line and its squared distance.
+    squares = np.maximum(ranges, 0.0) ** 2 - (anchors[:, 2] - height) ** 2 - places**2
+    A = np.column_stack([-2.0 * places, np.ones(len(places))])
+    x, square = np.linalg.lstsq(A, squares, rcond=None)[0].tolist()
+    # Never exactly on the line, where a range has no gradient across it.
+    across = math.sqrt(max(square - x * x, (0.5 * tolerance) ** 2))
+    foot = np.append(centre[:2], height) + x * along
+    return [
+        replace(_fix(anchors, ranges, foot + sign * across * normal, tolerance, True), side=side)
+        for side, sign in enumerate((-1.0, 1.0))
+    ]
+
+
+def line_of(anchors: Array) -> tuple[Array, Array]:
+    """A point on the best line through the anchors as seen from above, and its level normal."""
+    centre = anchors.mean(axis=0)
+    x, y = np.linalg.svd((anchors - centre)[:, :2])[2][-1].tolist()
+    return centre, np.array([x, y, 0.0]) * math.copysign(1.0, x if abs(x) > abs(y) else y)
 
 
 def plane_of(anchors: Array) -> tuple[Array, Array]:
@@ -95,7 +122,7 @@ def refine(
     return position
 
 
-def _intersections(anchors: Array, ranges: Array) -> Array:
+def intersections(anchors: Array, ranges: Array) -> Array:
     """Both points where three spheres meet, for many triples: some triple has no wrong range."""
     count = len(ranges)
     if math.comb(count, 3) <= _MOST_SUBSETS:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import RangeRound
 
 SHORTEST_RANGE = -1.0  # m; close up, a radio with an uncalibrated antenna delay reads below zero
@@ -15,6 +16,12 @@ _MOST_TAGS = 256
 
 def is_range(distance: float) -> bool:
     return SHORTEST_RANGE < distance < LONGEST_RANGE and distance != 0.0
+
+
+def are_ranges(values: Array) -> Array:
+    """The same for recorded values, which may still be in a wrong unit."""
+    usable: Array = (values > SHORTEST_RANGE) & (values < 1e9) & (values != 0.0)
+    return usable
 
 
 def in_metres(value: float, unit: str) -> float:

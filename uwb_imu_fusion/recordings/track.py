@@ -25,6 +25,7 @@ from uwb_imu_fusion.recordings.csv.series import Series
 from uwb_imu_fusion.recordings.csv.table import Table
 from uwb_imu_fusion.recordings.output import output_file
 from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.status import State
 
 # Each array of a Track: its columns in a file, and how they are written.
 _GROUPS = {
@@ -37,7 +38,10 @@ _GROUPS = {
     "position_variance": (axes("var_", AREA, required=False), "%.5g"),
     "yaw_variance": ((Column("var_yaw", SQUARED_ANGLE, required=False),), "%.5g"),
     "xy_covariance": ((Column("cov_xy", AREA, required=False),), "%.5g"),
+    "state": ((Column("state", required=False),), "%.0f"),
 }
+# A number keeps the file numeric. These are the constants of FusionStatus.msg.
+_STATE_NUMBERS = {state: number for number, state in enumerate(State)}
 _TUM_GROUPS = ("position", "orientation")
 _TUM_COLUMNS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 
@@ -53,6 +57,7 @@ class Track:
     position_variance: Array | None = None  # n x 3
     yaw_variance: Array | None = None  # n
     xy_covariance: Array | None = None  # n
+    state: Array | None = None  # n
 
     def __len__(self) -> int:
         return len(self.t)
@@ -64,9 +69,9 @@ class Track:
 
     @classmethod
     def from_estimates(cls, estimates: Iterable[Estimate]) -> Track:
-        rows = np.array(list(_rows(estimates)), dtype=float).reshape(-1, 16)
+        rows = np.array(list(_rows(estimates)), dtype=float).reshape(-1, 17)
         t, position, orientation, velocity, variance = np.split(rows[:, :14], [1, 4, 8, 11], axis=1)
-        return cls(t[:, 0], position, orientation, velocity, variance, rows[:, 14], rows[:, 15])
+        return cls(t[:, 0], position, orientation, velocity, variance, *rows[:, 14:].T)
 
 
 def read_track(path: str | Path) -> Track:
@@ -118,13 +123,20 @@ def _is_tum(path: str | Path) -> bool:
 
 
 def _rows(estimates: Iterable[Estimate]) -> Iterator[tuple[float, ...]]:
-    shared = None
+    shared = state = None
     spread: tuple[float, ...] = ()
     for estimate in estimates:
-        if estimate.covariance is not shared:
-            shared = estimate.covariance
+        if estimate.covariance is not shared or estimate.state is not state:
+            shared, state = estimate.covariance, estimate.state
             item = shared.item
-            spread = (item(0, 0), item(1, 1), item(2, 2), item(5, 5), item(0, 1))
+            spread = (
+                item(0, 0),
+                item(1, 1),
+                item(2, 2),
+                item(5, 5),
+                item(0, 1),
+                _STATE_NUMBERS[state],
+            )
         yield (estimate.t, *estimate.position, *estimate.orientation, *estimate.velocity, *spread)
 
 

@@ -58,6 +58,18 @@ class Settings(MethodSettings):
         (0, 4),
     )
 
+    initial_x: float = setting(
+        0.0, "The x of base_link at the start, if initial_position_stddev is set.", "m", (-1e8, 1e8)
+    )
+    initial_y: float = setting(0.0, "Its y.", "m", (-1e8, 1e8))
+    initial_position_stddev: float = setting(
+        0.0, "The standard deviation of both. 0 means that the place is unknown.", "m", (0, 100)
+    )
+
+    lost_stddev: float = setting(
+        1.0, "The standard deviation of the position at which the state is LOST.", "m", (0.01, 1e4)
+    )
+
     # The IMU
     accel_noise_density: float = setting(
         0.02, "Accelerometer noise, vibration included.", "m/s²/√Hz", (1e-6, 10)
@@ -80,11 +92,19 @@ class Settings(MethodSettings):
     )
 
     # The ranges
+    learn_radio: bool = setting(
+        True,
+        "Learn the radio's noise and scale, and let its offsets and latency far exceed the "
+        "standard deviations below if the data say so.",
+    )
     range_stddev: float = setting(
-        0.05, "White noise of a range. A radio that reports more is believed.", "m", (1e-3, 10)
+        0.05,
+        "White noise of a range. A radio that reports or shows more is believed.",
+        "m",
+        (1e-3, 10),
     )
     tag_offset_stddev: float = setting(
-        0.1, "Constant error shared by all ranges of a tag. 0 leaves it out.", "m", (0, 10)
+        0.15, "Constant error shared by all ranges of a tag. 0 leaves it out.", "m", (0, 10)
     )
     anchor_offset_stddev: float = setting(
         0.05, "Constant error of each anchor's ranges. 0 leaves it out.", "m", (0, 10)
@@ -126,6 +146,17 @@ class Settings(MethodSettings):
         0.25, "How late ranges and wheel odometry may arrive, beyond range_latency.", "s", (0, 5)
     )
 
+    # Position fixes
+    position_stddev: float = setting(
+        0.05,
+        "White noise of a position fix that states none. If it shows more, that is learnt.",
+        "m",
+        (1e-3, 100),
+    )
+    position_drift_stddev: float = setting(
+        0.06, "Slowly varying error of the fixes. 0 leaves it out.", "m", (0, 100)
+    )
+
     # The wheels
     wheel_speed_stddev: float = setting(0.03, "Noise of the wheels' speed.", "m/s", (1e-4, 10))
     wheel_yaw_rate_stddev: float = setting(
@@ -134,3 +165,10 @@ class Settings(MethodSettings):
     no_side_slip: bool = setting(
         True, "The base cannot move sideways. Turn it off for an omnidirectional base."
     )
+
+    def _expects_imu(self) -> bool:
+        return True
+
+
+def learns_radio(settings: Settings) -> bool:
+    return settings.learn_radio and not settings.arckf_as_published

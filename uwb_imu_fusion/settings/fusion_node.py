@@ -91,6 +91,9 @@ class FusionNodeSettings(Settings):
         if self.range_fields:
             parse_range_fields(self.range_fields)
 
+    def _expects_imu(self) -> bool:
+        return bool(self.imu_topic)
+
     @property
     def prefixed_odom_frame(self) -> str:
         return self.frame_prefix + self.odom_frame

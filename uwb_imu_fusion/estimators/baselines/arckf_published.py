@@ -63,11 +63,13 @@ class PublishedArckf(CoupledFilter):
 
     def _update_ranges(
         self, innovation: Array, H: Array, HP: Array, S: Array, accepted: list[bool]
-    ) -> None:
+    ) -> Array:
         if self._inflation > 1.0:
             self.belief.widen((self._inflation - 1.0) * self.belief.P)
             S, HP = S + (self._inflation - 1.0) * HP @ H.T, self._inflation * HP
-        self.belief.update(innovation, HP, np.linalg.inv(S))
+        S_inverse = np.linalg.inv(S)
+        self.belief.update(innovation, HP, S_inverse)
+        return S_inverse
 
     def _misfits(self, observations: Sequence[Observation]) -> list[float]:
         count = len({seen.anchor for seen in observations})

@@ -8,15 +8,18 @@ that which the filter's own error cannot spoil, so it sets the other two, link b
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from uwb_imu_fusion.estimators.coupled.filter import CoupledFilter
+from uwb_imu_fusion.estimators.interface import Guess, Start
 from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.epoch import Link, Observation
 from uwb_imu_fusion.models.range_errors import RangeLayout
+from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.settings.fusion import Settings
 
 
 class AdaptiveRobustFilter(CoupledFilter):
@@ -24,21 +27,40 @@ class AdaptiveRobustFilter(CoupledFilter):
     _jitters: Sequence[float] = ()  # m², by link
     _last_innovations: Sequence[float] = ()
     _steps: Array | float = 0.0  # m², by link: what the last ranges suggest of a new obstacle
-    _blocked: frozenset[Link] = frozenset()  # whose last range was rejected for being long
+
+    def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess) -> None:
+        super().__init__(settings, start, fix, guess)
+        # By how much each link has been off, if its last range was rejected.
+        self._blocked: Mapping[Link, float] = guess.blocked
 
     def _relink(self, layout: RangeLayout) -> None:
         old = [self.layout.links.get(link) for link in layout.links]
         self._jitters = [0.0 if row is None else self._jitters[row] for row in old]
         self._last_innovations = [math.nan if r is None else self._last_innovations[r] for r in old]
-        self._blocked, self._steps = self._blocked.intersection(layout.links), 0.0
+        self._steps = 0.0
+        if len(self._blocked) > tuning.MOST_LINKS:
+            self._blocked = {k: v for k, v in self._blocked.items() if k in layout.links}
         super()._relink(layout)
 
     def _adapt_multipath(self, errors: Array, decays: Array, variances: Array) -> None:
         clear, decay = tuning.CLEAR_JITTER * self.settings.range_stddev**2, decays.item(0)
+        clear += tuning.LEARNT_JITTER * self._learnt_variance
         excess = np.array([jitter - clear if jitter > clear else 0.0 for jitter in self._jitters])
         errors += np.sqrt(excess) * (tuning.EXCESS_PER_JITTER * (1.0 - decay))
         variances += excess * (tuning.MULTIPATH_PER_JITTER * (1.0 - decay * decay)) + self._steps
         self._steps = 0.0
+
+    def _range_evidence(
+        self, observations: Sequence[Observation], innovation: Array, HPH: Array
+    ) -> float:
+        """An obstacle that stays is no new surprise with every range."""
+        if self._blocked:
+            excess = np.array([self._blocked.get(seen.link, 0.0) for seen in observations])
+            stays = (excess != 0.0) & (innovation * excess > 0.5 * excess**2)
+            innovation = innovation - excess * stays
+            own = np.array([0.5 * seen.variance for seen in observations])  # that of the excess
+            HPH = np.where(stays[:, None] | stays, np.diag(own), HPH)
+        return super()._range_evidence(observations, innovation, HPH)
 
     def _weigh(
         self, observations: Sequence[Observation], innovations: list[float], spreads: list[float]
@@ -48,21 +70,29 @@ class AdaptiveRobustFilter(CoupledFilter):
         self._last_innovations = lasts = list(self._last_innovations)
         self._steps = steps = np.zeros(len(rows))
         noises, accepted = [], []
+        usual = tuning.LEARNT_JITTER * self._learnt_variance
+        gross = tuning.GROSS_ERROR**2 + threshold * self._learnt_variance
         for seen, y, spread in zip(observations, innovations, spreads, strict=True):
             row = rows[seen.link]
             jitter = jitters[row]
-            noise = seen.variance + tuning.NOISE_PER_JITTER * jitter
+            noise = seen.variance + tuning.NOISE_PER_JITTER * (
+                jitter - usual if jitter > usual else 0
+            )
             distance = y * y / (spread + noise)
-            plainly_fits = distance <= threshold and not self._blocked
+            plainly_fits = distance <= threshold and seen.link not in self._blocked
             accepted.append(plainly_fits or self._passes_gate(seen, y, distance))
             if y > 0.0:  # obstacles only lengthen a range, so a long one is suspect much sooner
-                noise *= 1.0 + distance / tuning.LONG_SCALE
+                # What a noisy radio adds is symmetric, and hides the obstacles' small effects.
+                stated = max(1.0 - self._learnt_variance / seen.variance, 0.0)
+                noise *= max(
+                    1.0 + distance * stated / tuning.LONG_SCALE, distance / tuning.SURPRISE
+                )
                 if distance > tuning.SURPRISE and accepted[-1]:
                     steps[row] += tuning.STEP_SHARE * y * y
             elif distance > tuning.SURPRISE:
                 noise *= distance / tuning.SURPRISE
             noises.append(noise)
-            if -tuning.GROSS_ERROR < y < tuning.GROSS_ERROR or y * y < tuning.JITTER_CLIP * jitter:
+            if y * y < gross or y * y < tuning.JITTER_CLIP * jitter:
                 step, lasts[row] = 0.5 * (y - lasts[row]) ** 2, y
                 if step >= 0.0:  # not NaN, as on a link's first range
                     step = min(step, tuning.JITTER_CLIP * (seen.variance + jitter))
@@ -70,9 +100,16 @@ class AdaptiveRobustFilter(CoupledFilter):
         return noises, accepted
 
     def _passes_gate(self, seen: Observation, y: float, distance: float) -> bool:
-        """The gate, which is narrower for a path that was just blocked: obstacles tend to stay."""
-        share = tuning.CLEARING_SHARE if y > 0.0 and seen.link in self._blocked else 1.0
-        fits = distance <= share * self.settings.innovation_threshold
-        if (y > 0.0 and not fits) != (seen.link in self._blocked):
-            self._blocked ^= {seen.link}
+        """Obstacles tend to stay, so a blocked path must plainly fit, or shed half its excess."""
+        threshold, excess = self.settings.innovation_threshold, self._blocked.get(seen.link)
+        if y > 0.0 and excess is not None and excess >= 0.0:
+            threshold *= tuning.CLEARING_SHARE if y < 0.5 * excess else tuning.STAYING_SHARE
+        fits = distance <= threshold
+        self._blocked = blocked = dict(self._blocked)
+        if not fits:
+            blocked[seen.link] = (
+                y if excess is None or y * excess <= 0.0 else 0.7 * excess + 0.3 * y
+            )
+        else:
+            blocked.pop(seen.link, None)
         return fits

@@ -3,54 +3,54 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from statistics import fmean
 
 import numpy as np
 
-from uwb_imu_fusion.estimators.coupled import aiding, kalman, startup
-from uwb_imu_fusion.estimators.coupled.output import UnseenTurning, output_covariance
-from uwb_imu_fusion.estimators.coupled.smoother import Stamp
-from uwb_imu_fusion.estimators.interface import Estimator, Start
-from uwb_imu_fusion.models import tuning
-from uwb_imu_fusion.models.epoch import RANGE, Epoch, Link, Observation
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.estimators.coupled import aiding, kalman, priors, startup
+from uwb_imu_fusion.estimators.coupled.bias_tests import BiasTests
+from uwb_imu_fusion.estimators.coupled.core import FilterCore
+from uwb_imu_fusion.estimators.coupled.output import output_covariance
+from uwb_imu_fusion.estimators.interface import NO_GUESS, Biases, Guess, Start
+from uwb_imu_fusion.models import positions, tuning
+from uwb_imu_fusion.models.epoch import IMU, POSITIONS, RANGE, Epoch, Link, Observation
 from uwb_imu_fusion.models.interface import (
     NO_ERRORS,
-    Errors,
     Innovation,
-    Measurement,
-    MeasurementModel,
     MotionModel,
     StateBlock,
 )
-from uwb_imu_fusion.models.measurements import Earlier, Ranges, curvature
-from uwb_imu_fusion.models.motion import motion_model
-from uwb_imu_fusion.models.range_errors import RangeLayout, links_in_view
-from uwb_imu_fusion.models.strapdown import POSITION, SIZE, VELOCITY, YAW, NavState
+from uwb_imu_fusion.models.measurements import Ranges, curvature
+from uwb_imu_fusion.models.motion import ConstantTurn, motion_model
+from uwb_imu_fusion.models.range_errors import TIME_SHIFT, Calibration, RangeLayout, links_in_view
+from uwb_imu_fusion.models.strapdown import (
+    POSITION,
+    SIZE,
+)
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 
-class CoupledFilter(Estimator):
+class CoupledFilter(FilterCore):
     """As it stands, an extended Kalman filter with a chi-square gate."""
 
     adaptive = False
-    innovations: list[Innovation]
+    _variance_factor = 0.0
+    _widening = 1.0  # of the priors of the IMU's biases
 
-    def __init__(self, settings: Settings, start: Start, fix: Fix) -> None:
-        self.settings = settings
-        self.belief = startup.first_belief(settings, start, fix)
-        self.layout = RangeLayout(settings, ())
-        self.unseen = UnseenTurning.at(start)
+    def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess = NO_GUESS) -> None:
+        super().__init__(settings, start, fix, guess)
         self.heard: dict[Link, float] = {}
-        self.innovations = []
-        self.evidence = 0.0  # the log-likelihood of the last epoch
-        self._competing = False  # other hypotheses exist, so `evidence` is wanted
-        self.gyro: Vector = (0.0, 0.0, 0.0)
         self._anchor_heights: Sequence[float] = ()
-        self._outlying: frozenset[str] = frozenset()  # sources behind the narrower gate
-        self._stamp(start.t)
+        self._arms: dict[tuple[float, float], float] = {}  # when each was last heard
+        self._posed = -math.inf  # when a position fix last had a heading
+        self._tests = BiasTests(start.t, np.zeros(SIZE), np.zeros(SIZE))
+        self._priors_due = start.t + tuning.PRIOR_PERIOD
+        self.heading_in_view = False  # from several tags, or from those fixes
 
     def compete(self, epoch: Epoch) -> CoupledFilter:
         """`step`, which also works out the `evidence`."""
@@ -63,44 +63,74 @@ class CoupledFilter(Estimator):
     def _advance(self, epoch: Epoch) -> None:
         settings, belief = self.settings, self.belief.copy()
         self.belief, self.evidence, self.innovations = belief, 0.0, []
-        motion = motion_model(settings, epoch, self.adaptive)
-        self._make_room(epoch, [*motion.blocks, *aiding.state_blocks(epoch)])
+        motion = motion_model(settings, epoch, self.adaptive, self.heading_in_view)
+        self._make_room(epoch, [*motion.blocks, *aiding.state_blocks(settings, epoch)])
         self._predict(epoch, motion)
+        if epoch.silence:
+            startup.admit_silence(belief, settings, epoch.silence)
         if epoch.relocation is not None:
             startup.admit_jump(belief, epoch.relocation, settings.innovation_threshold)
         with_wheels = motion.inertial and not self.unseen.yaw_variance
-        for aid in aiding.aids(settings, epoch, self.gyro, belief, with_wheels):
+        for aid in aiding.aids(settings, epoch, self.gyro, belief, self.layout, with_wheels):
             self._fuse(aid, epoch.t)
         for aid in aiding.speed_limit(epoch, self.heard, belief) if motion.inertial else ():
             self._fuse(aid, epoch.t)
+        if (
+            isinstance(motion, ConstantTurn)
+            and len(self._arms) > 1
+            and not self.unseen.yaw_variance
+        ):
+            for aid in aiding.rolling(settings, epoch, self.gyro, belief):
+                self._fuse(aid, epoch.t)
+        if epoch.positions and epoch.relocation is None:
+            self._fuse_positions(epoch, motion)
         if epoch.ranges and epoch.relocation is None:
-            self._fuse_ranges(Ranges(epoch.ranges, epoch.t, self.gyro))
+            self._fuse_ranges(epoch, motion)
             if settings.tag_side != "auto":
                 self._anchor_heights = aiding.height_span(self._anchor_heights, epoch)
                 for aid in aiding.side_limit(settings, epoch, self._anchor_heights, belief):
                     self._fuse(aid, epoch.t)
+        if epoch.t >= self._priors_due and (epoch.ranges or epoch.positions):
+            self._revise_priors(fmean([seen.range for seen in epoch.ranges] or [0.0]))
+            self._priors_due = epoch.t + tuning.PRIOR_PERIOD
         self._stamp(epoch.t)
 
     def covariance(self) -> Array:
         """In the form of `Estimate.covariance`."""
-        return self.unseen.added_to(output_covariance(self.settings, self.belief.P))
+        covariance = output_covariance(self.settings, self.belief.P)
+        if self._variance_factor > 1.0:
+            covariance[POSITION, POSITION] *= self._variance_factor
+        shift = self.layout.index.get(TIME_SHIFT)
+        if shift and self.unseen.without_imu and not self.unseen.level:
+            # With ranges alone the track is as late as they are, and nothing shows by how much.
+            velocity = np.array(self.belief.state.velocity)
+            square = self.belief.P.item(shift, shift) + self.belief.errors.item(shift) ** 2
+            covariance[POSITION, POSITION] += square * velocity[:, None] * velocity
+        return self.unseen.added_to(covariance, self.settings)
+
+    def bias_tests(self) -> Biases:
+        """Without multipath states, every real radio would fail those of the ranges."""
+        settings, state, links = self.settings, self.belief.state, self.layout.multipath
+        accel = math.hypot(*state.accel_bias) / settings.accel_bias_stddev
+        gyro = math.hypot(*state.gyro_bias) / settings.gyro_bias_stddev
+        modelled = links.start < links.stop or not self.heard
+        watched = not (self.unseen.without_imu or settings.arckf_as_published)
+        motion, link = self._tests.result(links) if modelled else (0.0, 0.0)
+        return Biases(motion, link, watched * max(accel, gyro) / self._widening)
+
+    def forgetting(self, sources: Collection[str], widening: float) -> CoupledFilter:
+        twin = self.clone()
+        twin.belief, twin._outlying = self.belief.copy(), frozenset()
+        twin._tests = BiasTests(self._tests.t, *np.zeros((2, self.layout.size)))
+        if sources:
+            startup.forget(twin.belief, self.settings, self.layout, sources, widening)
+            twin._widening = widening if IMU in sources else self._widening
+        return twin
+
+    def calibration(self) -> Calibration:
+        return self.layout.calibration(self.belief.errors, self.belief.P)
 
     # What the filters do differently
-
-    def _propagate(self, motion: MotionModel, errors: Errors) -> tuple[NavState, Array, Array]:
-        """The next state, the transition of its error, and the noise that is added."""
-        before = self.belief.state
-        after = motion.propagate(before, errors)
-        return after, motion.transition(before, after, errors), motion.noise(after)
-
-    def _linearize(
-        self, model: MeasurementModel, errors: Errors
-    ) -> tuple[Array, Array, Array | None]:
-        """The expected value, its Jacobian, and the covariance that the Jacobian leaves out."""
-        return *model.linearize(self.belief.state, errors), None
-
-    def _adapt_multipath(self, errors: Array, decays: Array, variances: Array) -> None:
-        """May change the links' predicted errors and their process noise, in place."""
 
     def _weigh(
         self, observations: Sequence[Observation], innovations: list[float], spreads: list[float]
@@ -112,58 +142,87 @@ class CoupledFilter(Estimator):
             y * y <= limit * (s + r) for y, s, r in zip(innovations, spreads, noises, strict=True)
         ]
 
+    def _range_evidence(
+        self, observations: Sequence[Observation], innovation: Array, HPH: Array
+    ) -> float:
+        white = np.diag([seen.variance for seen in observations])
+        return kalman.log_likelihood(innovation, HPH + white)
+
     def _update_ranges(
         self, innovation: Array, H: Array, HP: Array, S: Array, accepted: list[bool]
-    ) -> None:
+    ) -> Array:
+        """Gives the inverse of S that was used."""
         S_inverse = kalman.gate(innovation, S, accepted, self.settings.innovation_threshold)
         self.belief.update(innovation, HP, S_inverse)
+        return S_inverse
+
+    def _revise_priors(self, reach: float) -> None:
+        belief, last = self.belief, self._variance_factor
+        self.layout = priors.adapted(belief, self.layout, reach)
+        self._variance_factor = priors.variance_factor(last, belief, self.layout, self.settings)
 
     def _relink(self, layout: RangeLayout) -> None:
         selection, fresh = layout.carry_over(self.layout)
         belief = self.belief
         belief.move(belief.state, selection @ belief.errors, selection, np.diag(fresh))
         self.layout = layout
+        t, scores, variances, xy = self._tests
+        self._tests = BiasTests(t, selection @ scores, selection @ variances, xy)
 
     # What they share
-
-    def _is_vague(self) -> bool:
-        return bool(self.belief.P.item(0, 0) + self.belief.P.item(1, 1) > tuning.VAGUE_VARIANCE)
 
     def _make_room(self, epoch: Epoch, blocks: Sequence[StateBlock]) -> None:
         """Add the error states of sensors that are new, and drop those of links long silent."""
         known, others = len(self.heard), self.layout.others
         self.heard = {**self.heard, **{observation.link: epoch.t for observation in epoch.ranges}}
+        if epoch.ranges:
+            arms = {**self._arms, **{seen.arm[:2]: epoch.t for seen in epoch.ranges}}
+            self._arms = {arm: t for arm, t in arms.items() if epoch.t - t < tuning.LINK_MEMORY}
+        if epoch.positions and epoch.positions[-1].yaw is not None:
+            self._posed = epoch.t
+        self.heading_in_view = len(self._arms) > 1 or epoch.t - self._posed < tuning.LINK_MEMORY
         new = [block for block in blocks if block not in others]
         if new or len(self.heard) > known:
             self.heard = links_in_view(self.heard, epoch.t)
-            self._relink(RangeLayout(self.settings, sorted(self.heard), [*others, *new]))
+            self._relink(
+                RangeLayout(self.settings, sorted(self.heard), [*others, *new], self.layout.priors)
+            )
 
-    def _predict(self, epoch: Epoch, motion: MotionModel) -> None:
-        belief, layout = self.belief, self.layout
-        if epoch.motion is not None and self.unseen.duration:
-            startup.level_again(belief, epoch.motion.mean_accel, self.unseen.duration)
-        self.unseen = self.unseen.after(motion, epoch.dt)
-        own_errors = layout.values(motion.blocks, belief.errors)
-        self.gyro = motion.gyro(belief.state, own_errors)
-        state, transition, noise = self._propagate(motion, own_errors)
-        if epoch.still:  # noise alone would seem to show the heading
-            transition[POSITION, YAW] = transition[VELOCITY, YAW] = 0.0
+    def _shows_latency(self, velocity: Vector) -> bool:
+        """While the speed is mostly the filter's own error, it would only seem to."""
+        item = self.belief.P.item
+        return bool(math.hypot(*velocity) ** 2 > 9.0 * (item(6, 6) + item(7, 7) + item(8, 8)))
 
-        decays, variances = layout.evolve(epoch.dt, math.hypot(*state.velocity))
-        errors, links = belief.errors * decays, layout.multipath
-        if links.start < links.stop:
-            self._adapt_multipath(errors[links], decays[links], variances[links])
-        F, Q = kalman.diagonal(decays), kalman.diagonal(variances)
-        F[:SIZE, :SIZE], Q[:SIZE, :SIZE] = transition, noise
-        belief.move(state, errors, F, Q)
+    def _fuse_positions(self, epoch: Epoch, motion: MotionModel) -> None:
+        state, blocks = self.belief.state, positions.blocks(self.settings)
+        shift = self.layout.values(blocks, self.belief.errors).get(positions.TIME_SHIFT, 0.0)
+        bend, velocity = self._past.back_to(epoch.t + shift, state.velocity)
+        timed = (motion.inertial or motion.level) and self._shows_latency(velocity)
+        rate = np.subtract(self.gyro, state.gyro_bias).tolist()
+        for fix in epoch.positions:
+            swing = np.array(rotations.rotate(state.orientation, rotations.cross(rate, fix.arm)))
+            lag = positions.Lag(
+                bend + swing * (shift + fix.t - epoch.t), (velocity + swing) * timed
+            )
+            for measured in positions.measurements(self.settings, fix, rate[2], epoch.t, lag):
+                if measured.source == POSITIONS or not self.unseen.yaw_variance:
+                    update = self._fuse(measured, epoch.t)
+                    if not self.heard:  # ranges are the better judge, since they check each other
+                        self._tests = self._tests.added(epoch.t, *update)
 
-    def _fuse_ranges(self, ranges: Ranges) -> None:
-        belief, observations = self.belief, ranges.observations
+    def _fuse_ranges(self, epoch: Epoch, motion: MotionModel) -> None:
+        belief, layout, observations = self.belief, self.layout, epoch.ranges
+        timed = layout.index.get(TIME_SHIFT) if motion.inertial or motion.level else None
+        shift = belief.errors.item(timed) if timed else 0.0
+        bend, velocity = self._past.back_to(epoch.t + shift, belief.state.velocity)
+        ranges = Ranges(observations, epoch.t - shift, self.gyro, bend)
         distances, jacobian, nonlinear = self._linearize(ranges, NO_ERRORS)
-        sight = jacobian[:, :3]
-        H = self.layout.range_jacobian(observations, distances, sight, belief.state.velocity)
-        residuals = [seen.range for seen in observations] - distances
-        innovation = residuals - H.dot(belief.errors)
+        sight, own = jacobian[:, :3], layout.per_anchor
+        H = layout.range_jacobian(observations, distances)
+        innovation = [seen.range for seen in observations] - distances - H.dot(belief.errors)
+        residuals = innovation + H[:, own].dot(belief.errors[own])
+        if timed and self._shows_latency(velocity):
+            H[:, timed] = sight.dot(velocity)
         H[:, : jacobian.shape[1]] = jacobian
         HP = H.dot(belief.P)
         S = HP.dot(H.T)
@@ -175,52 +234,15 @@ class CoupledFilter(Estimator):
             innovation, S = innovation - mean, S + covariance
 
         values, spreads = innovation.tolist(), S.diagonal().tolist()
-        noises, accepted = self._weigh(observations, values, spreads)
         if self._competing:
-            white = np.diag([seen.variance for seen in observations])
-            self.evidence += kalman.log_likelihood(innovation, S + white)
+            self.evidence += self._range_evidence(observations, innovation, S)
+        noises, accepted = self._weigh(observations, values, spreads)
         S.flat[:: len(S) + 1] += noises
-        self._update_ranges(innovation, H, HP, S, accepted)
+        S_inverse = self._update_ranges(innovation, H, HP, S, accepted)
+        self._tests = self._tests.added(epoch.t, H, S_inverse, innovation)
         self.innovations += [
             Innovation(RANGE, seen.link, y, spread + seen.variance, used, residual)
             for seen, y, spread, used, residual in zip(
                 observations, values, spreads, accepted, residuals.tolist(), strict=True
             )
         ]
-
-    def _fuse(self, measured: Measurement, t: float) -> None:
-        belief, model, source = self.belief, measured.model, measured.source
-        if measured.t != t:
-            model = Earlier(model, measured.t - t)
-        errors = self.layout.values(model.blocks, belief.errors)
-        expected, jacobian, nonlinear = self._linearize(model, errors)
-        H = np.zeros((len(expected), len(belief.P)))
-        H[:, : jacobian.shape[1]] = jacobian
-        for key, column in model.error_jacobian(belief.state, errors).items():
-            H[:, self.layout.index[key]] = column
-        rows = measured.rows or slice(None)
-        innovation, H = (measured.value - expected)[rows], H[rows]
-        HP = H.dot(belief.P)
-        S = HP.dot(H.T) + measured.noise
-        if nonlinear is not None:
-            S += nonlinear[rows][:, rows]
-        if self._competing and not measured.is_prior:
-            self.evidence += kalman.log_likelihood(innovation, S)
-        accepted = [True] * len(S)
-        threshold = self.settings.innovation_threshold if measured.gated else math.inf
-        if source in self._outlying:
-            threshold *= tuning.CLEARING_SHARE
-        belief.update(innovation, HP, kalman.gate(innovation, S, accepted, threshold))
-        if measured.hysteresis and all(accepted) == (source in self._outlying):
-            self._outlying ^= {source}
-        self.innovations += [
-            Innovation(source, measured.channel, y, variance, used, y)
-            for y, variance, used in zip(
-                innovation.tolist(), S.diagonal().tolist(), accepted, strict=True
-            )
-        ]
-
-    def _stamp(self, t: float) -> None:
-        if self.belief.trail is not None:
-            stamp = Stamp(t, self.unseen.yaw_variance, not self.unseen.duration)
-            self.belief.trail = self.belief.trail.stamped(stamp)

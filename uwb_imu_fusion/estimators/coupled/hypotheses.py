@@ -3,35 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from functools import partial
-from typing import NamedTuple
-
-import numpy as np
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.estimators.coupled import smoother, startup
+from uwb_imu_fusion.estimators.coupled import contest, smoother, startup
+from uwb_imu_fusion.estimators.coupled.contest import Hypothesis
 from uwb_imu_fusion.estimators.coupled.filter import CoupledFilter
-from uwb_imu_fusion.estimators.coupled.output import extrapolate, output_covariance
-from uwb_imu_fusion.estimators.interface import Estimator, Extrapolator, Start
-from uwb_imu_fusion.inertial.preintegration import Increment
-from uwb_imu_fusion.models import tuning
-from uwb_imu_fusion.models.epoch import Epoch
+from uwb_imu_fusion.estimators.coupled.output import extrapolate, learnt_errors, output_covariance
+from uwb_imu_fusion.estimators.interface import NO_GUESS, Biases, Estimator, Extrapolator, Start
+from uwb_imu_fusion.inertial.preintegration import NO_MOTION, Increment
+from uwb_imu_fusion.models import strapdown, tuning
+from uwb_imu_fusion.models.epoch import Epoch, Travel
+from uwb_imu_fusion.models.range_errors import Calibration
 from uwb_imu_fusion.models.strapdown import YAW, NavState, yaw_between
+from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
-
-
-class Hypothesis(NamedTuple):
-    filter: CoupledFilter
-    score: float  # the tempered log-likelihood, relative to the best
-    mirrored: bool
-    prior_cost: float = 0.0  # log-odds against it that time does not wear down
-
-    @property
-    def log_weight(self) -> float:
-        return self.score - tuning.MIRROR_LOG_ODDS * self.mirrored - self.prior_cost
 
 
 class Bank(Estimator):
@@ -39,41 +29,80 @@ class Bank(Estimator):
 
     def __init__(self, kind: type[CoupledFilter], settings: Settings, start: Start) -> None:
         self._settings, self._pivot = settings, start.arm
+        self._driven = 0.0  # m
         self._untested = start.yaw_is_a_guess
+        guesses = start.guesses or [NO_GUESS] * len(start.fixes)
         self._members = [
-            Hypothesis(kind(settings, start, fix), 0.0, side > 0)
-            for side, fix in enumerate(start.fixes)
+            Hypothesis(
+                kind(settings, start, fix, guess),
+                0.0,
+                (guesses.index(guess), fix.side),
+                guess.cost + _side_cost(start.fixes[guesses.index(guess)], fix),
+            )
+            for fix, guess in zip(start.fixes, guesses, strict=True)
         ]
         self._publish()
 
     def _advance(self, epoch: Epoch) -> None:
         members = self._members
-        if _shows_heading(epoch):
+        if epoch.silence and math.hypot(*self._state.velocity) > 0.1:  # it may have turned unseen
+            self._untested = True
+        if epoch.travel is not None:
+            self._driven += abs(epoch.travel.shift) + tuning.SLIP_PER_TURN * abs(epoch.travel.turn)
+        if _shows_heading(epoch, members[0].filter, self._driven):
             members = [part for member in members for part in self._split(member)]
-            if self._untested and len(members) == 1:
+            if self._untested and not epoch.silence and len(members) == 1:
                 members += self._challengers(members[0])
-            self._untested = False
+            self._untested &= bool(epoch.silence)
         if len(members) == 1:
-            self._members = [Hypothesis(members[0].filter.step(epoch), 0.0, False)]
+            self._members = [Hypothesis(members[0].filter.step(epoch), 0.0, (0, 0))]
         else:
-            self._members = _survivors([_compete(member, epoch) for member in members])
+            self._members = contest.survivors(contest.weighed(members, epoch))
         self._publish()
 
     def estimate(self, t: float, ahead: Increment, gyro: Vector) -> Estimate:
         return extrapolate(self._state, self._covariance, t, ahead, gyro)
 
+    def coast(self, t: float, dt: float, travel: Travel | None) -> Estimate:
+        leader = self._members[0].filter
+        if travel is None:
+            state, gyro = strapdown.coast(self._state, dt), leader.gyro
+        else:
+            state, gyro = leader.driven(self._state, travel)
+        return extrapolate(state, self._covariance, t, NO_MOTION, gyro)
+
+    def forgetting(self, sources: Collection[str], widening: float) -> Bank:
+        twin = self.clone()
+        twin._untested |= bool(sources)  # a wrong heading may be why they had disagreed
+        twin._members = [
+            m._replace(filter=m.filter.forgetting(sources, widening)) for m in self._members
+        ]
+        return twin
+
+    def bias_tests(self) -> Biases:
+        return self._members[0].filter.bias_tests()
+
+    def calibration(self) -> Calibration:
+        return self._members[0].filter.calibration()
+
+    def learnt(self) -> dict[str, float]:
+        leader = self._members[0].filter
+        return learnt_errors(self._settings, leader.layout, leader.belief)
+
     def smoothed(self) -> list[tuple[float, Extrapolator]] | None:
         belief = self._members[0].filter.belief
         if belief.trail is None:
             return None
-        disputed = self._spread()  # what the rivals dispute at the end was uncertain all along
+        disputed = contest.spread(
+            self._members, self._state
+        )  # what the rivals dispute at the end was uncertain all along
         epochs: list[tuple[float, Extrapolator]] = []
         later, turn = None, None  # the next state, if its heading is known; the turn towards that
         for stamp, state, P in smoother.smooth(belief.trail, belief.state, belief.errors, belief.P):
             covariance = output_covariance(self._settings, P) + disputed
             if not stamp.excess_yaw_variance:
                 later, turn = state, None
-            elif stamp.has_imu and later is not None:
+            elif stamp.turning_measured and later is not None:
                 # The heading was arbitrary until here, but the gyroscope ties it to the later one.
                 turn = yaw_between(later, state) if turn is None else turn
                 state = startup.turned(state, turn, self._pivot)
@@ -90,7 +119,8 @@ class Bank(Estimator):
         variance = parent.unseen.yaw_variance + parent.belief.P[YAW, YAW]
         if not parent.unseen.yaw_variance and variance < 2.0 * tuning.WIDEST_YAW_VARIANCE:
             return [member]
-        wide = variance > tuning.WIDEST_YAW_VARIANCE and len(self._members) <= 2
+        room = tuning.MOST_HYPOTHESES // tuning.HEADINGS if parent.unseen.yaw_variance else 2
+        wide = variance > tuning.WIDEST_YAW_VARIANCE and len(self._members) <= room
         parts = []
         for k in range(tuning.HEADINGS if wide else 1):
             angle = rotations.wrap(k * math.tau / tuning.HEADINGS)
@@ -119,11 +149,12 @@ class Bank(Estimator):
         leader = self._members[0].filter
         self._state, self._covariance = leader.belief.state, leader.covariance()
         self.innovations = leader.innovations
-        self.side_unknown, self.biases = False, (self._state.accel_bias, self._state.gyro_bias)
+        self.side_unknown = False
         if len(self._members) > 1:
-            self._state = self._blended()
-            self._covariance += self._spread()
-            self.side_unknown = len({member.mirrored for member in self._members}) > 1
+            self._state = contest.blended(self._members)
+            self._covariance += contest.spread(self._members, self._state)
+            leader_guess, side = self._members[0].origin
+            self.side_unknown = any(m.origin == (leader_guess, 1 - side) for m in self._members)
         if leader.unseen.yaw_variance:
             self._add_swing(self._covariance, self._state, leader.unseen.yaw_variance)
 
@@ -132,71 +163,20 @@ class Bank(Estimator):
         x, y, _ = rotations.rotate(state.orientation, self._pivot)
         covariance[[0, 1], [0, 1]] += (x * x + y * y) * min(yaw_variance, 1.0)
 
-    def _blended(self) -> NavState:
-        """The leader at the mean position of those on its side, which is the least wrong."""
-        leader = self._members[0]
-        allies = [member for member in self._members if member.mirrored == leader.mirrored]
-        weights = np.exp([member.log_weight - leader.log_weight for member in allies])
-        positions = [member.filter.belief.state.position for member in allies]
-        x, y, z = (weights @ positions / weights.sum()).tolist()
-        return leader.filter.belief.state._replace(position=(x, y, z))
 
-    def _spread(self) -> Array:
-        """The weighted scatter of the hypotheses about the reported state."""
-        offsets = np.zeros((len(self._members), 12))
-        for offset, member in zip(offsets, self._members, strict=True):
-            state = member.filter.belief.state
-            offset[:3] = np.subtract(state.position, self._state.position)
-            offset[YAW] = yaw_between(state, self._state)
-            offset[6:9] = np.subtract(state.velocity, self._state.velocity)
-        weights = np.exp([member.log_weight for member in self._members])
-        return np.asarray((offsets.T * (weights / weights.sum())) @ offsets)
-
-
-def _shows_heading(epoch: Epoch) -> bool:
+def _shows_heading(epoch: Epoch, leader: CoupledFilter, driven: float) -> bool:
     """Until then, every heading would do equally well, and one filter serves for all."""
-    if epoch.motion is None:
+    noticeable = driven**2 > 0.1 * leader.belief.P.item(0, 0)
+    if leader.heading_in_view or (noticeable and epoch.travel and epoch.travel.newest.moves):
+        return True
+    if epoch.motion is None and epoch.travel is None:
         return False
-    return (
-        not epoch.quiet
-        or (
-            not epoch.still
-            and any(sample.forward_speed or sample.lateral_speed for sample in epoch.wheels)
-        )
-        or len({seen.arm for seen in epoch.ranges}) > 1
-        or any(seen.bearing and seen.bearing.at_tag for seen in epoch.ranges)
-    )
+    felt = epoch.motion is not None and not epoch.quiet
+    return felt or any(seen.bearing and seen.bearing.at_tag for seen in epoch.ranges)
 
 
-def _compete(member: Hypothesis, epoch: Epoch) -> Hypothesis:
-    successor = member.filter.compete(epoch)
-    score = (
-        member.score * math.exp(-epoch.dt / tuning.EVIDENCE_MEMORY)
-        + tuning.TEMPERING * successor.evidence
-    )
-    return member._replace(filter=successor, score=score)
-
-
-def _survivors(members: list[Hypothesis]) -> list[Hypothesis]:
-    """The hypotheses that are neither pruned nor merged into a better one, the leader first."""
-    leader = members[0]
-    members.sort(
-        key=lambda member: -member.log_weight - tuning.LEAD_HYSTERESIS * (member is leader)
-    )
-    best = max(member.score for member in members)
-    kept: list[Hypothesis] = []
-    for member in members:
-        if member.score > best - tuning.PRUNING_LOG_ODDS and not any(
-            _alike(member, other) for other in kept
-        ):
-            kept.append(member._replace(score=member.score - best))
-    return kept
-
-
-def _alike(a: Hypothesis, b: Hypothesis) -> bool:
-    first, second = a.filter.belief.state, b.filter.belief.state
-    return (
-        math.dist(first.position, second.position) < tuning.SAME_PLACE
-        and math.dist(first.velocity, second.velocity) < tuning.SAME_PLACE
-        and abs(yaw_between(first, second)) < tuning.SAME_YAW
-    )
+def _side_cost(first: Fix, fix: Fix) -> float:
+    """Tags are usually below the anchors' plane, but as often left as right of their line."""
+    rise = abs(fix.position[2] - first.position[2])
+    above = rise > 0.5 * math.dist(fix.position, first.position)
+    return tuning.MIRROR_LOG_ODDS if above else 0.0

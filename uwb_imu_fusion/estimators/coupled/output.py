@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import math
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
 from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.estimators.coupled.kalman import Belief
 from uwb_imu_fusion.estimators.interface import Start
 from uwb_imu_fusion.inertial.preintegration import Increment
-from uwb_imu_fusion.models import strapdown
+from uwb_imu_fusion.models import positions, strapdown, tuning, wheels
 from uwb_imu_fusion.models.interface import MotionModel
+from uwb_imu_fusion.models.range_errors import TIME_SHIFT, RangeLayout
 from uwb_imu_fusion.models.strapdown import YAW, NavState
-from uwb_imu_fusion.models.tuning import (
-    UNKNOWN_ANGLE_VARIANCE,
-    UNSEEN_TURN_RATE,
-    WIDEST_YAW_VARIANCE,
-)
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
@@ -27,28 +25,38 @@ class UnseenTurning(NamedTuple):
     """Uncertainty in the attitude that is too wide for one Gaussian, and so is kept out of P."""
 
     yaw_variance: float
-    duration: float  # s without an IMU
+    without_imu: float  # s
+    blind: float  # s in which nothing has measured the turning
+    level: bool = False  # the wheels vouch for the tilt
 
     @classmethod
     def at(cls, start: Start) -> UnseenTurning:
-        excess = max(start.yaw_variance - WIDEST_YAW_VARIANCE, 0.0)
-        return cls(excess, 0.0 if start.accel else math.inf)
+        excess = max(start.yaw_variance - tuning.WIDEST_YAW_VARIANCE, 0.0)
+        if start.accel:
+            return cls(excess, 0.0, 0.0)
+        return cls(excess, math.inf, -tuning.SENSOR_START_TIME, start.on_wheels)
 
-    def after(self, motion: MotionModel, dt: float) -> UnseenTurning:
-        variance, duration = self
+    def after(self, motion: MotionModel, dt: float, speed: float) -> UnseenTurning:
+        variance, without_imu, blind, _ = self
         if motion.inertial:
-            return UnseenTurning(variance, 0.0) if duration else self
-        if duration < math.inf:
-            growth = UNSEEN_TURN_RATE**2 * dt * (2.0 * duration + dt)
-            variance = min(variance + growth, UNKNOWN_ANGLE_VARIANCE)
-        return UnseenTurning(variance, duration + dt)
+            return UnseenTurning(variance, 0.0, 0.0) if without_imu else self
+        if motion.measures_turning:
+            return UnseenTurning(variance, without_imu + dt, 0.0, motion.level)
+        if blind >= 0.0 or speed > 0.5 * tuning.TYPICAL_SPEED:
+            blind = max(blind, 0.0)
+            growth = tuning.UNSEEN_TURN_RATE**2 * dt * (2.0 * blind + dt)
+            variance = min(variance + growth, tuning.UNKNOWN_ANGLE_VARIANCE)
+        return UnseenTurning(variance, without_imu + dt, blind + dt)
 
-    def added_to(self, covariance: Array) -> Array:
+    def added_to(self, covariance: Array, settings: Settings) -> Array:
         covariance[YAW, YAW] += self.yaw_variance
-        if self.duration:
-            tilt = min((UNSEEN_TURN_RATE * self.duration) ** 2, UNKNOWN_ANGLE_VARIANCE)
-            covariance[[3, 4], [3, 4]] += tilt
-            covariance[[9, 10, 11], [9, 10, 11]] = UNSEEN_TURN_RATE**2
+        if self.without_imu:
+            rate = settings.wheel_yaw_rate_stddev if self.level else tuning.UNSEEN_TURN_RATE
+            tilt = (tuning.UNSEEN_TURN_RATE * self.without_imu) ** 2
+            tilt = min(tilt, tuning.TILT_STDDEV**2 if self.level else tuning.UNKNOWN_ANGLE_VARIANCE)
+            covariance[3, 3] += tilt
+            covariance[4, 4] += tilt
+            covariance[9, 9] = covariance[10, 10] = covariance[11, 11] = rate * rate
         return covariance
 
 
@@ -70,3 +78,22 @@ def extrapolate(
     )
     rate = (gyro[0] - bias[0], gyro[1] - bias[1], gyro[2] - bias[2])
     return Estimate(t, position, orientation, velocity, rate, covariance)
+
+
+def learnt_errors(settings: Settings, layout: RangeLayout, belief: Belief) -> dict[str, float]:
+    """In the form of `Status.learnt`."""
+    learnt = {}
+    radio = layout.calibration(belief.errors, belief.P)
+    if radio.tag_offsets:
+        learnt["range_offset"] = fmean(radio.tag_offsets.values())
+        learnt["range_offset"] += fmean(radio.anchor_offsets.values() or [0.0])
+        learnt["range_scale"] = radio.scale
+    if TIME_SHIFT in layout.index:
+        learnt["range_latency"] = settings.range_latency + radio.latency
+    if shift := layout.index.get(positions.TIME_SHIFT):
+        learnt["position_latency"] = -belief.errors.item(shift)
+    if errors := layout.values(wheels.BLOCKS, belief.errors):
+        learnt["wheel_speed_scale"] = 1.0 / max(1.0 + errors[wheels.SPEED], 0.01)
+        learnt["wheel_turn_scale"] = 1.0 / max(1.0 + errors[wheels.TURN], 0.01)
+        learnt["base_ahead_of_axle"] = errors[wheels.AXLE]
+    return learnt

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -11,8 +12,17 @@ from uwb_imu_fusion.estimators.coupled.kalman import Belief
 from uwb_imu_fusion.estimators.coupled.smoother import Trail
 from uwb_imu_fusion.estimators.interface import Start
 from uwb_imu_fusion.models import strapdown as model
+from uwb_imu_fusion.models import wheels
+from uwb_imu_fusion.models.epoch import IMU, WHEELS
+from uwb_imu_fusion.models.layout import Layout
 from uwb_imu_fusion.models.strapdown import SIZE, NavState
-from uwb_imu_fusion.models.tuning import SPEED_STDDEV, TILT_STDDEV, WIDEST_YAW_VARIANCE
+from uwb_imu_fusion.models.tuning import (
+    LEVEL_STDDEV,
+    LONGEST_SILENCE,
+    SPEED_STDDEV,
+    TILT_STDDEV,
+    WIDEST_YAW_VARIANCE,
+)
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
@@ -22,7 +32,8 @@ def first_belief(settings: Settings, start: Start, fix: Fix) -> Belief:
     level = rotations.from_gravity(start.accel) if start.accel else rotations.IDENTITY
     orientation = rotations.multiply(rotations.from_rpy(0.0, 0.0, start.yaw), level)
     x, y, z = (fix.position - rotations.rotate(orientation, start.arm)).tolist()
-    stddevs = [0.0, TILT_STDDEV, SPEED_STDDEV]
+    on_a_floor = start.accel is None and (start.on_wheels or settings.planar)
+    stddevs = [0.0, LEVEL_STDDEV if on_a_floor else TILT_STDDEV, SPEED_STDDEV]
     stddevs += [settings.accel_bias_stddev, settings.gyro_bias_stddev]
     P = np.diag(np.repeat(stddevs, 3) ** 2)
     P[model.POSITION, model.POSITION] = fix.covariance
@@ -76,3 +87,28 @@ def admit_jump(belief: Belief, fix: Fix, threshold: float) -> None:
         tilt = (0.5 * TILT_STDDEV) ** 2
         position = 4.0 * float(jump @ jump)
         belief.widen(np.diag([position] * 3 + [tilt] * 3 + [SPEED_STDDEV**2] * 3))
+
+
+def admit_silence(belief: Belief, settings: Settings, duration: float) -> None:
+    """All sensors paused, or only the clocks stepped: the robot stays put, but may have moved."""
+    duration, speed = min(duration, LONGEST_SILENCE), math.hypot(*belief.state.velocity)
+    gained = settings.motion_noise_density**2 * duration
+    position = (speed**2 + gained / 3.0) * duration**2
+    yaw = max(WIDEST_YAW_VARIANCE * min(speed, 1.0) - belief.P.item(model.YAW, model.YAW), 0.0)
+    height = 0.0 if settings.planar else 0.1 * position
+    belief.widen(np.diag([position, position, height, 0.0, 0.0, yaw, gained, gained, 0.1 * gained]))
+
+
+def forget(
+    belief: Belief, settings: Settings, layout: Layout, sources: Collection[str], widening: float
+) -> None:
+    """Put these sensors' errors back to their priors, since a fault may have spoilt them."""
+    state, fresh = belief.state, np.zeros(layout.size)
+    if IMU in sources:
+        fresh[model.ACCEL_BIAS] = (widening * settings.accel_bias_stddev) ** 2
+        fresh[model.GYRO_BIAS] = (widening * settings.gyro_bias_stddev) ** 2
+    if WHEELS in sources:
+        states = layout.indices(key for block in wheels.BLOCKS for key in block.keys)
+        fresh[states] = layout.variances[states]
+    kept = (fresh == 0.0).astype(float)
+    belief.move(state, belief.errors * kept, np.diag(kept), np.diag(fresh))

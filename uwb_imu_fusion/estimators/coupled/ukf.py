@@ -49,7 +49,7 @@ class UnscentedFilter(CoupledFilter):
         return points, strapdown.corrected(self.belief.state, rows)
 
     def _propagate(self, motion: MotionModel, errors: Errors) -> tuple[NavState, Array, Array]:
-        if not motion.inertial:  # which is linear
+        if not (motion.inertial or motion.level):  # which is linear
             return super()._propagate(motion, errors)
         points, states = self._sigma_states(self.belief.P[:SIZE, :SIZE])
         centre = motion.propagate(self.belief.state, errors)

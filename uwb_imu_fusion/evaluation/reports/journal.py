@@ -101,5 +101,5 @@ class Journal:
         for one in status.anchors:
             if one.age < max(_STALE, 2.0 / max(one.rate, 0.1)):
                 self._anchors[one.anchor].extend((look, one.residual, one.accepted_share, one.rate))
-        for name, value in getattr(status, "learnt", {}).items():
+        for name, value in status.learnt.items():
             self._learnt[name].extend((now, value))

@@ -19,6 +19,8 @@ def summary_rows(scores: Scores) -> list[tuple[str, str]]:
         rows.append(("Heading RMSE", f"{math.degrees(scores.rmse_heading):.1f} deg"))
     if scores.inside_95_ellipse is not None:
         rows.append(("Truth in the 95% ellipse", f"{scores.inside_95_ellipse:.1%}"))
+    if scores.misleading is not None:
+        rows.append(("Misleading rows", f"{scores.misleading:.1%}"))
     rows.append(("Coverage", f"{scores.coverage:.1%}"))
     rows.append(("Scored", f"{scores.samples} rows, {scores.end - scores.start:.1f} s"))
     return rows

@@ -43,6 +43,7 @@ def matched_settings(scenario: Scenario, estimator: str) -> Settings:
         gyro_bias_stddev=imu.gyro_bias_stddev,
         accel_bias_walk=imu.accel_bias_walk,
         gyro_bias_walk=imu.gyro_bias_walk,
+        learn_radio=False,
         range_stddev=radio.noise,
         tag_offset_stddev=abs(radio.offset),
         anchor_offset_stddev=radio.anchor_offset_stddev,

@@ -16,6 +16,7 @@ from uwb_imu_fusion.evaluation.scoring.scores import (
     usable_rows,
 )
 from uwb_imu_fusion.frames.placement import Placement
+from uwb_imu_fusion.ranging.raw_ranges import are_ranges
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.rotations import Array
@@ -36,7 +37,7 @@ def range_residuals(
     residuals = {}
     for name, anchor in recording.anchors.items():
         rows = np.array(measured[canonical_id(name)]).reshape(-1, 5)
-        rows = rows[has_pose(truth, rows[:, 0], max_gap) & (rows[:, 1] > 0)]
+        rows = rows[has_pose(truth, rows[:, 0], max_gap) & are_ranges(rows[:, 1])]
         t, distance, arm = rows[:, 0], rows[:, 1], rows[:, 2:]
         pose = interpolate(truth, t)
         attitude = pose.orientation

@@ -14,6 +14,8 @@ from uwb_imu_fusion.rotations import Array
 SETTLE_TIME = 5.0
 MAX_TRUTH_GAP = 0.25
 CHI_SQUARE_95 = -2 * math.log(0.05)  # with two degrees of freedom
+_CHI_SQUARE_999 = 13.82
+_HARMFUL = 0.5  # m
 _HOLE_LIMITS = (0.25, 1.0)  # s; between them, a hole is three of the track's usual steps
 
 
@@ -80,6 +82,7 @@ class Scores:
     samples: int
     start: float
     end: float
+    misleading: float | None = None
 
 
 def compare(
@@ -139,7 +142,14 @@ def summarize(comparison: Comparison) -> Scores:
         samples=len(horizontal),
         start=comparison.start,
         end=comparison.end,
+        misleading=None if nees is None else float(np.mean(misleads(horizontal, nees))),
     )
+
+
+def misleads(horizontal_error: Array, nees: Array) -> Array:
+    """Which rows are far enough off to do harm, and claim not to be."""
+    rows: Array = (horizontal_error > _HARMFUL) & (nees > _CHI_SQUARE_999)
+    return rows
 
 
 def score(

@@ -20,6 +20,7 @@ from uwb_imu_fusion.evaluation.scoring.scores import (
     interpolate,
     usable_rows,
 )
+from uwb_imu_fusion.ranging.raw_ranges import are_ranges
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import RangeRound, Sample, Vector
@@ -51,7 +52,7 @@ def sightings_by_anchor(
         _log.warning("The reference track has no attitude, so only the tags' heights are used.")
     path, found = _smooth_path(truth), {}
     for key, (name, rows) in _ranges(samples, tags).items():
-        rows = rows[has_pose(truth, rows[:, 0], max_gap) & (rows[:, 1] > 0.0) & (rows[:, 1] < 1e9)]
+        rows = rows[has_pose(truth, rows[:, 0], max_gap) & are_ranges(rows[:, 1])]
         pose, arm = interpolate(truth, rows[:, 0]), rows[:, 2:] * (0.0, 0.0, 1.0)
         if pose.orientation is not None and (known := np.isfinite(pose.orientation[:, 0])).any():
             arm[known] = Rotation.from_quat(pose.orientation[known]).apply(rows[known, 2:])

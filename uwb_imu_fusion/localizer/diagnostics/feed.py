@@ -9,9 +9,9 @@ from itertools import islice, pairwise
 from statistics import median
 from typing import Generic, TypeVar
 
-from uwb_imu_fusion.samples import ImuSample, RangeRound, WheelOdometry
+from uwb_imu_fusion.samples import ImuSample, PositionFix, RangeRound, WheelOdometry
 
-S = TypeVar("S", ImuSample, RangeRound, WheelOdometry)
+S = TypeVar("S", ImuSample, RangeRound, WheelOdometry, PositionFix)
 
 WINDOW = 3.0  # s over which rates and residuals are taken
 _SILENCE = 2.0  # s, or more for an input that is always slow
@@ -70,11 +70,27 @@ class Feeds:
         self.imu: Feed[ImuSample] = Feed()
         self.ranges: Feed[RangeRound] = Feed()
         self.wheels: Feed[WheelOdometry] = Feed()
+        self.positions: Feed[PositionFix] = Feed()
+
+    @property
+    def fixing(self) -> Feed[RangeRound] | Feed[PositionFix]:
+        """What says where the robot is: the ranges, or for want of them the position fixes."""
+        return self.ranges if self.ranges.flowing or not self.positions.samples else self.positions
+
+    @property
+    def beside_fixes(self) -> float:
+        """The stamp by which they are judged."""
+        return self.imu.stamp if self.imu.samples else self.wheels.stamp
+
+    @property
+    def beside_wheels(self) -> float:
+        return self.imu.stamp if self.imu.samples else self.fixing.stamp
 
     def watch(self, clock: float) -> None:
-        self.imu.watch(clock, self.ranges.stamp)
-        self.ranges.watch(clock, self.imu.stamp)
-        self.wheels.watch(clock, self.imu.stamp)
+        self.imu.watch(clock, self.fixing.stamp)
+        self.ranges.watch(clock, self.beside_fixes)
+        self.positions.watch(clock, self.beside_fixes)
+        self.wheels.watch(clock, self.beside_wheels)
 
 
 def rate(stamps: Sequence[float]) -> float:

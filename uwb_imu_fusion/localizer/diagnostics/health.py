@@ -5,13 +5,19 @@ from __future__ import annotations
 import logging
 import math
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import median
 
 import numpy as np
 
-from uwb_imu_fusion.localizer.diagnostics import input_checks, site_checks
+from uwb_imu_fusion.localizer.diagnostics import (
+    anchor_checks,
+    input_checks,
+    motion_checks,
+    site_checks,
+)
 from uwb_imu_fusion.localizer.diagnostics.feed import WINDOW, Feeds, rate
+from uwb_imu_fusion.localizer.diagnostics.places import Places, misfit_limit
 from uwb_imu_fusion.localizer.diagnostics.skip_watch import SkipWatch
 from uwb_imu_fusion.localizer.initialisation import acquisition
 from uwb_imu_fusion.localizer.intake import Intake
@@ -36,6 +42,8 @@ class Health:
         self._epochs: deque[tuple[Epoch, Sequence[Innovation]]] = deque()
         self._advanced = (math.nan, math.nan)  # the track's time, and the clock when it got there
         self._skips = SkipWatch(counters)
+        self._places, self._path = Places(), motion_checks.Path()
+        self._accused: tuple[int, input_checks.Finding | None] = (0, None)
 
     def add_epoch(self, tracker: Tracker) -> None:
         """Note an epoch that no late data can change any more."""
@@ -47,6 +55,11 @@ class Health:
             self._epochs.append((tracker.recent[-1], tracker.estimator.innovations))
             while self._epochs[0][0].t < tracker.t - WINDOW:
                 self._epochs.popleft()
+        self._path.note(tracker)
+        self._places.note(tracker, self._latest(tracker.t - acquisition.WINDOW))
+
+    def _latest(self, since: float) -> Iterator[Sequence[Innovation]]:
+        yield from (found for epoch, found in self._epochs if epoch.t >= since)
 
     def status(self, tracker: Tracker, clock: float | None) -> Status:
         feeds = self.feeds
@@ -54,22 +67,31 @@ class Health:
         feeds.watch(now)
         imu, rounds = feeds.imu.lately(), feeds.ranges.lately()
         anchors = self._anchors(tracker)
-        warnings = dict(input_checks.check_arrival(feeds, now))
+        warnings = dict(input_checks.check_arrival(feeds, now, bool(self._intake.anchors)))
         warnings.update(input_checks.check_imu(imu))
         warnings.update(input_checks.check_names(self._intake, feeds.ranges.stamp))
         estimator = tracker.estimator
         if estimator is not None:
             warnings.update(estimator.warnings)
         if feeds.ranges.flowing and (estimator is None or estimator.follows_ranges):
-            warnings.update(site_checks.check_site(tracker, anchors))
-            warnings.update(site_checks.check_noise(tracker))
+            warnings.update(self._check_ranges(tracker, anchors))
+        warnings.update(motion_checks.check_stale(tracker))
+        learnt = _learnt(tracker)
+        if not self._accused[1]:  # or the other sensors would be judged by wrong anchors
+            hint = anchor_checks.height_hint(tracker.settings)
+            warnings.update(motion_checks.check_motion_sensors(tracker, self._path, hint))
+            warnings.update(motion_checks.check_wheel_scale(learnt))
+        if not tracker.settings._expects_imu():
+            warnings.pop("no_imu", None)
         warnings.update(self._skips.warnings(tracker.failure))
         if tracker.t != self._advanced[0] or not self._advanced[1] <= now:
             self._advanced = (tracker.t, now)
-        frozen = now - self._advanced[1] > feeds.ranges.longest_pause()
-        stalled = estimator and (frozen or not (feeds.imu.flowing or feeds.ranges.flowing))
+        frozen = now - self._advanced[1] > feeds.fixing.longest_pause()
+        stalled = estimator and (
+            frozen or not any(f.flowing for f in (feeds.imu, feeds.fixing, feeds.wheels))
+        )
         return Status(
-            state=State.LOST if stalled else tracker.state(),
+            state=State.LOST if stalled else tracker.state,
             imu_rate=rate([sample.t for sample in imu]),
             range_rate=rate([sample.t for sample in rounds for _ in sample.ranges]),
             wheel_rate=rate([sample.t for sample in feeds.wheels.lately()]),
@@ -77,7 +99,22 @@ class Health:
             anchors=() if stalled else anchors,
             warnings=warnings,
             counters=dict(+self._counters),
+            learnt=learnt,
         )
+
+    def _check_ranges(self, tracker: Tracker, anchors: Sequence[AnchorStatus]) -> dict[str, str]:
+        warnings = dict(site_checks.check_start(tracker, anchors))
+        if warnings.keys() & {"range_units", "anchor_units"}:
+            return warnings
+        if self._accused[0] != self._places.count:  # the search is dear, and needs a new place
+            visited, misfit = list(self._places.visited), misfit_limit(tracker)
+            finding = anchor_checks.check_anchors(tracker.settings, visited, misfit)
+            if finding is None and not anchor_checks.all_fit(visited, misfit):
+                finding = self._accused[1]  # it stands until the ranges clear the anchors
+            self._accused = (self._places.count, finding)
+        finding = self._accused[1]
+        warnings.update([finding] if finding else site_checks.check_radio(tracker, anchors))
+        return warnings
 
     def _anchors(self, tracker: Tracker) -> tuple[AnchorStatus, ...]:
         if tracker.estimator is None:  # heard, but with nothing to compare them to
@@ -106,7 +143,9 @@ class Health:
             last = present.get(name, observations[-1])
             # Two ranges that happen to be close are no high rate.
             frequency = (
-                rate([seen.t for seen in observations]) if len(own) > 4 else len(own) / WINDOW
+                (rate([seen.t for seen in observations]) if len(own) > 4 else len(own) / WINDOW)
+                * sum([seen.count for seen in observations])
+                / len(own)
             )
             share = sum([innovation.accepted for _, innovation in own]) / len(own)
             statuses.append(
@@ -115,6 +154,12 @@ class Health:
                 )
             )
         return tuple(statuses)
+
+
+def _learnt(tracker: Tracker) -> dict[str, float]:
+    learnt = tracker.estimator.learnt() if tracker.estimator else {}
+    noises = {"range_noise": tracker.noise.stddev, "position_noise": tracker.fixes.noise}
+    return {name: stddev for name, stddev in noises.items() if stddev} | learnt
 
 
 def _hdop(tracker: Tracker) -> float:

@@ -22,14 +22,14 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(quoted[:most]) + (" and more" if len(quoted) > most else "")
 
 
-def check_arrival(feeds: Feeds, clock: float) -> Iterator[Finding]:
+def check_arrival(feeds: Feeds, clock: float, with_anchors: bool) -> Iterator[Finding]:
     if feeds.imu.silent:
         yield (
             "no_imu",
-            "No IMU data is arriving, so the pose comes from ranges alone, with no heading and no "
-            "use of the wheels: check the IMU driver and its topic.",
+            "No IMU data is arriving, so the pose comes from the ranges and any wheels: check the "
+            "IMU driver and its topic, or set imu_topic to '' if there is none.",
         )
-    if feeds.ranges.silent:
+    if feeds.ranges.silent and with_anchors:
         yield (
             "no_ranges",
             "No ranges are arriving: check the UWB driver, its topic and the anchors.",
@@ -37,8 +37,12 @@ def check_arrival(feeds: Feeds, clock: float) -> Iterator[Finding]:
     if feeds.wheels.silent and feeds.wheels.samples:
         yield "no_wheels", "Wheel odometry has stopped: check the base's driver."
 
+    if feeds.positions.silent and (feeds.positions.samples or not with_anchors):
+        yield "no_positions", "No position fixes are arriving: check their driver and its topic."
+
     stamped = set()
-    for name, feed in (("IMU", feeds.imu), ("range", feeds.ranges), ("wheel", feeds.wheels)):
+    others = (("range", feeds.ranges), ("wheel", feeds.wheels), ("position", feeds.positions))
+    for name, feed in (("IMU", feeds.imu), *others):
         if feed.flowing and len(feed.samples) >= 3:
             last = [feed.samples[k].t for k in (-3, -2, -1)]
             if not any(last):
@@ -48,15 +52,16 @@ def check_arrival(feeds: Feeds, clock: float) -> Iterator[Finding]:
                 )
             elif math.isfinite(sum(last)):
                 stamped.add(name)
-    for name, feed in (("range", feeds.ranges), ("wheel", feeds.wheels)):
-        if {name, "IMU"} <= stamped and abs(feed.lead) > _OTHER_CLOCK:
+    beside = "IMU" if feeds.imu.samples else "wheel"
+    for name, feed in others:
+        if name != beside and {name, beside} <= stamped and abs(feed.lead) > _OTHER_CLOCK:
             yield (
                 "different_clocks",
-                f"The {name} stamps are {_apart(feed.lead)} the IMU's, so they are on "
+                f"The {name} stamps are {_apart(feed.lead)} the {beside} stamps, so they are on "
                 "different clocks: stamp all sensors with ROS time, and synchronise the "
                 "computers.",
             )
-    lead = max((feed.stamp for feed in (feeds.imu, feeds.ranges) if feed.flowing), default=0.0)
+    lead = max((feed.stamp for feed in (feeds.imu, feeds.fixing) if feed.flowing), default=0.0)
     if stamped and lead and abs(lead - clock) > 2.0 * WINDOW:
         yield (
             "wrong_clock",

@@ -1,143 +1,126 @@
-"""The usual mistakes in the anchors and their ranges, named in plain words."""
+"""The usual mistakes in the site and the radio, named in plain words."""
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from statistics import median
 
 import numpy as np
 
+from uwb_imu_fusion.localizer.diagnostics.anchor_checks import height_hint
 from uwb_imu_fusion.localizer.diagnostics.input_checks import Finding, listed
+from uwb_imu_fusion.localizer.diagnostics.places import misfit_limit
 from uwb_imu_fusion.localizer.initialisation import acquisition
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
-from uwb_imu_fusion.models.epoch import Link
 from uwb_imu_fusion.ranging.multilateration import multilaterate
 from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.settings.fusion import learns_radio
 from uwb_imu_fusion.status import AnchorStatus
 
-_MISFIT = 0.5  # m, for seconds on end
 _TOLERANCE = 0.3  # m
-_SHARED_OFFSET = 0.4  # m
+_BLOCKED = 1.25  # misfits, for seconds on end
 _MANY_REJECTED = 0.2
-_LARGEST_NOISE = 2.0  # m: more is a wrong unit
+_NOTABLE_LATENCY = 0.12  # s
 _PATIENCE = 2.0  # s of ranges before the lack of a fix is a fault
 _LONGEST_PATIENCE = 10.0  # s, for a radio that ranges seldom
 _ENOUGH_RATE = 1.5  # Hz per anchor: with less, the track is too vague to judge them by
-_HEIGHT_HINT = " With planar, a wrong base_height or tag position does this too."
+_FOOT = 0.3048  # m
 
 
-def check_site(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[Finding]:
-    settled = tracker.t - tracker.initialiser.started > _PATIENCE
-    if settled and tracker.estimator is not None and tracker.estimator.side_unknown:
-        cure = (
-            "add an anchor away from their line"
-            if tracker.settings.planar
-            else "set tag_side, or planar with base_height. Until then the lower one is assumed"
-        )
-        yield (
-            "mirror_unresolved",
-            f"The anchors lie in one plane, so the mirror image of the track fits as well: {cure}.",
-        )
-    waiting = tracker.estimator is None
+def check_start(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[Finding]:
+    estimator, initialiser = tracker.estimator, tracker.initialiser
+    if estimator and estimator.side_unknown and tracker.t - initialiser.started > _PATIENCE:
+        yield "mirror_unresolved", _why_mirrored(tracker)
     sparse = max((status.rate for status in statuses), default=0.0) < _ENOUGH_RATE
-    if waiting:
-        if not tracker.t - tracker.initialiser.first_range > (
-            _LONGEST_PATIENCE if sparse else _PATIENCE
-        ):
-            return
-    elif sparse:
+    if estimator is not None and tracker.monitor.rejection_ratio < _MANY_REJECTED:
         return
-    shared = median([status.residual for status in statuses] or [0.0])
-    misfits = [
-        status
-        for status in statuses
-        if status.rate >= _ENOUGH_RATE and abs(status.residual - shared) > _MISFIT
-    ]
-    if (
-        waiting
-        or misfits
-        or abs(shared) > _SHARED_OFFSET
-        or tracker.monitor.rejection_ratio > _MANY_REJECTED
-    ):
-        yield from _explain(tracker, misfits, shared)
+    if not tracker.t - initialiser.first_range > (_LONGEST_PATIENCE if sparse else _PATIENCE):
+        return
+    seen = acquisition.latest_ranges(tracker.recent, tracker.t - 1.0)
+    seen = seen if len(seen) >= 3 else acquisition.latest_ranges(tracker.recent, -math.inf)
+    anchors = np.array([one.anchor for one in seen]).reshape(-1, 3)
+    if finding := _wrong_unit(anchors, np.array([one.range for one in seen])):
+        yield finding
+    elif estimator is None and seen:
+        yield "no_fix", _why_no_fix([one.link[1] for one in seen], anchors)
 
 
-def check_noise(tracker: Tracker) -> Iterator[Finding]:
-    """Second differences show a radio's noise, whatever the robot or the filter does."""
-    if tracker.monitor.rejection_ratio < _MANY_REJECTED:
+def check_radio(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[Finding]:
+    estimator, settings = tracker.estimator, tracker.settings
+    if estimator is None or not statuses:
         return
-    series: dict[Link, list[float]] = {}
-    for epoch in tracker.recent:
-        for seen in epoch.ranges:
-            series.setdefault(seen.link, []).append(seen.range)
-    bends = [np.diff(ranges, 2) for ranges in series.values() if len(ranges) >= 12]
-    noise = 1.48 * float(np.median(np.abs(np.hstack(bends)))) / math.sqrt(6.0) if bends else 0.0
-    if 2.0 * tracker.settings.range_stddev < noise < _LARGEST_NOISE:
+    noise, misfit, hint = tracker.noise.stddev, misfit_limit(tracker), height_hint(settings)
+    many_rejected = tracker.monitor.rejection_ratio > _MANY_REJECTED
+    if many_rejected and noise > 2.0 * settings.range_stddev and not learns_radio(settings):
         yield (
             "range_noise",
-            f"The ranges scatter by {noise:.2f} m, so many are rejected: set range_stddev to that.",
+            (
+                f"The ranges scatter by {noise:.2f} m, so many are rejected: set range_stddev to "
+                "that."
+            ),
         )
-
-
-def _explain(tracker: Tracker, misfits: list[AnchorStatus], shared: float) -> Iterator[Finding]:
-    names, anchors, ranges = _snapshot(tracker, 0.0)
-    height = _HEIGHT_HINT if tracker.settings.planar else ""
-    if finding := _wrong_unit(anchors, ranges):
-        yield finding
-    elif pairs := _swapped(tracker):
-        either = ", or ".join(f"{a!r} and {b!r}" for a, b in pairs)
-        yield (
-            "anchors_swapped",
-            f"Anchors {either} seem to be swapped: exchange their rows in the anchors file.",
-        )
-    elif tracker.estimator is None and names:
-        yield "no_fix", _why_no_fix(names, anchors)
-    elif misfits and 2 * len(misfits) < len(names):
-        worst = max(misfits, key=lambda status: abs(status.residual - shared))
-        error = worst.residual - shared
-        cause = "long: its path is blocked, or if this lasts, it" if error > 0 else "short: it"
-        yield (
-            "anchor_moved",
-            f"Ranges to anchor {worst.anchor!r} are {abs(error):.1f} m too {cause} is not where "
-            f"the anchors file says.{height}",
-        )
-    elif misfits:
-        yield (
-            "anchors_disagree",
-            f"Ranges to the anchors {listed(status.anchor for status in misfits)} do not fit the "
-            "track: check the anchors file, which must be right-handed with z up, and the IMU's "
-            f"units and axes.{height}",
-        )
-    elif abs(shared) > _SHARED_OFFSET:
+    if tracker.monitor.alarm > 0.5:  # the track itself is in question
+        return
+    radio, typical = estimator.calibration(), median([status.range for status in statuses])
+    judged = [status for status in statuses if status.rate >= _ENOUGH_RATE]
+    shared = median([status.residual for status in judged] or [0.0])
+    offset = radio.shared_error(typical) + min(shared, 0.0 if learns_radio(settings) else shared)
+    if abs(offset) > misfit:
         yield (
             "range_offset",
-            f"All ranges are about {abs(shared):.1f} m too "
-            f"{'long' if shared > 0 else 'short'}: calibrate them with 'uwb-imu-fusion "
-            f"calibrate ranges'.{height}",
+            (
+                f"All ranges are about {abs(offset):.1f} m too "
+                f"{'long' if offset > 0 else 'short'}, which the filter must learn at each start: "
+                f"calibrate them with 'uwb-imu-fusion calibrate ranges'.{hint}"
+            ),
         )
+    if abs(radio.latency) > max(_NOTABLE_LATENCY, 4.0 * radio.latency_stddev):
+        yield (
+            "range_latency",
+            (
+                f"The ranges lag their stamps by {settings.range_latency + radio.latency:.2f} s, "
+                "which the filter must learn at each start: set range_latency to that."
+            ),
+        )
+    floor = min(max(shared, 0.0), 0.5 * misfit)  # what the filter has yet to learn of them all
+    long = [status for status in judged if status.residual - floor > _BLOCKED * misfit]
+    fitting = [status for status in judged if abs(status.residual) < misfit]
+    if long and len(fitting) >= len(long):
+        excess = max(status.residual for status in long)
+        yield (
+            "path_blocked",
+            (
+                f"Ranges to anchor {listed(status.anchor for status in long)} are up to "
+                f"{excess:.1f} m too long, and count less or not at all: something stands in the "
+                f"way. If it is so everywhere, measure the anchor's place again.{hint}"
+            ),
+        )
+
+
+def _why_mirrored(tracker: Tracker) -> str:
+    if tracker.settings.planar or tracker.initialiser.on_a_line:
+        return (
+            "The anchors lie on one line, so the mirror image of the track fits as well: drive a "
+            "curve with wheel odometry or an IMU, or give a start pose with initial_x, initial_y "
+            "and initial_position_stddev, or add an anchor away from their line."
+        )
+    return (
+        "The anchors lie in one plane, so the mirror image of the track fits as well: set "
+        "tag_side, or planar with base_height. Until then the lower one is assumed."
+    )
 
 
 def _why_no_fix(names: list[str], anchors: Array) -> str:
+    cure = "on a floor set planar, or give a start pose"
     if len(names) < 3:
-        return f"Only {listed(names)} can be heard, and a first fix needs three anchors: add more."
+        return f"Only {listed(names)} can be heard, which gives no fix: add anchors, or {cure}."
     if not multilaterate(anchors, np.ones(len(names))):
-        return f"The anchors {listed(names)} lie on one line, which gives no fix: move one aside."
+        return f"The anchors {listed(names)} lie on one line: move one aside, or {cure}."
     return (
         f"No position fits the ranges to {listed(names)}: check the anchors file, and base_height "
         "if planar is set."
     )
-
-
-def _snapshot(tracker: Tracker, age: float) -> tuple[list[str], Array, Array]:
-    """The names, positions and ranges of the anchors heard in the second before then."""
-    epochs = [epoch for epoch in tracker.recent if epoch.t <= tracker.t - age]
-    seen = acquisition.latest_ranges(epochs, tracker.t - age - 1.0)
-    if tracker.estimator is None and len(seen) < 3:
-        seen = acquisition.latest_ranges(epochs, -math.inf)
-    anchors = np.array([one.anchor for one in seen]).reshape(-1, 3)
-    return [one.link[1] for one in seen], anchors, np.array([one.range for one in seen])
 
 
 def _agreeing(anchors: Array, ranges: Array) -> int:
@@ -147,7 +130,13 @@ def _agreeing(anchors: Array, ranges: Array) -> int:
 def _wrong_unit(anchors: Array, ranges: Array) -> Finding | None:
     if len(ranges) < 3:
         return None
-    size, typical = float(np.linalg.norm(np.ptp(anchors, axis=0))), float(np.median(ranges))
+    extent, typical = np.ptp(anchors, axis=0), float(np.median(ranges))
+    size = float(np.linalg.norm(extent))
+    if 0.0 < extent[:2].max() < 0.02 and np.abs(anchors[:, :2]).max() <= 180.0:
+        return "anchor_units", (
+            f"Anchors {extent[:2].max():.1g} apart seem to be given in degrees of latitude and "
+            "longitude: write the anchors file in metres, from a point on the site."
+        )
     if typical > max(8.0 * size, 50.0):
         fits = {"cm": _agreeing(anchors, ranges / 100.0), "mm": _agreeing(anchors, ranges / 1e3)}
         unit = max(fits, key=lambda name: fits[name])
@@ -156,36 +145,17 @@ def _wrong_unit(anchors: Array, ranges: Array) -> Finding | None:
                 f"Ranges of about {typical:.0f} among anchors {size:.0f} m apart seem to be in "
                 f"{unit}: convert them to metres."
             )
+    # No place is nearer to two anchors than they are to each other.
+    apart = np.linalg.norm(anchors[:, None] - anchors, axis=2)
+    if not (apart > 1.2 * (ranges[:, None] + ranges) + 2.0).any():
+        return None
     if size > 20.0 * typical:
-        return "anchor_units", (
-            f"Anchors {size:.0f} apart with ranges of {typical:.1f} m seem to be given in cm or "
-            "mm: write the anchors file in metres."
-        )
-    return None
-
-
-def _swapped(tracker: Tracker) -> list[tuple[str, str]]:
-    """The pairs whose exchange makes all ranges fit, both now and a while ago."""
-    pairs = _curing_swaps(*_snapshot(tracker, 0.0))
-    return sorted(pairs & _curing_swaps(*_snapshot(tracker, 1.5))) if pairs else []
-
-
-def _curing_swaps(names: list[str], anchors: Array, ranges: Array) -> set[tuple[str, str]]:
-    count = len(names)
-    if count < 4 or _agreeing(anchors, ranges) == count:
-        return set()
-    pairs = list(itertools.combinations(range(count), 2))
-    trials = np.tile(ranges, (len(pairs), 1))
-    for trial, (a, b) in zip(trials, pairs, strict=True):
-        trial[[a, b]] = ranges[[b, a]]
-    # The squared ranges are linear in the position and its square, which ranks all swaps at once.
-    centred = anchors - anchors.mean(axis=0)
-    A = np.column_stack([centred, np.ones(count)])
-    targets = trials**2 - (centred**2).sum(axis=1)
-    misfit = np.linalg.norm(targets - targets @ A @ np.linalg.pinv(A, 1e-2), axis=1)
-    return {
-        (min(names[a], names[b]), max(names[a], names[b]))
-        for k in np.argsort(misfit)[: 6 if count == 4 else 2]
-        for a, b in [pairs[k]]
-        if _agreeing(anchors, trials[k]) == count
-    }
+        unit = "cm or mm"
+    elif _agreeing(anchors * _FOOT, ranges) >= 0.7 * len(ranges):
+        unit = "feet"
+    else:
+        return None
+    return "anchor_units", (
+        f"Anchors {size:.0f} apart with ranges of {typical:.1f} m seem to be given in {unit}: "
+        "write the anchors file in metres."
+    )

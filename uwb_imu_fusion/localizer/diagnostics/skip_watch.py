@@ -15,12 +15,17 @@ _TWICE = "came twice: check for a second publisher, or for stamps that do not ad
 # counter: (how many make a warning, its words)
 _WARNINGS = {
     "invalid_imu": (1, f"IMU samples {_NOT_A_NUMBER}: check the IMU and its units"),
-    "invalid_range": (1, f"Ranges {_NOT_A_NUMBER}, or not positive: check the radios"),
+    "invalid_range": (1, f"Ranges {_NOT_A_NUMBER}, or zero: check the radios"),
     "invalid_bearing": (1, f"Bearings {_NOT_A_NUMBER}: check the radios"),
     "invalid_wheels": (1, f"Wheel samples {_NOT_A_NUMBER}: check the base's driver"),
+    "invalid_position": (1, f"Position fixes {_NOT_A_NUMBER}: check their driver"),
     "late_imu": (1, "IMU samples came out of order: check the driver's stamps"),
     "late_range": (1, f"Ranges {_LATE}"),
     "late_wheels": (1, f"Wheel samples {_LATE}"),
+    "late_position": (1, f"Position fixes {_LATE}"),
+    "future_position": (1, f"Position fixes {_EARLY}"),
+    "stray_position": (1, f"Position fixes {_STRAY}"),
+    "duplicate_position": (1, f"Position fixes {_TWICE}"),
     "future_range": (1, f"Ranges {_EARLY}"),
     "future_wheels": (1, f"Wheel samples {_EARLY}"),
     "stray_imu": (1, f"IMU samples {_STRAY}"),
@@ -34,6 +39,11 @@ _WARNINGS = {
         1,
         "The filter restarted because {failure}: check the IMU's units and biases, that the "
         "anchors file is not mirrored, and base_height if planar is set",
+    ),
+    "rejected_position": (
+        15,
+        "Position fixes disagreed with the other sensors: check that they are in the map's frame, "
+        "and the antenna's position on the robot",
     ),
     "wheel_slips": (
         40,

@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import median
 
 import numpy as np
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.models.epoch import Epoch, Observation
-from uwb_imu_fusion.ranging.multilateration import Fix, multilaterate
+from uwb_imu_fusion.estimators.interface import Guess
+from uwb_imu_fusion.localizer.initialisation.radio_fit import fit_radio
+from uwb_imu_fusion.models import tuning
+from uwb_imu_fusion.models.epoch import Epoch, Observation, PositionReading
+from uwb_imu_fusion.ranging.multilateration import Fix, beside_line, line_of, multilaterate
 from uwb_imu_fusion.samples import STANDARD_GRAVITY, Quaternion, Vector
-from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 from uwb_imu_fusion.snapshot import Snapshot
 
 WINDOW = 0.35  # s of ranges that count as simultaneous
@@ -22,7 +24,9 @@ _RETRY_PERIOD = 0.1  # s between searches
 PATIENCE = 1.0  # s to wait for more anchors, or for a consensus after a blackout
 MOST_ANCHORS = 24  # the nearest of those in view are used
 _TOLERANCE = 0.4  # m: uncalibrated offsets and motion within the window
-_MISFIT = 0.5  # m
+_NOISE_TOLERANCE = 3.0  # standard deviations
+_MISFIT = 1.25  # tolerances
+_OFFSETS = (0.0, -0.6, 0.6)  # m
 _DRIFT_SPEED = 0.3  # m/s, assumed while slower ranges are gathered
 
 
@@ -30,7 +34,10 @@ _DRIFT_SPEED = 0.3  # m/s, assumed while slower ranges are gathered
 class Consensus:
     fixes: list[Fix]  # of the antenna; two are mirror images
     arm: Vector
-    offset: float  # m: the size of the error that the ranges seem to share
+    axis: float | None = (
+        None  # rad: the direction of the line about which the fixes mirror each other
+    )
+    guesses: Sequence[Guess] = ()
 
 
 class Search(Snapshot):
@@ -39,25 +46,36 @@ class Search(Snapshot):
     _searched = -math.inf
 
     def may_search(self, epoch: Epoch) -> bool:
-        if not epoch.ranges or epoch.t - self._searched < _RETRY_PERIOD:
+        if not (epoch.ranges or epoch.positions) or epoch.t - self._searched < _RETRY_PERIOD:
             return False
         self._searched = epoch.t
         return True
 
 
-def latest_ranges(epochs: Sequence[Epoch], since: float) -> list[Observation]:
+def latest_ranges(
+    epochs: Sequence[Epoch], since: float, tag: str | None = None
+) -> list[Observation]:
     """One range an anchor: the median of its last three, so that a lone outlier drops out."""
     by_anchor: dict[str, list[Observation]] = {}
     for epoch in reversed(epochs):
         if epoch.t < since:
             break
         for observation in reversed(epoch.ranges):
-            by_anchor.setdefault(observation.link[1], []).append(observation)
+            if tag in (None, observation.link[0]):
+                by_anchor.setdefault(observation.link[1], []).append(observation)
     medians = []
     for seen in by_anchor.values():
         last = sorted(seen[:3], key=lambda observation: observation.range)
         medians.append(last[1] if len(last) == 3 else seen[0])
     return sorted(medians, key=lambda observation: observation.range)[:MOST_ANCHORS]
+
+
+def of_best_tag(epochs: Sequence[Epoch], since: float) -> list[Observation]:
+    """The same of one antenna if that is enough, since without a heading no other has a place."""
+    tags = sorted({seen.link[0] for epoch in epochs if epoch.t >= since for seen in epoch.ranges})
+    everything = latest_ranges(epochs, since)
+    best = max((latest_ranges(epochs, since, tag) for tag in tags), key=len, default=[])
+    return best if len(best) >= min(len(everything), 5) else everything
 
 
 def slow_ranges(epochs: Sequence[Epoch]) -> list[Observation]:
@@ -66,14 +84,6 @@ def slow_ranges(epochs: Sequence[Epoch]) -> list[Observation]:
     while len(observations := latest_ranges(epochs, epochs[-1].t - span)) < wanted:
         span *= 2.0
     return observations
-
-
-def nearest(epoch: Epoch) -> Sequence[Observation]:
-    """Its ranges to the nearest anchors."""
-    if len({seen.link[1] for seen in epoch.ranges}) <= MOST_ANCHORS:
-        return epoch.ranges
-    names = {seen.link[1] for seen in latest_ranges([epoch], -math.inf)}
-    return [seen for seen in epoch.ranges if seen.link[1] in names]
 
 
 def gravity(epochs: Sequence[Epoch]) -> Vector | None:
@@ -96,16 +106,12 @@ def agree(
     """The position that most of the ranges fit, if there is one."""
     if not observations:
         return None
-    x, y, z = np.mean([seen.arm for seen in observations], axis=0).tolist()
-    arm = (x, y, z)
-    rise = rotations.rotate(attitude, np.add(arm, settings.imu_position).tolist())[2]
-    height = settings.base_height + rise
+    arm = _middle_arm(observations)
+    height = antenna_height(settings, arm, attitude)
     if len(observations) < 3:
         fixes = _by_bearing(observations, height)
     else:
-        age = t - min(seen.t for seen in observations)
-        noise = 2.0 * math.sqrt(min(seen.variance for seen in observations))
-        tolerance = max(tolerance, noise, _DRIFT_SPEED * age)
+        tolerance = max(tolerance, least_tolerance(observations, t))
         anchors = np.array([seen.anchor for seen in observations])
         ranges = np.array([seen.range for seen in observations])
         fixes = multilaterate(anchors, ranges, tolerance, height if settings.planar else None)
@@ -113,10 +119,83 @@ def agree(
         fixes = [fix for fix in fixes if fix.agreeing >= needed]
         if len(fixes) == 2 and settings.tag_side != "auto" and not settings.planar:
             fixes = [fixes[settings.tag_side == "above"]]
-    if not fixes:
+    return Consensus(fixes, arm) if fixes else None
+
+
+def agree_on_radio(
+    settings: Settings,
+    observations: list[Observation],
+    attitude: Quaternion,
+    t: float,
+    speed: float,
+) -> Consensus | None:
+    """The same, allowing for blocked paths and a radio that is not calibrated."""
+    arm = _middle_arm(observations)
+    drift = max(speed, _DRIFT_SPEED)
+    variances = [
+        0.5 * ((drift * (t - seen.t)) ** 2 + math.dist(seen.arm, arm) ** 2) for seen in observations
+    ]
+    height = antenna_height(settings, arm, attitude) if settings.planar else None
+    fixes: list[Fix] = []
+    guesses: list[Guess] = []
+    for fit in fit_radio(settings, observations, np.array(variances), height):
+        clear = [
+            replace(seen, range=(seen.range - fit.offset) / fit.scale)
+            for seen in observations
+            if seen.link not in fit.guess.blocked
+        ]
+        if found := agree(settings, clear, attitude, t, max(_TOLERANCE, 3.0 * fit.stddev)):
+            fixes += found.fixes
+            guesses += [fit.guess] * len(found.fixes)
+    return Consensus(fixes, arm, guesses=guesses) if fixes else None
+
+
+def beside_anchors(
+    settings: Settings, observations: list[Observation], attitude: Quaternion, t: float
+) -> Consensus | None:
+    """Places on the floor on both sides, if the anchors lie on one line.
+
+    Such ranges cannot tell the radio's offset from the distance to that line, so there are places
+    for several offsets.
+    """
+    if len(observations) < 2:
         return None
-    errors = [seen.range - math.dist(seen.anchor, fixes[0].position) for seen in observations]
-    return Consensus(fixes, arm, abs(median(errors)))
+    anchors = np.array([seen.anchor for seen in observations])
+    tolerance = max(_TOLERANCE, least_tolerance(observations, t))
+    centre, normal = line_of(anchors)
+    if np.abs((anchors - centre).dot(normal)).max() > 0.25 * _TOLERANCE:
+        return None
+    arm, ranges = _middle_arm(observations), np.array([seen.range for seen in observations])
+    height = antenna_height(settings, arm, attitude)
+    offsets = _OFFSETS if learns_radio(settings) else _OFFSETS[:1]
+    fixes = [
+        fix
+        for offset in offsets
+        for fix in beside_line(anchors, ranges - offset, tolerance, height)
+        if fix.agreeing >= max(2.0, 0.6 * len(ranges))
+    ]
+    return Consensus(fixes, arm, math.atan2(normal[0], -normal[1])) if fixes else None
+
+
+def antenna_height(settings: Settings, arm: Vector, attitude: Quaternion) -> float:
+    rise = rotations.rotate(attitude, np.add(arm, settings.imu_position).tolist())[2]
+    return settings.base_height + rise
+
+
+def least_tolerance(observations: Sequence[Observation], t: float) -> float:
+    """What the ranges' noise, their age and their antennas' distances from each other allow."""
+    arm = _middle_arm(observations)
+    return max(
+        _NOISE_TOLERANCE * math.sqrt(min(seen.variance for seen in observations)),
+        _DRIFT_SPEED * (t - min(seen.t for seen in observations)),
+        2.0 * max(math.dist(seen.arm, arm) for seen in observations),
+    )
+
+
+def _middle_arm(observations: Sequence[Observation]) -> Vector:
+    arms = {seen.arm for seen in observations}
+    x, y, z = (sum(axis) / len(arms) for axis in zip(*arms, strict=True))
+    return (x, y, z)
 
 
 def _by_bearing(observations: list[Observation], height: float) -> list[Fix]:
@@ -137,17 +216,53 @@ def _by_bearing(observations: list[Observation], height: float) -> list[Fix]:
 
 def better_fix(
     settings: Settings, observations: list[Observation], estimate: Estimate, vague: bool
-) -> Fix | None:
-    """A fix of the IMU. Unless the estimate is vague, clearly more anchors must prefer it."""
-    consensus = agree(settings, observations, estimate.orientation, estimate.t)
+) -> tuple[Fix, float] | None:
+    """A fix of the IMU. Unless the estimate is vague, clearly more anchors must prefer it.
+
+    Also gives how far off it may be, where some range contradicts it and few vouch for it.
+    """
+    q = estimate.orientation
+    if len({seen.arm for seen in observations}) > 1 and estimate.covariance[5, 5] < 0.25:
+        observations = [_at_imu(seen, q) for seen in observations]
+    consensus = agree(settings, observations, q, estimate.t)
     if consensus is None:
         return None
-    arm = rotations.rotate(estimate.orientation, consensus.arm)
+    arm = rotations.rotate(q, consensus.arm)
     antenna = np.add(estimate.position, arm)
     fix = min(consensus.fixes, key=lambda fix: math.dist(fix.position, antenna))
     residuals = [seen.range - math.dist(antenna, seen.anchor) for seen in observations]
-    fitting = sum(abs(residual) < _MISFIT for residual in residuals)
-    merely_blocked = 2 * fitting >= len(residuals) and min(residuals) > -_MISFIT
+    misfit = _MISFIT * max(_TOLERANCE, least_tolerance(observations, -math.inf))
+    fitting = sum(abs(residual) < misfit for residual in residuals)
+    merely_blocked = 2 * fitting >= len(residuals) and min(residuals) > -misfit
     if vague or (fitting + min(2, len(residuals)) <= fix.agreeing and not merely_blocked):
-        return replace(fix, position=fix.position - arm)
+        worst = max(abs(s.range - math.dist(fix.position, s.anchor)) for s in observations)
+        unproven = worst > misfit and fix.agreeing <= (3 if settings.planar else 4)
+        return replace(fix, position=fix.position - arm), 0.5 * worst * unproven
     return None
+
+
+def _at_imu(seen: Observation, attitude: Quaternion) -> Observation:
+    x, y, z = np.subtract(seen.anchor, rotations.rotate(attitude, seen.arm)).tolist()
+    return replace(seen, anchor=(x, y, z), arm=(0.0, 0.0, 0.0))
+
+
+def agreed_position(
+    settings: Settings, epochs: Sequence[Epoch]
+) -> tuple[Fix, PositionReading] | None:
+    """The last position fix, if the two before it bear it out."""
+    last = [fix for epoch in epochs for fix in epoch.positions][-3:]
+    if len(last) < 3 or not epochs[-1].positions:
+        return None
+    first, middle, newest = last
+    variance = newest.variance + settings.position_drift_stddev**2
+    share = (newest.t - middle.t) / (newest.t - first.t)
+    between = share * np.array(first.position) + (1.0 - share) * np.array(newest.position)
+    bend = math.dist(between[:2], middle.position[:2])
+    manoeuvre = 0.5 * settings.motion_noise_density * (newest.t - first.t) ** 1.5
+    if bend > _NOISE_TOLERANCE * math.sqrt(variance) + manoeuvre:
+        return None
+    x, y, z = newest.position
+    level = settings.planar or math.isnan(z)
+    z = antenna_height(settings, newest.arm, rotations.IDENTITY) if level else z
+    variances = np.array([1.0, 1.0, tuning.FIX_HEIGHT_FACTOR**2]) * 4.0 * variance
+    return Fix(np.array([x, y, z]), np.diag(variances), len(last)), newest

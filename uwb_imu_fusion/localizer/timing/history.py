@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
-from uwb_imu_fusion.models.epoch import RANGE, WHEELS, Epoch, Reading
+from uwb_imu_fusion.models.epoch import POSITIONS, RANGE, WHEELS, Epoch, Reading
 from uwb_imu_fusion.samples import ImuSample
 
 Key = tuple[float, tuple[str, ...]]  # stamp and channel
@@ -21,14 +21,18 @@ class _Entry:
     imu: Sequence[ImuSample]
     readings: dict[Key, Reading]
     tracker: Tracker  # at the end of the epoch, unless the entry is stale
+    opened: Mapping[
+        str, tuple[float, float]
+    ]  # by source: the last cut that it made, and its period
 
 
 class History:
-    """Epochs end at IMU samples, whatever else arrives, so the order of arrival leaves no trace."""
+    """Where epochs end depends on the stamps alone, so the order of arrival leaves no trace."""
 
     def __init__(self, tracker: Tracker, span: float, on_final: Callable[[Tracker], None]) -> None:
         self._span, self._on_final = span, on_final
         self._settled = tracker  # before the first entry
+        self._settled_opened: Mapping[str, tuple[float, float]] = {}
         self._entries: list[_Entry] = []
         self._fresh = 0  # how many entries are up to date
         self._pending: dict[Key, Reading] = {}  # newer than the last entry
@@ -61,10 +65,7 @@ class History:
             return "late"
         else:
             index = next(k for k, entry in enumerate(self._entries) if t <= entry.t)
-            entry = self._entries[index]
-            if entry.motion is None and t < entry.t and reading.source == RANGE:
-                entry = self._divide(index, t)
-            readings = entry.readings
+            readings = self._entries[index].readings
         if key in readings:
             return "duplicate"
         readings[key] = reading
@@ -76,27 +77,50 @@ class History:
         """End an epoch at `t`."""
         entries = self._entries
         while self._fresh and entries[0].t < self.end - self._span:
-            self._settled = entries.pop(0).tracker
+            oldest = entries.pop(0)
+            self._settled, self._settled_opened = oldest.tracker, oldest.opened
             self._fresh -= 1
             self._on_final(self._settled)
         due, self._pending = _part(self._pending, t)
-        entries.append(_Entry(t, motion, imu, due, self._settled))
+        opened = entries[-1].opened if entries else self._settled_opened
+        entries.append(_Entry(t, motion, imu, due, self._settled, opened))
         self.end = t
 
-    def waiting(self) -> list[float]:
-        """The stamps of the ranges that no epoch holds yet."""
-        return sorted({one.t for one in self._pending.values() if one.source == RANGE})
+    def cut(self, t: float, source: str, period: float) -> None:
+        """Without an IMU, end an epoch at `t` if that is the source's first stamp in its period."""
+        entries = self._entries
+        index = len(entries)
+        while index and entries[index - 1].t > t:
+            index -= 1
+        last = entries[index - 1] if index else None
+        before = last.t if last else self._settled.t
+        opened = last.opened if last else self._settled_opened
+        later = entries[index:]
+        if source in opened and t // period <= opened[source][0] // period:
+            return
+        if t < before or any(entry.motion for entry in later):
+            return
+        del entries[index:]
+        self._fresh, self.end = min(self._fresh, index), before
+        for entry in later:
+            self._pending.update(entry.readings)
+        if t > before:
+            self.close(t, None, ())
+        if entries:
+            entries[-1].opened = {**opened, source: (t, period)}
+        for entry in later:
+            for other, (stamp, its_period) in entry.opened.items():
+                if stamp == entry.t:
+                    self.cut(stamp, other, its_period)
+
+    def waiting(self, source: str) -> list[Any]:
+        """The source's readings that no epoch holds yet, in the order of their stamps."""
+        pending = self._pending
+        return [pending[key] for key in sorted(k for k in pending if pending[k].source == source)]
 
     @property
     def backlog(self) -> int:
         return len(self._pending)
-
-    def _divide(self, index: int, t: float) -> _Entry:
-        """Without an IMU, each round of ranges has an epoch of its own."""
-        later = self._entries[index]
-        due, later.readings = _part(later.readings, t)
-        self._entries.insert(index, _Entry(t, None, (), due, self._settled))
-        return self._entries[index]
 
 
 def _part(readings: dict[Key, Reading], t: float) -> tuple[dict[Key, Reading], dict[Key, Reading]]:
@@ -110,9 +134,12 @@ def _part(readings: dict[Key, Reading], t: float) -> tuple[dict[Key, Reading], d
 def _epoch(entry: _Entry, start: float) -> Epoch:
     ranges: list[Any] = []
     wheels: list[Any] = []
+    positions: list[Any] = []
     others: list[Any] = []
-    by_source = {RANGE: ranges, WHEELS: wheels}
+    by_source = {RANGE: ranges, WHEELS: wheels, POSITIONS: positions}
     for key in sorted(entry.readings):
         reading = entry.readings[key]
         by_source.get(reading.source, others).append(reading)
-    return Epoch(entry.t, entry.t - start, entry.motion, entry.imu, ranges, wheels, others)
+    return Epoch(
+        entry.t, entry.t - start, entry.motion, entry.imu, ranges, wheels, positions, others
+    )

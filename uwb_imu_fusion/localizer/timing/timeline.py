@@ -9,16 +9,19 @@ from collections.abc import Callable, Sequence
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, Increment, extend
 from uwb_imu_fusion.localizer.timing.history import History
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
-from uwb_imu_fusion.models.epoch import Observation, Reading
+from uwb_imu_fusion.models.epoch import POSITIONS, RANGE, WHEELS, Reading, WheelReading
 from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.settings.fusion import Settings
 
 _IMU_GAP = 0.25  # s: longer than this, nothing is interpolated
 _FAST_IMU = 0.007  # s between samples
 _IMU_TIMEOUT = 0.5  # s of ranges with no IMU sample among them
+_WHEEL_PERIOD = 0.5  # s between updates that only the wheels call for
+_BLACKOUT = 3.0  # s of wheel samples with no range among them
 _JUMP = 1.0  # s: a larger step needs confirming, and backwards it is a restart
 _CONFIRMATIONS = 3  # samples in a row, before a jump back is believed
 _FARTHEST_AHEAD = 5.0  # s, for a reading to wait for the IMU
+_NO_SUSPECT = (-math.inf, 0, "")  # the stamp and size of a stray round, and its counter
 _LARGEST_BACKLOG = 10_000
 
 
@@ -44,7 +47,7 @@ class _JumpGuard:
 
 
 class Timeline:
-    """The IMU keeps the time while it runs, and the ranges do while it does not."""
+    """The IMU keeps the time while it runs, and the other sensors do while it does not."""
 
     def __init__(
         self,
@@ -61,12 +64,19 @@ class Timeline:
         self.ahead = NO_MOTION  # since the last epoch
         self.just_closed: Increment | None = None  # by the last sample, if the IMU is a fast one
         self._samples: list[ImuSample] = []  # in `ahead`; empty while there is no IMU
-        self._imu_guard, self._range_guard = _JumpGuard(), _JumpGuard()
-        self._last_imu = self._suspect_imu = self._last_range = -math.inf
-        self._imu_seen = -math.inf  # on the ranges' clock, so that a lagging IMU is not a dead one
-        self._range_step = 0.0
-        self._suspect_round = (-math.inf, 0)  # its stamp and size
-        self._ranges_lead = False
+        self._imu_guard = _JumpGuard()
+        self._guards = {RANGE: _JumpGuard(), POSITIONS: _JumpGuard()}
+        self._last_imu = self._suspect_imu = self._wheels_at_range = -math.inf
+        self._periods = {
+            **dict.fromkeys(self._guards, settings.update_period),
+            WHEELS: _WHEEL_PERIOD,
+        }
+        self._last = dict.fromkeys(self._periods, -math.inf)
+        # On each source's own clock, so that a lagging IMU is not a dead one.
+        self._imu_seen = dict(self._last)
+        self._step = 0.0
+        self._suspect_round = _NO_SUSPECT
+        self._imu_absent = False
 
     def add_imu(self, sample: ImuSample) -> bool:
         """Whether the sample moved the time on."""
@@ -82,35 +92,64 @@ class Timeline:
                     self.just_closed = self.ahead
                 self._close_inertial()
         else:
-            self._coast_to(t)
+            self._cut_waiting(t)
+            if t > self.history.end:
+                self.history.close(t, None, ())
             self._samples = [sample]
         self.now = self._last_imu = t
-        self._imu_seen, self._ranges_lead = max(t, self._last_range), False
+        last, self._imu_absent = self._last, False
+        self._imu_seen = {source: stamp if stamp > t else t for source, stamp in last.items()}
         return True
 
-    def add_ranges(self, observations: Sequence[Observation]) -> bool:
-        """Whether the round moved the time on, which it does only without an IMU."""
-        t = observations[0].t
-        if self._ranges_lead:
-            if not self._range_guard.passes(t, self.now, max(_JUMP, 3.0 * self._range_step)):
-                self._skipped["stray_range"] += len(observations)
-                self._suspect_round = (t, len(observations))
+    def add_fixing(self, readings: Sequence[Reading]) -> bool:
+        """A round of ranges or a position fix. Whether it moved the time on, as without an IMU."""
+        t, source = readings[0].t, readings[0].source
+        if self._imu_absent:
+            largest_step, stray = max(_JUMP, 3.0 * self._step), f"stray_{source}"
+            if not self._guards[source].passes(t, self.now, largest_step):
+                self._skipped[stray] += len(readings)
+                self._suspect_round = (t, len(readings), stray)
                 return False
-            if self.now < self._suspect_round[0] < t:  # no stray, but the end of a blackout
-                self._skipped["stray_range"] -= self._suspect_round[1]
-            self._suspect_round = (-math.inf, 0)
-        elif self._imu_seen == -math.inf or (self.now == -math.inf and t < self._imu_seen):
-            self._imu_seen = t
-        else:  # two rounds, so that one stray stamp cannot declare the IMU dead
-            self._ranges_lead = t > self._last_range > self._imu_seen + _IMU_TIMEOUT
-        self._last_range = t
-        for observation in observations:
-            self.add_reading(observation)
-        if not self._ranges_lead or t <= self.now:
+            stamp, count, counter = self._suspect_round
+            if self.now < stamp < t:  # no stray, but the end of a blackout
+                self._skipped[counter] -= count
+            self._suspect_round = _NO_SUSPECT
+        self._wheels_at_range = self._last[WHEELS]
+        return self._add_timed(readings, t, source)
+
+    def add_wheels(self, reading: WheelReading) -> bool:
+        """Likewise. The wheels keep to the ranges' clock, and lead a jump only in a blackout."""
+        t = reading.t
+        alone = t > self._last[WHEELS] > self._wheels_at_range + _BLACKOUT > -math.inf
+        if abs(t - self.now) <= _JUMP or (
+            alone and t > self.now and t - self._last[WHEELS] < _JUMP
+        ):
+            return self._add_timed([reading], t, WHEELS)
+        self._last[WHEELS] = self._imu_seen[WHEELS] = t
+        self.add_reading(reading)
+        return False
+
+    def _add_timed(self, readings: Sequence[Reading], t: float, source: str) -> bool:
+        was_absent, seen = self._imu_absent, self._imu_seen[source]
+        if was_absent:
+            pass
+        elif seen == -math.inf or (self.now == -math.inf and t < seen):
+            self._imu_seen[source] = t
+        else:  # two stamps, so that one stray cannot declare the IMU dead
+            self._imu_absent = t > self._last[source] > seen + _IMU_TIMEOUT
+        self._last[source] = t
+        for reading in readings:
+            self.add_reading(reading)
+        if not self._imu_absent:
             return False
-        self._range_step = min(t - self.now, 10.0)
-        self._coast_to(t)
-        self.now, self._samples = t, []
+        if not was_absent:
+            self._cut_waiting(t)
+            self._samples = []
+        if t >= self.now - self._span:
+            self.history.cut(t, source, self._periods[source])
+        if t <= self.now:
+            return False
+        self._step, self.now = min(t - self.now, 10.0), t
         return True
 
     def add_reading(self, reading: Reading) -> None:
@@ -126,7 +165,7 @@ class Timeline:
             self._skipped[f"{fault}_{reading.source}"] += 1
 
     def _is_too_early(self) -> bool:
-        imu_leads = bool(self._samples) and not self._ranges_lead
+        imu_leads = bool(self._samples) and not self._imu_absent
         return imu_leads or self.history.backlog > _LARGEST_BACKLOG
 
     def _imu_fits(self, t: float) -> bool:
@@ -140,7 +179,7 @@ class Timeline:
         elif self._last_imu < t < self.now:  # the ranges have moved on without it
             fault = "late_imu"
             if self.now - t < _JUMP:  # it is back, but lags: the ranges wait for it to catch up
-                self._ranges_lead, self._imu_seen = False, self._last_range
+                self._imu_absent, self._imu_seen = False, dict(self._last)
         elif not self._imu_guard.passes(t, self.now, _IMU_GAP):
             fault = "stray_imu"
         elif t < self.now:
@@ -159,9 +198,11 @@ class Timeline:
         self.history.close(last.t, self.ahead, self._samples)
         self.ahead, self._samples = NO_MOTION, [last]
 
-    def _coast_to(self, t: float) -> None:
+    def _cut_waiting(self, t: float) -> None:
+        """Make epochs without an IMU of what has come before `t`."""
         if self.ahead.dt:
             self._close_inertial()
-        for stamp in [*(stamp for stamp in self.history.waiting() if stamp < t), t]:
-            if stamp > self.history.end:
-                self.history.close(stamp, None, ())
+        waiting = {(one.t, one.source) for s in self._periods for one in self.history.waiting(s)}
+        for stamp, source in sorted(waiting):
+            if stamp < t:
+                self.history.cut(stamp, source, self._periods[source])

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimators.interface import Estimator
-from uwb_imu_fusion.inertial.preintegration import NO_MOTION
 from uwb_imu_fusion.localizer.initialisation import acquisition
 from uwb_imu_fusion.localizer.monitoring.monitor import Monitor
 from uwb_imu_fusion.models.epoch import Epoch
@@ -20,10 +20,14 @@ class Recovery(acquisition.Search):
     _holding_since = math.inf
 
     def prepare(
-        self, settings: Settings, recent: Sequence[Epoch], estimator: Estimator, monitor: Monitor
+        self,
+        settings: Settings,
+        epoch: Epoch,
+        recent: Sequence[Epoch],
+        estimator: Estimator,
+        monitor: Monitor,
     ) -> Epoch:
-        """The last epoch: as it is, with a relocation, or with its ranges held back for one."""
-        epoch = recent[-1]
+        """The epoch as it is, with a relocation, or with its ranges held back for one."""
         t = epoch.t
         outvoted, blacked_out = monitor.outvoted, monitor.blacked_out(t)
         if monitor.last_accepted >= self._holding_since:
@@ -31,8 +35,20 @@ class Recovery(acquisition.Search):
         if not (outvoted or blacked_out):
             return epoch
 
-        estimate = estimator.estimate(t, epoch.motion or NO_MOTION, (0.0, 0.0, 0.0))
+        if epoch.motion is None:
+            estimate = estimator.coast(t, epoch.dt, epoch.travel)
+        else:
+            estimate = estimator.estimate(t, epoch.motion, (0.0, 0.0, 0.0))
         returning = blacked_out and estimate.covariance[:2, :2].trace() > _VAGUE**2
+        if not monitor.hears_ranges(t):
+            if (returning or outvoted) and (
+                agreed := acquisition.agreed_position(settings, recent)
+            ):
+                fix, reading = agreed
+                arm = rotations.rotate(estimate.orientation, reading.arm)
+                monitor.note_relocation(t)
+                return replace(epoch, relocation=replace(fix, position=fix.position - arm))
+            return epoch
         if returning:
             self._holding_since = min(self._holding_since, t)
         if (returning or outvoted) and self.may_search(epoch):
@@ -40,9 +56,15 @@ class Recovery(acquisition.Search):
             if len(observations) < 4:
                 gathering = 0.0 <= t - self._holding_since < acquisition.WINDOW
                 observations = [] if gathering else acquisition.slow_ranges(recent)
-            if fix := acquisition.better_fix(settings, observations, estimate, returning):
+            observations = list(map(estimator.calibration().applied, observations))
+            if found := acquisition.better_fix(settings, observations, estimate, returning):
+                fix, rival_distance = found
                 monitor.note_relocation(t)
+                monitor.note_rival(t, rival_distance)
                 return replace(epoch, relocation=fix)
         if returning and t - self._holding_since < acquisition.PATIENCE:
             return replace(epoch, ranges=())
+        if returning and len(acquisition.latest_ranges(recent, t - acquisition.WINDOW)) > 3:
+            # The ranges contradict each other, and the filter must pick among them.
+            monitor.note_rival(t, math.sqrt(estimate.covariance[:2, :2].trace()))
         return epoch

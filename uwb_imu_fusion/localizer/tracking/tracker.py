@@ -1,27 +1,38 @@
-"""An estimator from its first fix on, and a new one whenever it fails."""
+"""Takes each epoch in turn: prepares it, and starts, steps and restarts the solutions."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimators.interface import Estimator
-from uwb_imu_fusion.inertial.preintegration import NO_MOTION
-from uwb_imu_fusion.localizer.initialisation import acquisition
+from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.localizer.initialisation.initialiser import Initialiser
 from uwb_imu_fusion.localizer.initialisation.stillness import Stillness
 from uwb_imu_fusion.localizer.monitoring.monitor import Monitor
-from uwb_imu_fusion.localizer.tracking.recovery import Recovery
-from uwb_imu_fusion.models.epoch import Epoch
+from uwb_imu_fusion.localizer.monitoring.stale import StaleValues
+from uwb_imu_fusion.localizer.tracking.exclusion import Exclusion
+from uwb_imu_fusion.localizer.tracking.position_fixes import PositionFixes
+from uwb_imu_fusion.localizer.tracking.radio_noise import RadioNoise
+from uwb_imu_fusion.localizer.tracking.solution import Solution
+from uwb_imu_fusion.localizer.tracking.thinning import thinned
+from uwb_imu_fusion.models import wheels
+from uwb_imu_fusion.models.epoch import IMU, WHEELS, Epoch, WheelReading
 from uwb_imu_fusion.ranging.multilateration import Fix
-from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 from uwb_imu_fusion.snapshot import Snapshot
 from uwb_imu_fusion.status import State
 
 _MEMORY = 4.0  # s of epochs while tracking
 _STARTUP_MEMORY = 10.0  # s, for radios that range seldom
+_SILENCE = 1.5  # s without any sample, which may as well be a step of the clocks
+_SETTLING = 2.0  # s for which a restarted estimator must hold, before its pose is to be used
 
 
 class Tracker(Snapshot):
@@ -30,81 +41,131 @@ class Tracker(Snapshot):
     def __init__(self, settings: Settings, for_smoothing: bool = False) -> None:
         self.settings = settings
         self.t = -math.inf
-        self.estimator: Estimator | None = None
         self.recent: tuple[Epoch, ...] = ()
-        self.stillness = Stillness()
         self.initialiser = Initialiser(settings, for_smoothing)
-        self.monitor = Monitor()
-        self._recovery = Recovery()
-        self.events: tuple[str, ...] = ()  # of the last epoch, to be counted
-        self.failure = ""  # why the estimator was last given up
+        self.solutions: Exclusion | None = None
+        self.noise, self.stale, self._stillness = RadioNoise(), StaleValues(), Stillness()
+        self.fixes = PositionFixes()
+        self.monitor = Monitor()  # the leader's
+        self.state = State.WAITING
+        self.events: Sequence[str] = ()  # of the last epoch, to be counted
+        self.failure, self._failed = "", -math.inf  # why and when the estimator was last given up
+        self._last_wheels: WheelReading | None = None
+        self._covariance: Array | None = None  # if it is not the leader's
+
+    @property
+    def estimator(self) -> Estimator | None:
+        return self.solutions.leader.estimator if self.solutions else None
+
+    @property
+    def uses_imu(self) -> bool:
+        excluded = self.solutions is not None and IMU in self.solutions.leader.excluded
+        return not excluded and self.stale.imu_since == math.inf
+
+    def present(self) -> Estimate | None:
+        return self.solutions.leader.estimate if self.solutions else None
+
+    def estimate(
+        self, t: float, ahead: Increment, gyro: Vector | None, readings: Sequence[WheelReading]
+    ) -> Estimate | None:
+        """At `t`, given what the IMU and the wheels have felt since the last epoch."""
+        if self.solutions is None:
+            return None
+        leader = self.solutions.leader
+        if gyro and self.uses_imu:
+            estimate = leader.estimator.estimate(t, ahead, gyro)
+        else:
+            travel = wheels.travel(self._last_wheels, readings, self.t, t)
+            travel = None if WHEELS in leader.excluded else travel
+            estimate = leader.estimator.coast(t, min(t - self.t, _SILENCE), travel)
+        if self._covariance is not None:
+            estimate.covariance = self._covariance
+        estimate.state = self.state
+        return estimate
 
     def step(self, epoch: Epoch) -> Tracker:
         successor = self.clone()
-        successor.monitor, successor._recovery = self.monitor.clone(), self._recovery.clone()
+        successor._prepare(epoch)
         successor._advance(epoch)
+        successor._publish()
         return successor
 
     def placed(self, fix: Fix, yaw: float, yaw_variance: float) -> Tracker:
         """A successor that starts again from this pose of base_link."""
         successor = self.clone()
-        successor.monitor, successor.initialiser = self.monitor.clone(), self.initialiser.clone()
+        successor.initialiser, successor._failed = self.initialiser.clone(), -math.inf
         successor.initialiser.given = (fix, yaw, yaw_variance)
         if self.recent:
             successor._start()
+            successor._publish()
         return successor
 
-    def present(self) -> Estimate | None:
-        if self.estimator is None:
-            return None
-        return self.estimator.estimate(self.t, NO_MOTION, (0.0, 0.0, 0.0))
-
-    def state(self) -> State:
-        if (estimate := self.present()) is not None:
-            return self.monitor.state(estimate)
-        return State.WAITING if self.initialiser.started == math.inf else State.LOST
-
-    def _advance(self, epoch: Epoch) -> None:
+    def _prepare(self, epoch: Epoch) -> None:
+        settings, start = self.settings, self.t if self.recent else epoch.t
         self.t, self.events = epoch.t, ()
+        if epoch.t - start > _SILENCE and epoch.motion is None:
+            start, epoch.silence, epoch.dt = epoch.t, epoch.dt, settings.update_period
+            epoch.ranges = [seen for seen in epoch.ranges if seen.t > start - _SILENCE]
+            epoch.positions = epoch.positions[-1:]
+            epoch.wheels, self._last_wheels = epoch.wheels[-1:], None
+        if epoch.wheels or self._last_wheels:
+            epoch.travel = wheels.travel(self._last_wheels, epoch.wheels, start, epoch.t)
+            self._last_wheels = epoch.travel and epoch.travel.newest
         if epoch.ranges:
-            self.monitor.hear(epoch.t)
-            epoch.ranges = acquisition.nearest(epoch)
-        recent, memory = self.recent, _MEMORY if self.estimator else _STARTUP_MEMORY
+            epoch.ranges = thinned(epoch)
+        self.stale = self.stale.removed_from(epoch, self.present())
+        if epoch.positions:
+            self.fixes = self.fixes.prepared(epoch, self.present())
+        if epoch.ranges:
+            self.noise = self.noise.after(epoch)
+            if learns_radio(settings):
+                self.noise.widen(epoch, settings.range_stddev)
+
+        recent, memory = self.recent, _MEMORY if self.solutions else _STARTUP_MEMORY
         while recent and recent[0].t < epoch.t - memory:
             recent = recent[1:]
         self.recent = (*recent, epoch)
-        self.stillness = self.stillness.step(self.recent, self.initialiser.gyro_bias_stddev)
-        epoch.quiet = self.stillness.quiet
-        epoch.still = self.stillness.still and self.settings.zero_velocity_updates
-        if self.estimator is None:
-            self.initialiser = self.initialiser.clone()
-            self.initialiser.wait(epoch)
-            self._start()
-        elif failure := self._track(self.estimator, epoch):
-            self.estimator, self.events, self.failure = None, ("restarts",), failure
-            self.initialiser = self.initialiser.clone()
-            self._start()
+        bias_stddev = self.initialiser.gyro_bias_stddev
+        self._stillness = self._stillness.step(
+            self.recent, bias_stddev, self.noise.stddev or self.fixes.noise
+        )
+        epoch.quiet = self._stillness.quiet
+        epoch.still = self._stillness.still and settings.zero_velocity_updates
 
-    def _track(self, estimator: Estimator, epoch: Epoch) -> str | None:
-        """Step the estimator, or say why it must be given up."""
-        if epoch.ranges and estimator.follows_ranges:
-            epoch = self._recovery.prepare(self.settings, self.recent, estimator, self.monitor)
-            self.events = () if epoch.relocation is None else ("recoveries",)
-        try:
-            self.estimator = estimator = estimator.step(epoch)
-            estimate = estimator.estimate(epoch.t, NO_MOTION, (0.0, 0.0, 0.0))
-        except (np.linalg.LinAlgError, ArithmeticError) as error:  # only absurd input gets here
-            return f"its arithmetic failed ({error})"
-        if failure := self.monitor.failure(estimate):
-            return failure
-        watched = estimator.biases if not self.settings.arckf_as_published else None
-        if watched and (wider := self.initialiser.widened_for(watched)):
-            self.initialiser = wider
-            return "the IMU's biases ran away"
-        self.events += (*self.monitor.judge(epoch, estimator.innovations),)
-        return None
+    def _advance(self, epoch: Epoch) -> None:
+        if self.solutions is None:
+            self.initialiser, self.monitor = self.initialiser.clone(), self.monitor.clone()
+            self.initialiser.wait(epoch)
+            if epoch.ranges or epoch.positions:
+                self.monitor.hear(epoch)
+            self._start()
+            return
+        self.solutions = self.solutions.step(self.recent)
+        leader, self.events = self.solutions.leader, self.solutions.events
+        self.initialiser, objection = self.initialiser.reviewed(self._stillness)
+        if failure := leader.failure or objection:
+            self.solutions, self.events = None, ("restarts",)
+            self.failure, self._failed = failure, epoch.t
+            self.initialiser = self.initialiser.clone()
+            self._start()
+        elif epoch.ranges:
+            self.noise = self.noise.compared(leader.estimator.innovations)
 
     def _start(self) -> None:
         if estimator := self.initialiser.start(self.recent):
-            self.estimator = estimator
-            self.monitor.start(self.t)
+            self.solutions = Exclusion(Solution(self.settings, estimator, self.monitor, self.t))
+
+    def _publish(self) -> None:
+        if self.solutions is None:
+            self.state = State.WAITING if self.initialiser.started == math.inf else State.LOST
+            return
+        leader, spread = self.solutions.leader, self.solutions.spread()
+        estimate, self.monitor, self._covariance = leader.estimate, leader.monitor, None
+        if unverified := self.monitor.unverified_variance(self.t):
+            spread = np.diag([unverified] * 2 + [0.0] * 10) + (0.0 if spread is None else spread)
+        if spread is not None:
+            self._covariance = estimate.covariance + spread
+            estimate = replace(estimate, covariance=self._covariance)
+        self.state = self.monitor.state(estimate, self.settings.lost_stddev)
+        if self.t - self._failed < _SETTLING:
+            self.state = State.LOST

@@ -78,7 +78,9 @@ class UniformAcceleration(KalmanFilter):
 
     def _gain(self, H: Array, R: Array) -> Array:
         period, self._age = self._age, 0.0
-        fading = math.exp(-period / self.settings.smoothing_time)
+        # A memory shorter than the ranges' age would feed the velocity's error back on itself.
+        memory = max(self.settings.smoothing_time, 3.0 * self.window.age(self.t))
+        fading = math.exp(-period / memory)
         beta = (1.0 - fading) ** 2 / period
         alpha = 1.0 - fading**2 + beta * self.window.age(self.t)
         return np.array([[alpha, 0.0], [0.0, alpha], [beta, 0.0], [0.0, beta]])

@@ -1,0 +1,56 @@
+"""The CPU time and peak memory of replay, beside those of an earlier commit, in one run."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from real_recordings import folder, print_header, print_row
+
+ROOT = Path(__file__).resolve().parents[1]
+RUNS = {
+    "inrol_env1_filter": "{}",
+    "plaza2": "{planar: true}",
+    "trolley_fast": "{planar: true, base_height: 0.97}",
+}
+
+
+def cost(source: Path, name: str, scratch: Path) -> tuple[float, float]:
+    """In seconds and MB, with the start of Python and the files."""
+    (scratch / "params.yaml").write_text(f"fusion: {{ros__parameters: {RUNS[name]}}}")
+    command = [sys.executable, "-m", "uwb_imu_fusion.cli.main", "replay", str(folder(name))]
+    command += ["--config", str(scratch / "params.yaml"), "--out", str(scratch / "track.csv")]
+    variables = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    process = subprocess.Popen(command, cwd=source, env=variables, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(command)} failed in {source}.")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    parser.add_argument("--repeats", type=int, default=5, help="the quickest run counts")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=scratch, check=True)
+        print_header("Recording", options.commit, "Now", "Ratio", "Peak memory")
+        for recording in RUNS:
+            pairs = [
+                [cost(source, recording, scratch) for source in (scratch, ROOT)]
+                for _ in range(options.repeats)
+            ]
+            (then, _), (now, memory) = map(min, zip(*pairs, strict=True))
+            cells = (f"{then:.2f} s", f"{now:.2f} s", f"{now / then:.2f}", f"{memory:.0f} MB")
+            print_row(f"`{recording}`", *cells)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,199 @@
+"""Seeded random robots, each healthy or with one fault, on the simulator in ../shared/tools.
+
+That simulator shares no code or assumption with the filters.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from uwb_imu_fusion import Anchor, ImuSample, Range, RangeRound, Settings, WheelOdometry
+from uwb_imu_fusion.samples import Sample
+
+sys.path.append(str(Path(__file__).resolve().parents[2] / "shared" / "tools"))
+try:
+    import robot
+except ImportError:
+    sys.exit("This needs robot.py in ../shared/tools.")
+
+DURATION = 75.0  # s
+
+
+@dataclass
+class Run:
+    case: robot.Case
+    kind: str = "none"
+    onset: float = math.inf
+    codes: tuple[str, ...] = ()  # the warnings that name this fault
+    anchors: tuple[str, ...] = ()  # and one of the anchors that they must name
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(planar=True, tag_position=robot.TAG)
+
+    def site(self) -> dict[str, Anchor]:
+        return {name: Anchor(tuple(place)) for name, place in self.case.anchors.items()}
+
+    def samples(self) -> list[Sample]:
+        case = self.case
+        samples: list[Sample] = []
+        for t, *values in [] if case.imu is None else case.imu.round(4).tolist():
+            samples.append(ImuSample(t, tuple(values[:3]), tuple(values[3:])))
+        samples += [] if case.odom is None else [WheelOdometry(*r) for r in case.odom.tolist()]
+        table = np.column_stack(list(case.ranges.values())).round(2).tolist()
+        for t, row in zip(case.t.tolist(), table, strict=True):
+            samples.append(RangeRound(t, tuple(map(Range, case.ranges, row))))
+        return sorted(samples, key=lambda sample: sample.t)
+
+
+def healthy(seed: int) -> Run:
+    """A hall of 8 to 30 m with 4 to 8 anchors on its walls, crossed at 0.3 to 1.5 m/s."""
+    rng = np.random.default_rng([seed, 0])
+    size = rng.uniform(8.0, 30.0) * np.array([1.0, rng.uniform(0.6, 1.0)])
+    count = rng.integers(4, 9)
+    angles = (np.arange(count) + rng.uniform(-0.25, 0.25, count)) * math.tau / count + math.pi / 4
+    rim = np.column_stack([np.cos(angles), np.sin(angles)])
+    rim = (0.5 + 0.5 * rim / np.abs(rim).max(axis=1, keepdims=True)) * size
+    anchors = {f"A{k}": (*xy, rng.uniform(1.8, 3.0)) for k, xy in enumerate(rim.tolist())}
+    sensors = ("imu wheels", "imu wheels", "imu", "wheels")[rng.integers(4)]
+    rates = {"range_rate": rng.uniform(5.0, 20.0), "wheel_rate": rng.uniform(10.0, 50.0)}
+    case = robot.Case(_drive(rng, size), anchors, wheels="wheels" in sensors, seed=seed, **rates)
+    case.imu = case.imu if "imu" in sensors else None
+    offset, noise = rng.normal(0.0, 0.1), rng.exponential(0.05)
+    for values in case.ranges.values():
+        values += offset + rng.normal(0.0, noise, len(values))
+    return Run(case)
+
+
+def _drive(rng: np.random.Generator, size: np.ndarray) -> robot.Motion:
+    """From goal to goal: a turn on the spot or in a tight curve, a straight, at times a pause."""
+    speed, place, yaw = rng.uniform(0.3, 1.5), size * rng.uniform(0.3, 0.7, 2), rng.uniform(-3, 3)
+    start, steps = (*place, yaw), robot.rest(rng.uniform(1.0, 7.0))
+    while sum(step[0] for step in steps) < DURATION:
+        goal = size * rng.uniform(0.25, 0.75, 2)
+        turn = math.remainder(math.atan2(*(goal - place)[::-1]) - yaw, math.tau)
+        rate = rng.uniform(0.5, 1.0)
+        radius = rng.choice([0.0, min(speed / rate, 0.8)])
+        chord = 2.0 * radius * abs(math.sin(turn / 2.0))
+        place = place + chord * np.array([math.cos(yaw + turn / 2), math.sin(yaw + turn / 2)])
+        yaw += turn
+        length = min(math.dist(goal, place), 8.0 * speed)
+        place = place + length * np.array([math.cos(yaw), math.sin(yaw)])
+        steps += robot.arc(math.degrees(turn), radius * rate, rate) + robot.straight(length, speed)
+        steps += robot.rest(rng.uniform(1.0, 5.0)) if rng.random() < 0.2 else []
+    ends = np.minimum(np.cumsum([step[0] for step in steps]), DURATION)
+    spans = np.diff(ends, prepend=0.0)
+    return robot.drive([(span, *step[1:]) for span, step in zip(spans, steps, strict=True)], start)
+
+
+Fault = Callable[[Run, np.random.Generator], None]
+FAULTS: dict[str, tuple[str, tuple[str, ...], Fault]] = {}  # the sensor it needs, and its names
+_IMU = ("imu_stale", "imu_disagrees", "gyro_reversed", "gyro_scale", "accelerometer_disagrees")
+_WHEELS = ("wheels_disagree", "wheel_scale", "wheel_slips")
+
+
+def fault(needs: str, *codes: str) -> Callable[[Fault], Fault]:
+    def register(change: Fault) -> Fault:
+        FAULTS[change.__name__] = (needs, codes, change)
+        return change
+
+    return register
+
+
+def faulty(seed: int) -> Run:
+    """The healthy robot of this seed with one fault, which lasts from a random time on."""
+    run, rng = healthy(seed), np.random.default_rng([seed, 1])
+    possible = [k for k, (needs, _, _) in FAULTS.items() if getattr(run.case, needs) is not None]
+    run.kind, run.onset = rng.choice(possible).item(), rng.uniform(10.0, 35.0)
+    _, run.codes, change = FAULTS[run.kind]
+    change(run, rng)
+    return run
+
+
+def _since(run: Run, rows: np.ndarray) -> np.ndarray:
+    return rows[np.searchsorted(rows[:, 0], run.onset) :]
+
+
+def _direction(rng: np.random.Generator) -> np.ndarray:
+    angle = rng.uniform(0.0, math.tau)
+    return np.array([math.cos(angle), math.sin(angle), 0.0])
+
+
+def _pick(run: Run, rng: np.random.Generator, count: int = 1) -> tuple[str, ...]:
+    run.anchors = tuple(rng.choice(list(run.case.anchors), count, replace=False).tolist())
+    return run.anchors
+
+
+@fault("imu", *_IMU)
+def imu_frozen(run: Run, rng: np.random.Generator) -> None:
+    rows = _since(run, run.case.imu)
+    rows[:, 1:] = rows[0, 1:]
+
+
+@fault("imu", *_IMU)
+def gyro_scaled(run: Run, rng: np.random.Generator) -> None:
+    _since(run, run.case.imu)[:, 6] *= rng.choice([-1.0, 0.0, 0.5, 2.0]) * rng.uniform(0.9, 1.1)
+
+
+@fault("imu", *_IMU)
+def imu_vibrates(run: Run, rng: np.random.Generator) -> None:
+    rows = _since(run, run.case.imu)
+    wave = np.sin(math.tau * rng.uniform(0.2, 1.0) * (rows[:, :1] - run.onset))  # as aliased
+    rows[:, 1:4] += wave * rng.uniform(1.0, 3.0) * _direction(rng)
+
+
+@fault("odom", *_WHEELS)
+def wheels_scaled(run: Run, rng: np.random.Generator) -> None:
+    _since(run, run.case.odom)[:, 1] *= rng.choice([-1.0, 0.0, 0.3, 2.5]) * rng.uniform(0.9, 1.1)
+
+
+@fault("odom", *_WHEELS)
+def wheels_frozen(run: Run, rng: np.random.Generator) -> None:
+    rows = _since(run, run.case.odom)
+    rows[:, 1:] = rows[0, 1:]
+
+
+@fault("odom", *_WHEELS)
+def wheels_turn_backwards(run: Run, rng: np.random.Generator) -> None:
+    _since(run, run.case.odom)[:, 2] *= -1.0
+
+
+@fault("ranges", "range_stale")
+def ranges_held(run: Run, rng: np.random.Generator) -> None:
+    held = run.case.during(run.onset, run.onset + rng.uniform(8.0, 25.0))
+    for name in _pick(run, rng, rng.choice([1, 2, len(run.case.anchors)])):
+        run.case.ranges[name][held] = run.case.ranges[name][held][0]
+
+
+@fault("ranges", "path_blocked")
+def path_blocked(run: Run, rng: np.random.Generator) -> None:
+    blocked = run.case.during(run.onset, run.onset + rng.uniform(8.0, 25.0))
+    run.case.ranges[_pick(run, rng)[0]][blocked] += rng.uniform(0.6, 3.0)
+
+
+@fault("ranges", "range_latency")
+def ranges_late(run: Run, rng: np.random.Generator) -> None:
+    run.onset, case = 0.0, run.case
+    late = case.t - rng.uniform(0.15, 0.5)
+    for name, values in case.ranges.items():
+        there, here = (case.motion.antenna(t) - case.anchors[name] for t in (late, case.t))
+        values += np.linalg.norm(there, axis=1) - np.linalg.norm(here, axis=1)
+
+
+@fault("ranges", "anchor_moved")
+def anchor_moved(run: Run, rng: np.random.Generator) -> None:
+    run.onset, (name,) = 0.0, _pick(run, rng)
+    shift = rng.uniform(1.0, 3.0) * _direction(rng)
+    run.case.anchors[name] = tuple((run.case.anchors[name] + shift).tolist())
+
+
+@fault("ranges", "anchors_swapped")
+def anchors_swapped(run: Run, rng: np.random.Generator) -> None:
+    run.onset, (a, b), anchors = 0.0, _pick(run, rng, 2), run.case.anchors
+    anchors[a], anchors[b] = anchors[b], anchors[a]

@@ -1,0 +1,156 @@
+"""A sensor that lies is left out and named, comes back, and never makes the pose mislead."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from tracking_support import BENCHMARK, clean_run, recorded, simulated
+
+from uwb_imu_fusion import Anchor, ImuSample, State, WheelOdometry
+from uwb_imu_fusion.estimators.registry import NAMES
+from uwb_imu_fusion.simulation import faults
+from uwb_imu_fusion.simulation.radio import RangeModel
+from uwb_imu_fusion.simulation.sensors import WheelModel
+from uwb_imu_fusion.simulation.trajectories import DifferentialDrive, Still
+
+FLOOR = {"planar": True, "base_height": 0.3}
+DRIVE = simulated(duration=50.0, trajectory=DifferentialDrive(speed=0.8), wheels=WheelModel())
+ACCUSATIONS = {"anchor_moved", "anchors_swapped", "anchors_disagree", "anchors_mirrored"}
+
+
+def spoilt(kind, change, start=1012.0, end=math.inf, case=DRIVE):
+    samples = [
+        replace(s, **change(s)) if isinstance(s, kind) and start < s.t < end else s
+        for s in case.samples
+    ]
+    return replace(case, samples=samples)
+
+
+def gyro_times(factor):
+    return spoilt(ImuSample, lambda s: {"gyro": (*s.gyro[:2], factor * s.gyro[2])})
+
+
+def shaking(sample):
+    x, y, z = sample.accel
+    return {"accel": (x + 2.0 * math.sin(3.0 * sample.t), y, z)}
+
+
+def mirrored():
+    places = {name: anchor.position for name, anchor in DRIVE.anchors.items()}
+    anchors = {name: Anchor((x, -y, z)) for name, (x, y, z) in places.items()}
+    truth = replace(DRIVE.truth, position=DRIVE.truth.position * (1, -1, 1), orientation=None)
+    return replace(DRIVE, anchors=anchors, truth=truth)
+
+
+LIES = {
+    "gyro_reversed": lambda: gyro_times(-1.0),
+    "gyro_scale": lambda: gyro_times(2.0),
+    "accelerometer_disagrees": lambda: spoilt(ImuSample, shaking),
+    "imu_stale": lambda: spoilt(ImuSample, lambda _: {"accel": (0, 0, 9.8), "gyro": (0, 0, 0)}),
+    "wheels_disagree": lambda: spoilt(WheelOdometry, lambda s: {"yaw_rate": -s.yaw_rate}),
+    "anchors_mirrored": mirrored,
+}
+
+
+@pytest.mark.parametrize("code", LIES)
+def test_the_liar_is_named_and_the_rest_carry_the_pose(code):
+    case = LIES[code]()
+    warnings, scores = case.warnings(**FLOOR), case.run(**FLOOR).scores
+    assert code in warnings
+    assert (ACCUSATIONS | LIES.keys()) & warnings.keys() <= {code, "wheels_disagree"}
+    assert "wheels_disagree" not in warnings or code in ("wheels_disagree", "anchors_mirrored")
+    assert scores.misleading < 0.005
+    assert scores.rmse_horizontal < 0.1
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "name"),
+    [(ImuSample, shaking, "imu"), (WheelOdometry, lambda _: {"forward_speed": 0.0}, "wheels")],
+)
+def test_a_sensor_comes_back_when_it_agrees_again(kind, change, name):
+    run = spoilt(kind, change, 1012.0, 1018.0).run(**FLOOR)
+    assert run.counters[f"excluded_{name}"] >= 1
+    assert not run.localizer._timeline.history.tracker().solutions.leader.excluded
+    assert run.estimates[-1].state is State.TRACKING
+    assert run.worst_heading(1040.0) < 3.0
+
+
+def test_in_a_blackout_the_covariance_spans_the_imu_and_the_wheels():
+    case = spoilt(WheelOdometry, lambda s: {"forward_speed": s.forward_speed + 1.0}, 1020.0)
+    case = case.until(1024.0).with_fault(faults.blackout, 1019.0, 99.0)
+    last, sound = case.run(**FLOOR).estimates[-1], DRIVE.until(1024.0).run(**FLOOR).estimates[-1]
+    assert math.dist(last.position, sound.position) < 0.5
+    assert last.covariance[:2, :2].trace() > 2.0**2  # the wheels claim to be 4 m further
+    assert last.state is State.LOST
+
+
+def test_values_may_repeat_at_rest():
+    case = simulated(duration=10.0, trajectory=Still())
+    first = {item.anchor: item for s in case.samples[:30] for item in getattr(s, "ranges", ())}
+    run = case.with_fault(faults.map_ranges, lambda _, item: first[item.anchor]).run()
+    assert run.estimates[-1].state is State.HEADING_UNKNOWN
+    assert run.localizer.status().warnings == {}
+
+
+def test_a_radio_that_updates_seldom_and_repeats_between_is_not_named():
+    held = {}
+
+    def hold(t, item):
+        return held.setdefault((item.anchor, t // 0.85), item)
+
+    case = DRIVE.until(1030.0).with_fault(faults.map_ranges, hold)
+    assert "range_stale" not in case.warnings(**FLOOR)
+    assert case.run(**FLOOR).scores.rmse_horizontal < 0.15
+
+
+def test_one_anchor_is_no_tracking_and_lost_stays_lost():
+    def only_the_first(sample):
+        return {"ranges": sample.ranges[:1]}
+
+    case = simulated(duration=60.0, trajectory=DifferentialDrive(), imu=None)
+    case = spoilt(type(case.samples[0]), only_the_first, 1010.0, case=case)
+    run = case.run(lost_stddev=2.0)
+    assert {one.state for one in run.estimates if one.t > 1011.2} == {
+        State.DEAD_RECKONING,
+        State.LOST,
+    }
+    localizer = case.run(lost_stddev=0.5).localizer
+    assert [localizer.status(now).state for now in (1060.0, 1061.5, 1070.0)] == [State.LOST] * 3
+
+
+@pytest.mark.parametrize("step", [3.0, 600.0, 1.7e9])
+@pytest.mark.parametrize("without", [None, ImuSample, WheelOdometry])
+def test_a_step_of_all_clocks_is_no_motion(step, without):
+    kept = [sample for sample in DRIVE.until(1020.0).samples if type(sample) is not without]
+    samples = [replace(s, t=s.t + step) if s.t > 1014.0 else s for s in kept]
+    truth = replace(DRIVE.truth, t=DRIVE.truth.t + step * (DRIVE.truth.t > 1014.0))
+    run = replace(DRIVE, samples=samples, truth=truth).run(**FLOOR)
+    assert run.between(1013.0).horizontal_error.max() < 0.25
+    assert run.worst_heading(1013.0) < 15.0
+    assert "restarts" not in run.counters
+
+
+@pytest.mark.parametrize("estimator", [name for name in NAMES if name not in ("zupt", "dpa")])
+def test_no_estimator_runs_away_from_a_radio_that_it_cannot_model(shared, estimator):
+    run = recorded(shared, "plaza2").until(150.0).run(estimator=estimator, planar=True)
+    assert run.scores.rmse_horizontal < 15.0  # the ranges alone give 8 m
+
+
+@pytest.mark.parametrize("name", BENCHMARK)
+def test_real_recordings_do_not_mislead(shared, name):
+    assert clean_run(shared, name).scores.misleading <= 0.002
+
+
+@pytest.mark.parametrize("name", ["plaza2", "robotino_loop", "robotino_nlos", "hanyang_nlos_B3"])
+def test_correct_anchors_are_not_accused(shared, name):
+    assert not ACCUSATIONS & recorded(shared, name).warnings(planar="hanyang" not in name).keys()
+
+
+def test_badly_taped_anchors_widen_the_ellipse():
+    rng = np.random.default_rng(0)
+    case = simulated(duration=30.0, ranges=RangeModel().realistic())
+    taped = {n: Anchor(tuple(rng.normal(a.position, 0.25))) for n, a in case.anchors.items()}
+    good, bad = case.run(), replace(case, anchors=taped).run()
+    assert bad.track.position_variance[-1].sum() > 3.0 * good.track.position_variance[-1].sum()
+    assert bad.scores.inside_95_ellipse > 0.8

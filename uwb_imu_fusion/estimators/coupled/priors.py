@@ -1,0 +1,85 @@
+"""Heavy-tailed priors: most sensors are nearly calibrated, and some are far off.
+
+A block's prior is a mixture of Gaussians, from its usual width to its widest. The filter runs with
+one Gaussian. From the posterior, less that prior, follows what the data alone say, and so the
+weights of the mixture. The prior is then exchanged for one of their typical variance, which is a
+Kalman update with the difference of the two informations, positive or negative.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from uwb_imu_fusion.estimators.coupled.kalman import Belief
+from uwb_imu_fusion.models import tuning
+from uwb_imu_fusion.models.interface import StateBlock
+from uwb_imu_fusion.models.layout import L
+from uwb_imu_fusion.models.range_errors import RangeLayout
+from uwb_imu_fusion.settings.fusion import Settings, learns_radio
+
+
+def adapted(belief: Belief, layout: L, reach: float) -> L:
+    """Exchange the priors in `belief` that the data contradict. Returns the layout with them.
+
+    `reach` is the length of a typical range.
+    """
+    for block, states in layout.heavy_tailed:
+        old = layout.variances.item(states.start)
+        if states.stop - states.start == 1:
+            axes, spreads = _ONE, [belief.P.item(states.start, states.start)]
+        else:
+            eigenvalues, axes = np.linalg.eigh(belief.P[states, states])
+            spreads = eigenvalues.tolist()
+        means = belief.errors[states]
+        tempering = tuning.PRIOR_TEMPERING
+        if block.name == "scale":
+            tempering *= min((reach / tuning.SCALE_REACH) ** 2, 1.0)
+        new = _mixture_variance(block, old, spreads, means.dot(axes).tolist(), tempering)
+        if abs(math.log(new / old)) > tuning.PRIOR_HYSTERESIS and max(spreads) < 1.01 * old:
+            new = min(new, 10.0 * old)  # in steps, since the information is a small difference
+            gained = 1.0 / new - 1.0 / old
+            S_inverse = (axes * (gained / (1.0 + gained * np.array(spreads)))).dot(axes.T)
+            belief.update(-means, belief.P[states], S_inverse)
+            layout = layout.with_prior(block.name, states, new)
+    return layout
+
+
+_ONE = np.eye(1)
+
+
+def _mixture_variance(
+    block: StateBlock, prior: float, spreads: list[float], means: list[float], tempering: float
+) -> float:
+    """`spreads` and `means` are the posterior's, along its principal axes."""
+    data = [
+        (max(1.0 / spread - 1.0 / prior, 0.0), mean / spread)
+        for spread, mean in zip(spreads, means, strict=True)
+    ]
+    variances = (block.stddev**2, block.stddev * block.widest, block.widest**2)
+    scores = [
+        sum([v * pull * pull / (1.0 + v * info) - math.log1p(v * info) for info, pull in data])
+        for v in variances
+    ]
+    best = max(scores)
+    weights = [
+        share * math.exp(0.5 * tempering * (score - best))
+        for share, score in zip(tuning.PRIOR_SHARES, scores, strict=True)
+    ]
+    logs = [w * math.log(v) for w, v in zip(weights, variances, strict=True)]
+    return math.exp(sum(logs) / sum(weights))
+
+
+def variance_factor(last: float, belief: Belief, layout: RangeLayout, settings: Settings) -> float:
+    """By how much the paths' errors exceed what the settings allow, on average.
+
+    Such errors, as from anchors that were badly measured, also have a part that passes for a shift
+    of the position. The filter cannot see that part, so only its covariance can admit it.
+    """
+    usual = settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
+    if not (usual and layout.links and learns_radio(settings)):
+        return 0.0
+    errors = layout.path_errors(belief.errors)
+    factor = float(errors.var()) / usual
+    return last + tuning.VARIANCE_FACTOR_GAINS[factor > last] * (factor - last)
