@@ -179,10 +179,14 @@ def scaling(scratch: Path) -> None:
             case = robot.Case(robot.drive(steps), anchors, wheels=wheels)
             case.write(folder := scratch / f"long{wheels}{minutes}")
             hide_answers(folder)
-            options = [folder, "--config", folder / "params.yaml", "--out", folder / "out.csv"]
-            costs.append(cost("survey", *options, "--heights", folder / "heights.csv"))
+            options = [folder, "--config", folder / "params.yaml", "--out"]
+            costs.append(
+                cost("survey", *options, folder / "found.csv", "--heights", folder / "heights.csv")
+            )
             if minutes == 10:
-                peer = cost("replay", *options, "--anchors", folder / "true.csv")[0]
+                peer = cost(
+                    "replay", *options, folder / "track.csv", "--anchors", folder / "true.csv"
+                )[0]
         (short, small), (long, large) = costs
         print(
             f"{'With' if wheels else 'Without'} wheels: 10 min {short:.1f} s ({short / peer:.1f} "
