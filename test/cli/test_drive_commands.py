@@ -149,7 +149,7 @@ def test_calibrate_robot(rpy, wheels):
     assert found.gyro_noise_density == pytest.approx(3 * imu.gyro_noise_density, rel=0.3)
     assert found.planar and Path(found.anchors_file).samefile("site.csv")
     if wheels:
-        scales = [float(row(output, f"wheel_{n}_scale").split()[0]) for n in ("speed", "yaw_rate")]
+        scales = [float(row(output, f"wheel_{n}_scale").split()[0]) for n in ("speed", "turn")]
         assert scales == pytest.approx([1.06, 0.9], abs=0.015)
 
 
@@ -162,7 +162,7 @@ def test_calibrate_robot_leaves_alone_what_a_straight_line_cannot_show():
     assert found.tag_position == (0.11, 0.22, 0.5) and "left as it was" in row(
         output, "tag_position"
     )
-    assert "wheel_yaw_rate_scale" not in Path("robot.yaml").read_text()
+    assert "wheel_turn_scale" not in Path("robot.yaml").read_text()
 
 
 def test_calibrate_robot_keeps_the_other_settings_and_respects_the_description():

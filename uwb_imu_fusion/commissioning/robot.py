@@ -108,7 +108,7 @@ def _findings(
     if tilt:
         yield from _mounting(settings, tilt, heading)
     if isinstance(motion, WheelMotion):
-        for name, index in (("speed", motion.scale), ("yaw_rate", motion.turn_scale)):
+        for name, index in (("speed", motion.scale), ("turn", motion.turn_scale)):
             scale = math.exp(values[index])
             yield _judged(f"wheel_{name}_scale", "", scale, stddevs[index], 1.0, _USEFUL_SCALE)
 
