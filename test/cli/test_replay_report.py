@@ -13,6 +13,7 @@ from drive_support import SITE, laps
 from uwb_imu_fusion import Anchor, ImuSample, RangeRound
 from uwb_imu_fusion.evaluation.reports.journal import Journal
 from uwb_imu_fusion.recordings.folder import write_folder
+from uwb_imu_fusion.simulation.sensors import WheelModel
 from uwb_imu_fusion.status import Status
 
 
@@ -63,6 +64,18 @@ def test_a_faulty_run_names_the_anchor_the_blackout_and_the_silent_one():
         np.median(true - wrong), abs=0.2
     )
     assert not list(Path().glob("*.csv"))
+
+
+def test_what_the_filter_learnt_is_listed():
+    write_folder(
+        "drive",
+        laps(duration=25.0, imu=None, wheels=WheelModel(rate=20.0, speed_scale=1.1)).samples,
+        SITE,
+    )
+    first, last = re.search(r"wheel_speed_scale</td><td>(.*?)</td><td>(.*?)<", report()).groups()
+    assert float(first) == pytest.approx(1.0, abs=0.03) and float(last) == pytest.approx(
+        1.1, abs=0.03
+    )
 
 
 def test_a_run_without_a_track_is_reported_too():

@@ -22,7 +22,6 @@ from uwb_imu_fusion.status import State
 _OFTEN = 0.1  # of the time
 _OFF = 0.25  # m, of a residual that has lasted for seconds
 _MANY_REJECTED = 0.15
-_LATE = 0.05  # s
 _STATE_ADVICE = {
     State.WAITING: (0.25, "Start where more anchors are in view, or give a start pose."),
     State.HEADING_UNKNOWN: (0.25, "The heading comes with motion: drive more, or add the wheels."),
@@ -93,13 +92,6 @@ def _steps(
         )
     if heard and (silent := [name for name in anchors if name not in heard]):
         yield f"Never heard: {_listed(silent)}. If the robot came near, check power and ids."
-    if (latency := journal.learnt.get("range_latency")) is not None and abs(
-        np.ptp(latency[[0, -1], 1])
-    ) > _LATE:
-        yield (
-            f"The filter had to learn a latency of {latency[-1, 1]:.2f} s: run calibrate robot on "
-            "this recording, so that the next run starts with it."
-        )
 
 
 def _residual_sections(
@@ -110,7 +102,7 @@ def _residual_sections(
     worst = sorted(heard, key=lambda name: -np.abs(heard[name][:, 1]).mean())[:MAX_PANELS]
     shown = {name: rows for name, rows in heard.items() if name in worst}
     note = (
-        "Range minus distance from the track, as a median over the last few seconds. Orange "
+        "Range minus what the filter expected, as a median over the last few seconds. Orange "
         "points are where it rejected most ranges, and points on an edge lie beyond it."
     )
     if len(shown) < len(heard):
