@@ -12,5 +12,5 @@ class Snapshot:
 
     def clone(self: S) -> S:
         twin: Any = object.__new__(type(self))  # several times quicker than copy.copy
-        twin.__dict__.update(self.__dict__)
+        twin.__dict__ = self.__dict__.copy()
         return twin  # type: ignore[no-any-return]

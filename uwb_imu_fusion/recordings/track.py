@@ -42,7 +42,7 @@ _GROUPS = {
 }
 # A number keeps the file numeric. These are the constants of FusionStatus.msg.
 _STATE_NUMBERS = {state: number for number, state in enumerate(State)}
-_TUM_GROUPS = ("position", "orientation")
+_TUM_LINE = "%.9f" + " %.6f" * 3 + " %.7f" * 4 + "\n"
 _TUM_COLUMNS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 
 
@@ -69,7 +69,7 @@ class Track:
 
     @classmethod
     def from_estimates(cls, estimates: Iterable[Estimate]) -> Track:
-        rows = np.array(list(_rows(estimates)), dtype=float).reshape(-1, 17)
+        rows = np.array([(*_motion(one), *_quality(one)) for one in estimates]).reshape(-1, 17)
         t, position, orientation, velocity, variance = np.split(rows[:, :14], [1, 4, 8, 11], axis=1)
         return cls(t[:, 0], position, orientation, velocity, variance, *rows[:, 14:].T)
 
@@ -95,12 +95,17 @@ def write_track(path: str | Path, track: Track) -> None:
         track = dataclasses.replace(track, orientation=np.tile([0, 0, 0, 1.0], (len(track), 1)))
     groups = [name for name in _GROUPS if getattr(track, name) is not None]
     table = np.column_stack([track.t, *(getattr(track, name) for name in groups)])
-    _write(path, groups, (tuple(row.tolist()) for row in table))
+    if _is_tum(path):
+        line, table = _TUM_LINE, table[:, :8]
+    else:
+        line = f"%.9f{_form(groups)}\n"
+    _write(path, groups, (line % tuple(row.tolist()) for row in table))
 
 
 def write_estimates(path: str | Path, estimates: Iterable[Estimate]) -> None:
     """Like `write_track`, while the estimates are still being made."""
-    _write(path, list(_GROUPS), _rows(estimates))
+    tum = (_TUM_LINE % (one.t, *one.position, *one.orientation) for one in estimates)
+    _write(path, _GROUPS, tum if _is_tum(path) else _lines(estimates))
 
 
 def _refuse_replacing_other_table(path: Path) -> None:
@@ -122,34 +127,35 @@ def _is_tum(path: str | Path) -> bool:
     return Path(path).suffix.lower() == ".tum"
 
 
-def _rows(estimates: Iterable[Estimate]) -> Iterator[tuple[float, ...]]:
-    shared = state = None
-    spread: tuple[float, ...] = ()
+def _motion(estimate: Estimate) -> tuple[float, ...]:
+    return (estimate.t, *estimate.position, *estimate.orientation, *estimate.velocity)
+
+
+def _quality(estimate: Estimate) -> tuple[float, ...]:
+    item, state = estimate.covariance.item, _STATE_NUMBERS[estimate.state]
+    return (item(0, 0), item(1, 1), item(2, 2), item(5, 5), item(0, 1), state)
+
+
+def _form(groups: Iterable[str]) -> str:
+    return "".join("," + _GROUPS[group][1] for group in groups for _ in _GROUPS[group][0])
+
+
+def _lines(estimates: Iterable[Estimate]) -> Iterator[str]:
+    """Estimates share a covariance between updates, so its cells are formatted once."""
+    groups = list(_GROUPS)
+    line, last_cells = f"%.9f{_form(groups[:3])}", f"{_form(groups[3:])}\n"
+    shared, state, cells = None, None, ""
     for estimate in estimates:
         if estimate.covariance is not shared or estimate.state is not state:
             shared, state = estimate.covariance, estimate.state
-            item = shared.item
-            spread = (
-                item(0, 0),
-                item(1, 1),
-                item(2, 2),
-                item(5, 5),
-                item(0, 1),
-                _STATE_NUMBERS[state],
-            )
-        yield (estimate.t, *estimate.position, *estimate.orientation, *estimate.velocity, *spread)
+            cells = last_cells % _quality(estimate)
+        yield line % _motion(estimate) + cells
 
 
-def _write(path: str | Path, groups: list[str], rows: Iterable[tuple[float, ...]]) -> None:
+def _write(path: str | Path, groups: Iterable[str], lines: Iterable[str]) -> None:
     _refuse_replacing_other_table(Path(path))
-    tum = _is_tum(path)
-    cells = [
-        (c.name, _GROUPS[g][1]) for g in (_TUM_GROUPS if tum else groups) for c in _GROUPS[g][0]
-    ]
-    line = (" " if tum else ",").join(["%.9f", *(form for _, form in cells)]) + "\n"
     with output_file(path) as file:
-        if tum:
-            file.writelines(line % row[:8] for row in rows)
-        else:
-            file.write(",".join(["t", *(name for name, _ in cells)]) + "\n")
-            file.writelines(map(line.__mod__, rows))
+        if not _is_tum(path):
+            names = (column.name for group in groups for column in _GROUPS[group][0])
+            file.write(",".join(["t", *names]) + "\n")
+        file.writelines(lines)

@@ -10,6 +10,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.rotations import Array
 
@@ -29,7 +31,7 @@ class BiasTests(NamedTuple):
         return BiasTests(
             t,
             self.scores * fading + innovation.dot(weighted),
-            self.variances * square + (H * weighted).sum(axis=0),
+            self.variances * square + np.add.reduce(H * weighted),
             self.xy * square + float(H[:, 0].dot(weighted[:, 1])),
         )
 

@@ -75,7 +75,7 @@ class Feeds:
     @property
     def fixing(self) -> Feed[RangeRound] | Feed[PositionFix]:
         """What says where the robot is: the ranges, or for want of them the position fixes."""
-        return self.ranges if self.ranges.flowing or not self.positions.samples else self.positions
+        return self.positions if self.positions.samples and not self.ranges.flowing else self.ranges
 
     @property
     def beside_fixes(self) -> float:

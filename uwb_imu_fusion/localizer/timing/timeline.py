@@ -97,8 +97,9 @@ class Timeline:
                 self.history.close(t, None, ())
             self._samples = [sample]
         self.now = self._last_imu = t
-        last, self._imu_absent = self._last, False
-        self._imu_seen = {source: stamp if stamp > t else t for source, stamp in last.items()}
+        self._imu_absent = False
+        for source, stamp in self._last.items():
+            self._imu_seen[source] = stamp if stamp > t else t
         return True
 
     def add_fixing(self, readings: Sequence[Reading]) -> bool:

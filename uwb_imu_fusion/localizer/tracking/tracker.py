@@ -47,7 +47,7 @@ class Tracker(Snapshot):
         self.noise, self.stale, self._stillness = RadioNoise(), StaleValues(), Stillness()
         self.fixes = PositionFixes()
         self.monitor = Monitor()  # the leader's
-        self.state = State.WAITING
+        self.state, self.uses_imu = State.WAITING, True
         self.events: Sequence[str] = ()  # of the last epoch, to be counted
         self.failure, self._failed = "", -math.inf  # why and when the estimator was last given up
         self._last_wheels: WheelReading | None = None
@@ -56,11 +56,6 @@ class Tracker(Snapshot):
     @property
     def estimator(self) -> Estimator | None:
         return self.solutions.leader.estimator if self.solutions else None
-
-    @property
-    def uses_imu(self) -> bool:
-        excluded = self.solutions is not None and IMU in self.solutions.leader.excluded
-        return not excluded and self.stale.imu_since == math.inf
 
     def present(self) -> Estimate | None:
         return self.solutions.leader.estimate if self.solutions else None
@@ -156,6 +151,8 @@ class Tracker(Snapshot):
             self.solutions = Exclusion(Solution(self.settings, estimator, self.monitor, self.t))
 
     def _publish(self) -> None:
+        excluded = self.solutions is not None and IMU in self.solutions.leader.excluded
+        self.uses_imu = not excluded and self.stale.imu_since == math.inf
         if self.solutions is None:
             self.state = State.WAITING if self.initialiser.started == math.inf else State.LOST
             return
