@@ -206,3 +206,20 @@ def test_a_ramp_is_followed_with_planar(shared, monkeypatch):
     assert run.scores.max_horizontal < 0.12
     assert run.estimates[-1].position[2] == pytest.approx(0.6, abs=0.15)
     assert not {"excluded_imu", "excluded_wheels"} & set(run.counters)
+
+
+def test_wheels_of_known_scales_track_as_exact_ones_do():
+    def run(speed, turn):
+        wheels = WheelModel(
+            speed_scale=speed, yaw_rate_scale=turn, speed_noise=0.0, yaw_rate_noise=0.0
+        )
+        case = simulated(duration=12.0, trajectory=DifferentialDrive(speed=0.6), wheels=wheels)
+        case = case.with_fault(faults.imu_gap, 0.0, math.inf)
+        return case.run(**FLOOR, wheel_speed_scale=speed, wheel_turn_scale=turn)
+
+    exact, scaled = run(1.0, 1.0), run(2.0, 0.5)
+    errors = [one.between(1000.0).horizontal_error for one in (exact, scaled)]
+    assert errors[1] == pytest.approx(errors[0], abs=1e-6)
+    status = scaled.localizer.status()
+    assert status.learnt["wheel_speed_scale"] == pytest.approx(2.0, abs=0.06)
+    assert "wheel_scale" not in status.warnings

@@ -109,8 +109,8 @@ def _findings(
         yield from _mounting(settings, tilt, heading)
     if isinstance(motion, WheelMotion):
         for name, index in (("speed", motion.scale), ("turn", motion.turn_scale)):
-            scale = math.exp(values[index])
-            yield _judged(f"wheel_{name}_scale", "", scale, stddevs[index], 1.0, _USEFUL_SCALE)
+            scale, present = math.exp(values[index]), getattr(settings, f"wheel_{name}_scale")
+            yield _judged(f"wheel_{name}_scale", "", scale, stddevs[index], present, _USEFUL_SCALE)
 
 
 def _fitted(problem: Problem, known: Mapping[int, Vector], progress: Progress) -> Solution:

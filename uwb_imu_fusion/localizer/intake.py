@@ -99,8 +99,10 @@ class Intake:
     def wheels(self, sample: WheelOdometry) -> WheelReading | None:
         size = math.hypot(sample.forward_speed, sample.lateral_speed, sample.yaw_rate)
         if abs(sample.t) < _LARGEST_STAMP and size < _LARGEST_SPEED:
-            lateral = 0.0 if self._settings.no_side_slip else sample.lateral_speed
-            return WheelReading(sample.t, complex(sample.forward_speed, lateral), sample.yaw_rate)
+            settings = self._settings
+            lateral = 0.0 if settings.no_side_slip else sample.lateral_speed
+            velocity = complex(sample.forward_speed, lateral) / settings.wheel_speed_scale
+            return WheelReading(sample.t, velocity, sample.yaw_rate / settings.wheel_turn_scale)
         self._skipped["invalid_wheels"] += 1
         return None
 

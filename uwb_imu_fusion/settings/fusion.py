@@ -162,6 +162,10 @@ class Settings(MethodSettings):
     wheel_yaw_rate_stddev: float = setting(
         0.05, "Noise of the wheels' yaw rate.", "rad/s", (1e-4, 10)
     )
+    wheel_speed_scale: float = setting(
+        1.0, "The wheels' speed over the real one. The filter learns what is left.", "", (0.1, 10)
+    )
+    wheel_turn_scale: float = setting(1.0, "Likewise for their yaw rate.", "", (0.1, 10))
     no_side_slip: bool = setting(
         True, "The base cannot move sideways. Turn it off for an omnidirectional base."
     )

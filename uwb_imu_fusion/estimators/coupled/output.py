@@ -93,7 +93,8 @@ def learnt_errors(settings: Settings, layout: RangeLayout, belief: Belief) -> di
     if shift := layout.index.get(positions.TIME_SHIFT):
         learnt["position_latency"] = -belief.errors.item(shift)
     if errors := layout.values(wheels.BLOCKS, belief.errors):
-        learnt["wheel_speed_scale"] = 1.0 / max(1.0 + errors[wheels.SPEED], 0.01)
-        learnt["wheel_turn_scale"] = 1.0 / max(1.0 + errors[wheels.TURN], 0.01)
+        speed, turn = (max(1.0 + errors[key], 0.01) for key in (wheels.SPEED, wheels.TURN))
+        learnt["wheel_speed_scale"] = settings.wheel_speed_scale / speed
+        learnt["wheel_turn_scale"] = settings.wheel_turn_scale / turn
         learnt["base_ahead_of_axle"] = errors[wheels.AXLE]
     return learnt

@@ -80,7 +80,8 @@ class Health:
         if not self._accused[1]:  # or the other sensors would be judged by wrong anchors
             hint = anchor_checks.height_hint(tracker.settings)
             warnings.update(motion_checks.check_motion_sensors(tracker, self._path, hint))
-            warnings.update(motion_checks.check_wheel_scale(learnt))
+            expected = tracker.settings.wheel_speed_scale
+            warnings.update(motion_checks.check_wheel_scale(learnt, expected))
         if not tracker.settings._expects_imu():
             warnings.pop("no_imu", None)
         warnings.update(self._skips.warnings(tracker.failure))

@@ -103,8 +103,8 @@ def check_stale(tracker: Tracker) -> Iterator[Finding]:
         )
 
 
-def check_wheel_scale(learnt: Mapping[str, float]) -> Iterator[Finding]:
-    if not 0.7 < (scale := learnt.get("wheel_speed_scale", 1.0)) < 1.4:
+def check_wheel_scale(learnt: Mapping[str, float], expected: float) -> Iterator[Finding]:
+    if not 0.7 < (scale := learnt.get("wheel_speed_scale", expected)) / expected < 1.4:
         yield (
             "wheel_scale",
             (

@@ -72,7 +72,8 @@ def check_radio(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[
             (
                 f"All ranges are about {abs(offset):.1f} m too "
                 f"{'long' if offset > 0 else 'short'}, which the filter must learn at each start: "
-                f"calibrate them with 'uwb-imu-fusion calibrate ranges'.{hint}"
+                "calibrate them with 'uwb-imu-fusion calibrate ranges', or with 'survey --anchors' "
+                f"on a drive.{hint}"
             ),
         )
     if abs(radio.latency) > max(_NOTABLE_LATENCY, 4.0 * radio.latency_stddev):
