@@ -32,11 +32,18 @@ from real_recordings import (
     run,
 )
 
-from uwb_imu_fusion import InputError, Settings
+from uwb_imu_fusion import Settings
 from uwb_imu_fusion.cli.main import main as command
-from uwb_imu_fusion.evaluation.scoring.scores import summarize
+from uwb_imu_fusion.evaluation.scoring.scores import CHI_SQUARE_95, Comparison, misleads, summarize
 
 TIMED, REPEATS = "inrol_env1_filter", 5
+OTHERS = {
+    "trolley_fast": Settings(planar=True, base_height=0.97),
+    "miluv_obstacles_ifo001": Settings(),
+    "hanyang_los_A1": Settings(),
+    "hanyang_nlos_B3": Settings(),
+}
+HONESTY = ("Inside the 95% ellipse", "Misleading", "Median heading error")
 
 
 def accuracy() -> None:
@@ -55,14 +62,26 @@ def accuracy() -> None:
 
 
 def wheeled() -> None:
-    """Horizontal RMSE on robots with wheels and no IMU. Infinite where we give no track."""
-    scores = {}
+    """Robots with wheels and no IMU, scored from when the wheels have gone 2 m."""
+    scores, rows = {}, []
     for name, settings in WHEELED.items():
-        recording = Recording(folder(name))
-        scores[name] = [recording.rmse(filterpy_planar.best_track(recording))[:1], (np.inf,)]
-        with contextlib.suppress(InputError):
-            scores[name][1] = recording.rmse(ours(name, settings))[:1]
+        recording, (track, comparison, _) = Recording(folder(name)), run(name, settings)
+        tracks = filterpy_planar.best_track(recording), np.column_stack([track.t, track.position])
+        scores[name] = [recording.rmse(one)[:1] for one in tracks]
+        rows.append((f"`{name}`", *honesty(comparison, recording.scored_from)))
     print_scores(scores, "Wheels", "FilterPy planar", "**Ours**")
+    print_header("Recording", *HONESTY)
+    for row in rows:
+        print_row(*row)
+
+
+def honesty(comparison: Comparison, start: float) -> tuple[str, str, str]:
+    scored = comparison.track.t >= start
+    errors, nees = comparison.horizontal_error[scored], comparison.horizontal_nees[scored]
+    heading = ""
+    if comparison.heading_error is not None:
+        heading = f"{np.degrees(np.median(np.abs(comparison.heading_error[scored]))):.1f}°"
+    return f"{np.mean(nees < CHI_SQUARE_95):.0%}", f"{misleads(errors, nees).mean():.2%}", heading
 
 
 def print_scores(scores: dict[str, list[tuple[float, ...]]], *titles: str) -> None:
@@ -78,21 +97,18 @@ def ours(name: str, settings: Settings, smooth: bool = False) -> np.ndarray:
 
 
 def details() -> None:
-    print_header("Recording", "First fix", "Inside the 95% ellipse", "Median heading error")
+    print_header("Recording", "First fix", *HONESTY)
     for name in NAMES:
         track, comparison, first_range = run(name, Settings())
-        headings = comparison.heading_error[comparison.track.t > first_range + 20.0]
-        print_row(
-            f"`{name}`",
-            f"{track.t[0] - first_range:.1f} s",
-            f"{summarize(comparison).inside_95_ellipse:.0%}",
-            f"{np.degrees(np.median(np.abs(headings))):.1f}°",
-        )
-    print_header("Recording", "RMSE", "Worst 3D error", "Inside the 95% ellipse")
-    for name in ("miluv_obstacles_ifo001", "hanyang_los_A1", "hanyang_nlos_B3"):
-        found = summarize(run(name, Settings())[1])
+        inside, misleading, _ = honesty(comparison, first_range)
+        heading = honesty(comparison, first_range + 20.0)[2]
+        print_row(f"`{name}`", f"{track.t[0] - first_range:.1f} s", inside, misleading, heading)
+    print_header("Recording", "RMSE", "Worst 3D error", *HONESTY)
+    for name, settings in OTHERS.items():
+        _, comparison, first_range = run(name, settings)
+        found = summarize(comparison)
         rmse = pair((found.rmse_horizontal, found.rmse_3d))
-        print_row(f"`{name}`", rmse, f"{found.max_3d:.1f}", f"{found.inside_95_ellipse:.0%}")
+        print_row(f"`{name}`", rmse, f"{found.max_3d:.1f}", *honesty(comparison, first_range))
 
 
 def cpu_time(work: Callable[[], object]) -> float:

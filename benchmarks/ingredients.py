@@ -40,6 +40,7 @@ def ingredients() -> None:
         "Default": Settings(),
         **{f"Without {words}": Settings(**{name: 0.0}) for words, name in ERROR_STATES.items()},
         "Without any of these five": Settings(**dict.fromkeys(ERROR_STATES.values(), 0.0)),
+        "Without `learn_radio`": Settings(learn_radio=False),
         "Without zero-velocity updates": Settings(zero_velocity_updates=False),
         "Without power weighting": Settings(power_weighting=False),
         "One heading hypothesis, at 0": Settings(initial_yaw_stddev=0.3),
