@@ -16,8 +16,8 @@ imu_driver:
 
 fusion:
   ros__parameters:
-    # Required, here or as a launch argument: a file like example_anchors.csv, in metres, with z
-    # up. A relative path starts from this file's folder.
+    # Required for ranges, here or as a launch argument: a file like example_anchors.csv, in
+    # metres, with z up. A relative path starts from this file's folder.
     anchors_file: ""
     estimator: arckf
 
@@ -25,6 +25,7 @@ fusion:
     imu_topic: imu/data_raw
     ranges_topic: uwb/ranges
     wheel_topic: ""         # for a wheeled robot, start from ground_robot.yaml instead
+    position_topic: ""      # for a kit that gives positions, and then no anchors are needed
 
     # Where the sensors sit in base_link. /tf_static overrides these, if it has their frames.
     imu_position: [0, 0, 0]

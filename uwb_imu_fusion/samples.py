@@ -70,4 +70,4 @@ class PositionFix:
     yaw_stddev: float | None = None
 
 
-Sample = ImuSample | RangeRound | WheelOdometry
+Sample = ImuSample | RangeRound | WheelOdometry | PositionFix

@@ -17,6 +17,7 @@ from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion.nodes.demo import demo_devices, scenes
 from uwb_imu_fusion.recordings.conversion.messages import pose
+from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice
 
 from ros_support import LATCHED, LAUNCH
 
@@ -145,6 +146,20 @@ def test_bringup(ros, tmp_path, arguments_of):
         assert re.search(pattern, topic)
     assert not re.search(pattern, "/r2/imu/data_raw")
     assert_ends_cleanly(process, nodes=3)
+
+
+def test_bringup_on_the_radios_own_fix(ros, tmp_path, arguments_of):
+    (tmp_path / "robot.yaml").write_text("fusion: {ros__parameters: {imu_topic: ''}}")
+    odometry = ros.collect(Odometry, "odometry/filtered")
+    with EmulatedDevice(tmp_path / "port", "dwm1001") as device:
+        robot = {"params_file": tmp_path / "robot.yaml", "position_topic": "uwb/position"}
+        radio = {"uwb_port": device.port, "uwb_protocol": "dwm1001"}
+        process = launch(ros, "bringup", record="true", **robot, **radio)
+        line = b"0A1F[0.00,0.00,2.00]=3.10 le_us=2900 est[1.25,-2.50,0.30,71]\r\n"
+        ros.wait_until(lambda: device.write(line) or odometry, "odometry")
+    assert pose(odometry[0])[0] == pytest.approx((1.25, -2.5, 0.3), abs=0.05)
+    assert re.search(arguments_of("ros2")[-1], "/uwb/position")
+    assert_ends_cleanly(process, nodes=2)
 
 
 def test_fusion(ros, tmp_path, monkeypatch):

@@ -14,7 +14,12 @@ import numpy as np
 
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
-from uwb_imu_fusion.cli.site_inputs import add_truth_option, is_recording, read_sightings
+from uwb_imu_fusion.cli.site_inputs import (
+    add_truth_option,
+    is_recording,
+    read_sightings,
+    require_ranges,
+)
 from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.reports.site_charts import range_errors
@@ -46,6 +51,8 @@ def run(args: argparse.Namespace) -> int:
     recording = recording_from(args.source, args) if is_recording(args.source) else None
     if recording is None and (args.truth or args.tags):
         raise InputError(f"{args.source} is a table: --truth and --tags go with a recording.")
+    if recording:
+        require_ranges(recording)
     inputs = recording.files() if recording else [args.source]
     outputs = Outputs(args, [args.truth, args.tags, *inputs])
     anchors = recording.anchors if recording else args.anchors and read_anchors(args.anchors)

@@ -9,12 +9,12 @@ import math
 import sys
 import time
 
+from uwb_imu_fusion.cli.fusion_inputs import localizer_for, usable_recording
 from uwb_imu_fusion.cli.fusion_options import add_config_option, settings_from, tags_from
 from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import (
     RECORDING_HELP,
     add_recording_options,
-    recording_from,
 )
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimators.registry import NAMES
@@ -23,7 +23,6 @@ from uwb_imu_fusion.evaluation.reports.tables import as_text
 from uwb_imu_fusion.evaluation.scoring import scores
 from uwb_imu_fusion.evaluation.scoring.applicability import Contents, survey
 from uwb_imu_fusion.frames.mounting import Mounting
-from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.recordings.output import output_file, refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording
@@ -56,9 +55,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     require_suffix(args.out, ".html", ".htm")
     settings = settings_from(args)
-    recording = recording_from(args.recording, args)
+    recording = usable_recording(args)
     refuse_overwriting(args.out, [*args.config, args.anchors, args.tags, *recording.files()])
-    if not recording.has_ranges() or not recording.anchors:
+    if not (recording.has_positions() or (recording.has_ranges() and recording.anchors)):
         raise InputError(
             f"{recording.path} lacks {'anchors' if recording.has_ranges() else 'ranges'}: give a "
             "recording with ranges, and --anchors FILE if it does not say where the anchors are."
@@ -128,12 +127,16 @@ class _Comparison:
 
     def _track(self, name: str, smooth: bool = False) -> Track:
         recording, settings = self._recording, dataclasses.replace(self._settings, estimator=name)
-        localizer = Localizer(recording.anchors, settings, self._tags)
-        samples = recording.samples(Mounting(localizer, settings, self._tags))
+        localizer = localizer_for(recording, settings, self._tags)
+        mounting = Mounting(localizer, settings, self._tags)
+        samples = recording.samples(mounting)
         if sys.stderr.isatty():  # a log would get ten lines for each estimator
             samples = with_progress(samples, recording, name)
         warn, self._first_run = self._warn if self._first_run else None, False
-        return Track.from_estimates(replay(localizer, samples, smooth, warn))
+        track = Track.from_estimates(replay(localizer, samples, smooth, warn))
+        for code, text in mounting.warnings().items() if warn else ():
+            self._warn(f"{text} [{code}]")
+        return track
 
     @staticmethod
     def _warn(text: str) -> None:

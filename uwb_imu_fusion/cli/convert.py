@@ -23,11 +23,23 @@ from uwb_imu_fusion.recordings.output import refuse_overwriting
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.topics import NONE, SeveralTopicsError
 from uwb_imu_fusion.recordings.track import Track, write_track
-from uwb_imu_fusion.samples import ImuSample, Quaternion, RangeRound, Sample, Vector, WheelOdometry
+from uwb_imu_fusion.samples import (
+    ImuSample,
+    PositionFix,
+    Quaternion,
+    RangeRound,
+    Sample,
+    Vector,
+    WheelOdometry,
+)
 
 _FILE_FORMATS = {".mcap": "mcap", ".db3": "sqlite", ".csv": "truth", ".tum": "truth"}
 _RANGES = "ranges"
-_NAMES: dict[type, str] = {ImuSample: "IMU samples", WheelOdometry: "wheel samples"}
+_NAMES: dict[type, str] = {
+    ImuSample: "IMU samples",
+    WheelOdometry: "wheel samples",
+    PositionFix: "position fixes",
+}
 
 _log = logging.getLogger(__name__)
 
@@ -76,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
         args.out,
         ", ".join(f"{n} {what}" for what, n in counts.items()) or "no samples",
     )
-    if not counts[_RANGES] and NONE not in args.range_topic:
+    if not (counts[_RANGES] or counts[_NAMES[PositionFix]]) and NONE not in args.range_topic:
         _log.warning("%s gave no ranges, so %s holds none.", recording.path, args.out)
     return 0
 
@@ -96,12 +108,14 @@ def _convert(
         write_folder(out, *content)
         if placement.imu:
             _tell_imu_mounting(*placement.imu)
-        return
-    from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
+    else:
+        from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
 
-    write_bag(out, *content, storage=form, imu_pose=placement.imu)
-    if recording.anchors and Path(out).is_file():
-        _log.info("A single file holds no anchors: replay it with --anchors.")
+        write_bag(out, *content, storage=form, imu_pose=placement.imu)
+        if recording.anchors and Path(out).is_file():
+            _log.info("A single file holds no anchors: replay it with --anchors.")
+    for text in placement.mounting.warnings().values():
+        _log.warning("%s", text)
 
 
 def _counted(samples: Iterable[Sample], counts: Counter[str]) -> Iterator[Sample]:

@@ -23,7 +23,7 @@ from uwb_imu_fusion.recordings.recording import Recording, bag_files
 from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.recordings.topics import NONE
 from uwb_imu_fusion.recordings.track import Track, read_track
-from uwb_imu_fusion.samples import RangeRound
+from uwb_imu_fusion.samples import PositionFix, RangeRound
 
 _LARGEST = 1e10
 _USUAL_OVERLAP = 0.75
@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=number_from(0.0, _LARGEST),
         default=scores.SETTLE_TIME,
         metavar="S",
-        help="time left out after the first range (default: %(default)g)",
+        help="time left out after the first range or fix (default: %(default)g)",
     )
     parser.add_argument(
         "--max-truth-gap",
@@ -156,7 +156,9 @@ def _track(path: Path, args: argparse.Namespace) -> Track:
 def _truth(path: Path, args: argparse.Namespace) -> tuple[Track, Recording | None]:
     """The reference, and the recording that it is part of."""
     if not (path.is_dir() or bag_files(path)):
-        is_part = path.name.lower() == "truth.csv" and find_file(path.parent, "ranges.csv")
+        is_part = path.name.lower() == "truth.csv" and any(
+            find_file(path.parent, name) for name in ("ranges.csv", "positions.csv")
+        )
         return read_track(path), recording_from(path.parent, args) if is_part else None
     recording = recording_from(path, args)
     truth = recording.truth()
@@ -168,10 +170,12 @@ def _truth(path: Path, args: argparse.Namespace) -> tuple[Track, Recording | Non
 
 
 def _span(recording: Recording | None) -> tuple[float | None, float]:
-    """The stamps of the first range and of the last sample, as far as they are known."""
+    """The stamps of the first range or fix and of the last sample, as far as they are known."""
     first, last = None, -math.inf
-    for sample in recording.samples() if recording and recording.has_ranges() else ():
-        if first is None and isinstance(sample, RangeRound) and sample.ranges:
+    has_input = recording and (recording.has_ranges() or recording.has_positions())
+    for sample in recording.samples() if recording and has_input else ():
+        is_round = isinstance(sample, RangeRound) and sample.ranges
+        if first is None and (is_round or isinstance(sample, PositionFix)):
             first = sample.t
         last = max(last, sample.t)
     return (None, math.inf) if first is None else (first, last)

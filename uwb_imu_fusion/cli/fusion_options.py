@@ -50,7 +50,9 @@ def _fill_in(args: argparse.Namespace, settings: FusionNodeSettings) -> None:
     if bag_files(Path(args.recording)):
         args.wheel_topic = args.wheel_topic or settings.wheel_topic or NOT_CONFIGURED
         args.range_fields = args.range_fields or settings.range_fields
+        args.position_topic = args.position_topic or settings.position_topic
+        args.position_is_pose = args.position_is_pose or settings.position_is_pose
         if settings.imu_topic != IMU_TOPIC:
             args.imu_topic = args.imu_topic or settings.imu_topic or NONE
         if settings.ranges_topic != RANGE_TOPIC:
-            args.range_topic = args.range_topic or [settings.ranges_topic]
+            args.range_topic = args.range_topic or [settings.ranges_topic or NONE]

@@ -37,6 +37,17 @@ def add_recording_options(parser: argparse.ArgumentParser, truth: bool = True) -
         help="for ranges in any other message, such as 'anchor=nodes.id range=nodes.dist unit=mm'",
     )
     group.add_argument("--wheel-topic", metavar="TOPIC", default="", help="nav_msgs/Odometry")
+    group.add_argument(
+        "--position-topic",
+        metavar="TOPIC",
+        default="",
+        help="position fixes as points, poses or odometry; none are taken unless it is given",
+    )
+    group.add_argument(
+        "--position-is-pose",
+        action="store_true",
+        help="they are poses of base_link, with a heading, and not the antenna's position",
+    )
     parser.set_defaults(truth_topic="")
     if truth:
         group.add_argument(
@@ -54,6 +65,8 @@ def recording_from(path: str | Path, args: argparse.Namespace) -> Recording:
         args.wheel_topic,
         args.truth_topic,
         range_fields=args.range_fields,
+        positions=args.position_topic,
+        position_is_pose=args.position_is_pose,
     )
     anchors = read_anchors(args.anchors) if args.anchors else None
     tags = read_tags(args.tags) if args.tags else None

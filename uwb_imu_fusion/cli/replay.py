@@ -11,12 +11,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from uwb_imu_fusion.anchors import Anchor
+from uwb_imu_fusion.cli.fusion_inputs import localizer_for, usable_recording
 from uwb_imu_fusion.cli.fusion_options import add_config_option, settings_from, tags_from
 from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import (
     RECORDING_HELP,
     add_recording_options,
-    recording_from,
     refuse_ros1_output,
 )
 from uwb_imu_fusion.cli.replay_report import reporting
@@ -29,6 +29,7 @@ from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.recordings.output import refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording
+from uwb_imu_fusion.recordings.topics import listing
 from uwb_imu_fusion.recordings.track import write_estimates
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.definition import definitions
@@ -79,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     if args.initial_pose:
         settings = _starting_at(settings, *args.initial_pose)
-    recording = recording_from(args.recording, args)
+    recording = usable_recording(args)
     inputs = [*args.config, args.anchors, args.tags, args.imu_calibration, *recording.files()]
     refuse_overwriting(args.out, inputs)
     tags = tags_from(args, settings, recording)
@@ -115,15 +116,19 @@ def _starting_at(
 def _localizer(
     recording: Recording, settings: FusionNodeSettings, tags: dict[str, Vector]
 ) -> Localizer:
+    if recording.has_positions():
+        return localizer_for(recording, settings, tags)
     if settings.estimator == "zupt" and not recording.has_ranges():
         # A foot's IMU can do without, and its track then starts at the origin.
         localizer = Localizer(recording.anchors or {"origin": Anchor((0, 0, 0))}, settings, tags)
         localizer.set_pose(0.0, 0.0, settings.initial_yaw, 0.01, 0.001)
         return localizer
     if not recording.has_ranges():
+        topics = listing(recording.possible_positions())
         raise InputError(
-            f"{recording.path} has no ranges: give a folder with ranges.csv, or a bag with our "
-            "range messages or a known vendor's."
+            f"{recording.path} has no ranges or position fixes: give a folder with ranges.csv or "
+            "positions.csv, a bag with our range messages or a known vendor's, or "
+            f"--position-topic{topics and f' with one of {topics}'}."
         )
     if not recording.anchors:
         raise InputError(
@@ -158,6 +163,13 @@ def _estimates(
     for estimate in journal.following(estimates) if journal else estimates:
         count += 1
         yield estimate
+    for code, text in mounting.warnings().items():
+        _log.warning("%s [%s]", text, code)
+    if not count and recording.has_positions() and not recording.has_ranges():
+        raise InputError(
+            f"The position fixes in {recording.path} gave no track: check that they are numbers, "
+            "in metres, and stamped on the clock of the other sensors."
+        )
     if not count:
         raise InputError(
             f"The ranges in {recording.path} gave no position: check that it has ranges, in "

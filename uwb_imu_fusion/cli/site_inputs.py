@@ -34,9 +34,18 @@ def is_recording(path: str) -> bool:
     return Path(path).is_dir() or Path(path).name == "metadata.yaml" or bool(bag_files(Path(path)))
 
 
+def require_ranges(recording: Recording) -> None:
+    if not recording.has_ranges():
+        raise InputError(
+            f"{recording.path} has no ranges: record the radio's ranges, since position fixes "
+            "cannot serve here."
+        )
+
+
 def read_sightings(
     recording: Recording, args: argparse.Namespace, truth: Track | None = None
 ) -> dict[str, Sightings]:
+    require_ranges(recording)
     if truth is None:
         truth = read_track(args.truth) if args.truth else recording.truth()
     if truth is None:

@@ -15,7 +15,7 @@ from scipy.ndimage import median_filter
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.rotations import Array
-from uwb_imu_fusion.samples import ImuSample, RangeRound, Sample
+from uwb_imu_fusion.samples import ImuSample, RangeRound, Sample, WheelOdometry
 
 PERIOD = 0.25  # s between keyframes, over which a straight line follows a robot to a centimetre
 FEWEST_RANGES = 20  # of an anchor or a tag
@@ -76,7 +76,7 @@ def read_drive(
             for item in sample.ranges:
                 anchor = anchor_ids.setdefault(item.anchor, len(anchor_ids))
                 ranges.extend((sample.t, anchor, tag, item.range))
-        else:
+        elif isinstance(sample, WheelOdometry):
             wheels.extend((sample.t, sample.forward_speed, sample.lateral_speed, sample.yaw_rate))
 
     rows = np.array(ranges).reshape(-1, 4)

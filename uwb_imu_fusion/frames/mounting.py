@@ -13,6 +13,7 @@ from uwb_imu_fusion.samples import Quaternion, Vector, WheelOdometry
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 _MOST_TAGS = 64
+_USUAL_ANTENNA = "uwb_link"  # the default frame of uwb_driver
 _LONGEST_ARM = 100.0  # m, as in the settings
 
 
@@ -42,6 +43,8 @@ class Mounting:
         self._tag_frames: dict[str, str] = {}
         self._wheel_frame = ""
         self.wheels: Pose | None = None  # the odometry's child frame, in the base frame
+        self._fix_frame = ""
+        self.fix_origin: Pose | None = None  # the frame of the position fixes, in the map
 
     def add_transforms(self, transforms: Iterable[Any]) -> None:
         for transform in transforms:
@@ -49,6 +52,7 @@ class Mounting:
         self._place_imu()
         self._place_tags()
         self.wheels = self._look_up(self._wheel_frame)
+        self._place_fixes()
 
     def note_imu(self, frame: str) -> None:
         """Call this before the localizer gets the sample."""
@@ -74,6 +78,39 @@ class Mounting:
         rate = rotations.rotate(orientation, (0.0, 0.0, sample.yaw_rate))
         swing_x, swing_y, _ = rotations.cross(rate, position)
         return WheelOdometry(sample.t, x - swing_x, rate[2], y - swing_y)
+
+    def note_antenna(self, frame: str) -> None:
+        """Call this before the localizer gets a fix of the antenna, if no ranges name its frame."""
+        if len(self._listed) <= 1:
+            usual = self._settings.frame_prefix + _USUAL_ANTENNA
+            self.note_tag(next(iter(self._listed), ""), frame or usual)
+
+    def fix_in_map(
+        self, position: Vector, orientation: Quaternion | None, frame: str, child: str
+    ) -> tuple[Vector, Quaternion | None]:
+        """From a point in `frame`, or from the pose of `child` in it to that of the base frame."""
+        if frame != self._fix_frame:
+            self._fix_frame = frame
+            self._place_fixes()
+        pose = Pose(position, orientation or rotations.IDENTITY)
+        if orientation and (sensor := self._look_up(child)):
+            pose = pose @ sensor.inverse()
+        if self.fix_origin:
+            pose = self.fix_origin @ pose
+        return pose.position, orientation and pose.orientation
+
+    def warnings(self) -> dict[str, str]:
+        frame, map_frame = frame_name(self._fix_frame), self._settings.map_frame
+        if self.fix_origin or frame in ("", map_frame):
+            return {}
+        return {
+            "position_frame": f"The position fixes are in the frame {frame[:80]!r}, and are taken "
+            f"as if in {map_frame!r}: join the two on /tf_static, or set map_frame."
+        }
+
+    def _place_fixes(self) -> None:
+        frame, map_frame = frame_name(self._fix_frame), self._settings.map_frame
+        self.fix_origin = None if frame == map_frame else self.tree.pose(frame, map_frame)
 
     def _look_up(self, frame: str) -> Pose | None:
         pose = None if frame_name(frame) == self._base else self.tree.pose(frame, self._base)

@@ -38,9 +38,9 @@ class RobotLocalizer:
     """Carries what is known of the pose over each change that starts `localizer` again."""
 
     def __init__(
-        self, anchors: Mapping[str, Anchor], settings: Settings, tags: Mapping[str, Vector]
+        self, anchors: Mapping[str, Anchor] | None, settings: Settings, tags: Mapping[str, Vector]
     ) -> None:
-        self.anchors = anchors
+        self.anchors = anchors or {}
         self.localizer = Localizer(anchors, settings, tags)
         self.estimate: Estimate | None = None
         self.state = State.WAITING

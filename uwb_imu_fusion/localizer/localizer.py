@@ -53,7 +53,7 @@ class Localizer:
         self._smoothing: Smoothing | None = None
         self._start_over(self._settings)
 
-    def add(self, sample: Sample | PositionFix | Measurement) -> Estimate | None:
+    def add(self, sample: Sample | Measurement) -> Estimate | None:
         """Take in a sample.
 
         From the first fix on, each IMU sample gives an estimate at its stamp. While there is no
@@ -129,7 +129,7 @@ class Localizer:
         self._timeline = Timeline(settings, tracker, self._counters, self._health.add_epoch)
         self._to_base_link = BaseLink(settings.imu_position, self._intake.rise)
 
-    def _add(self, sample: Sample | PositionFix | Measurement) -> Estimate | None:
+    def _add(self, sample: Sample | Measurement) -> Estimate | None:
         timeline, feeds = self._timeline, self._health.feeds
         gyro: Vector | None = None
         if isinstance(sample, ImuSample):

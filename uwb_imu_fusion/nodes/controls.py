@@ -103,10 +103,15 @@ class Controls:
 
     def _reset(self) -> str:
         self._robot.reset()
-        return "Starting again from the ranges."
+        return f"Starting again from the {'ranges' if self._robot.anchors else 'position fixes'}."
 
     def _reload_anchors(self) -> str:
         path = self._settings.anchors_file
+        if not self._robot.anchors:
+            raise InputError(
+                "This node runs on position fixes alone: start it with anchors_file and "
+                "ranges_topic to use anchors."
+            )
         try:
             kept = self._robot.replace_anchors(read_anchors(path))
         except (InputError, OSError) as error:

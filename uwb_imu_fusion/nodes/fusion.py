@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from dataclasses import replace
+from typing import Any
 
 from builtin_interfaces.msg import Time
 from nav_msgs.msg import Odometry
@@ -18,6 +19,7 @@ from uwb_imu_fusion.frames.expiry import Expiry
 from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.frames.pose import checked_pose
 from uwb_imu_fusion.frames.robot_localizer import RobotLocalizer
+from uwb_imu_fusion.localizer.fix_estimators import require_fix_estimator
 from uwb_imu_fusion.nodes.controls import Controls
 from uwb_imu_fusion.nodes.display_output import DisplayOutput
 from uwb_imu_fusion.nodes.executor import LeanExecutor
@@ -26,11 +28,13 @@ from uwb_imu_fusion.nodes.messages import stamp_at
 from uwb_imu_fusion.nodes.odometry_output import OdometryOutput
 from uwb_imu_fusion.nodes.parameters import declare_settings
 from uwb_imu_fusion.nodes.pose_output import PoseOutput
+from uwb_imu_fusion.nodes.position_input import PositionInput
 from uwb_imu_fusion.nodes.rate_limit import RateLimit
 from uwb_imu_fusion.nodes.running import run_node, wall_timer
 from uwb_imu_fusion.nodes.status_output import StatusOutput
 from uwb_imu_fusion.nodes.tf_output import TfOutput
 from uwb_imu_fusion.recordings.conversion import messages
+from uwb_imu_fusion.recordings.conversion.position_messages import position_fix
 from uwb_imu_fusion.recordings.site.site_files import read_anchors, read_tags
 from uwb_imu_fusion.samples import RangeRound, Sample
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -45,14 +49,17 @@ class FusionNode(Node):
     def __init__(self) -> None:
         super().__init__("fusion")
         self._settings = settings = declare_settings(self, FusionNodeSettings, ["base_height"])
-        if not settings.anchors_file:
+        if settings.position_topic:
+            require_fix_estimator(settings.estimator, "unset position_topic")
+        elif not settings.anchors_file:
             raise InputError(
                 "There are no anchors: set anchors_file to a CSV file with the columns "
-                "anchor,x,y,z."
+                "anchor,x,y,z, or position_topic to a topic of position fixes."
             )
-        anchors = read_anchors(settings.anchors_file)
+        uses_ranges = settings.anchors_file and settings.ranges_topic
+        anchors = read_anchors(settings.anchors_file) if uses_ranges else {}
         tags = read_tags(settings.tags_file) if settings.tags_file else {}
-        self._robot = RobotLocalizer(anchors, settings, tags)
+        self._robot = RobotLocalizer(anchors or None, settings, tags)
         self._mounting = Mounting(self._robot, settings, tags)
         self._expiry = Expiry(settings)
         self._output_limit = RateLimit(settings.max_output_rate)
@@ -67,8 +74,10 @@ class FusionNode(Node):
         self._status = StatusOutput(self, settings)
 
         self.create_subscription(TFMessage, "/tf_static", self._on_static_transforms, _LATCHED)
-        self._ranges = RangeInput(self, settings, anchors, self._on_round)
-        self._inputs: list[Input] = [self._ranges]
+        self._ranges = RangeInput(self, settings, anchors, self._on_round) if anchors else None
+        self._inputs: list[Input] = [self._ranges] if self._ranges else []
+        if settings.position_topic:
+            self._inputs.append(PositionInput(self, settings.position_topic, self._on_position))
         if settings.imu_topic:
             self._inputs.append(Input(self, "imu_topic", settings.imu_topic, Imu, self._on_imu))
         if settings.wheel_topic:
@@ -87,6 +96,13 @@ class FusionNode(Node):
     def _on_round(self, sample: RangeRound, header: Header | None) -> None:
         self._mounting.note_tag(sample.tag, header.frame_id if header else "")
         self._add(sample, header.stamp if header else None)
+
+    def _on_position(self, message: Any) -> None:
+        received = self.get_clock().now().nanoseconds / 1e9
+        fix = position_fix(message, received, self._settings.position_is_pose, self._mounting)
+        if fix.yaw is None and not self._ranges:
+            self._mounting.note_antenna(getattr(message, "child_frame_id", ""))
+        self._add(fix, message.header.stamp if hasattr(message, "header") else None)
 
     def _on_wheels(self, message: Odometry) -> None:
         sample = messages.wheel_odometry(message)
@@ -116,12 +132,17 @@ class FusionNode(Node):
             self._report()
 
     def _on_static_transforms(self, message: TFMessage) -> None:
+        origin = self._mounting.fix_origin
         self._mounting.add_transforms(message.transforms)
         self._tf.link.note_tree()
+        if self._mounting.fix_origin != origin:  # the fixes so far were misplaced
+            self._robot.reset()
+            self._on_restart()
 
     def _on_restart(self) -> None:
         self._expiry.renew()
-        self._ranges.set_anchors(self._robot.anchors)
+        if self._ranges:
+            self._ranges.set_anchors(self._robot.anchors)
         self._display.restart(self._robot.anchors)
 
     def _check_and_report(self) -> None:
@@ -133,7 +154,7 @@ class FusionNode(Node):
     def _report(self) -> None:
         now = self.get_clock().now().nanoseconds / 1e9
         status = self._robot.localizer.status(now or None)
-        warnings = self._tf.warnings() | self._input_warnings
+        warnings = self._tf.warnings() | self._mounting.warnings() | self._input_warnings
         if not now:
             warnings["no_clock"] = (
                 "use_sim_time is set, but no time comes on /clock: play the bag with --clock, "

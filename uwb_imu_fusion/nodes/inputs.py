@@ -32,24 +32,34 @@ _MESSAGES_TO_JUDGE = 20
 
 
 class Input:
-    """A topic of one type. `setting` is the name of what chose the topic."""
+    """A topic of one type. `setting` is the name of what chose the topic.
+
+    With no `kind`, a subclass subscribes once it knows the type.
+    """
 
     def __init__(
         self, node: Node, setting: str, name: str, kind: Any, callback: Callable[[Any], None]
     ) -> None:
         self._node, self._setting, self._name = node, setting, name
-        self._type_name = f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
+        self._type_name = ""
         self._callback = callback
         self._heard = True  # so that the first check leaves discovery its time
         _check_name(setting, name)
-        self._subscription = node.create_subscription(kind, name, self._on_message, ANY_PUBLISHER)
-        self.topic: str = self._subscription.topic_name
+        self.topic: str = node.resolve_topic_name(name)
+        if kind:
+            self._subscribe(kind)
 
     def check(self) -> dict[str, str]:
         """Warnings by code, if nothing has come since the last check and the graph shows why."""
         heard, self._heard = self._heard, False
         problem = "" if heard else self._why_silent()
         return {self._setting: problem} if problem else {}
+
+    def _subscribe(self, kind: Any) -> None:
+        self._type_name = f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
+        self._subscription = self._node.create_subscription(
+            kind, self._name, self._on_message, ANY_PUBLISHER
+        )
 
     def _on_message(self, message: Any) -> None:
         self._heard = True

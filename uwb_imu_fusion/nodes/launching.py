@@ -79,6 +79,7 @@ def fusion_arguments(rviz: bool = False, config: str = "default") -> list[Declar
             description="The parameter file.",
         ),
         override("anchors_file", "CSV file with the columns anchor,x,y,z."),
+        override("position_topic", "A topic of position fixes, beside or instead of anchors."),
         override("estimator", "The filter: arckf, ekf, ukf and so on."),
         override("namespace", "The namespace of the nodes and their topics."),
         override("frame_prefix", "Put before the robot's frames, such as robot1/."),
@@ -104,7 +105,8 @@ def fusion_nodes(context: LaunchContext, **overrides: Any) -> list[Action]:
     """The fusion node, and RViz if it is asked for."""
     given = context.launch_configurations
     anchors = given["anchors_file"] and str(Path(given["anchors_file"]).expanduser().absolute())
-    overrides = {"anchors_file": anchors, "estimator": given["estimator"], **overrides}
+    chosen = {name: given[name] for name in ("estimator", "position_topic")}
+    overrides = {"anchors_file": anchors, **chosen, **overrides}
     actions = [stack_node(context, "fusion", overrides)]
     if shows_rviz(context):
         frame = fusion_settings(context).map_frame
@@ -126,15 +128,15 @@ def fusion_nodes(context: LaunchContext, **overrides: Any) -> list[Action]:
 def driver_nodes(context: LaunchContext) -> list[Action]:
     """Both drivers, or only the radio's for a robot whose imu_topic is empty."""
     given = context.launch_configurations
-    has_imu = fusion_settings(context).imu_topic or given["imu_port"]
-    return [
-        stack_node(
-            context,
-            f"{device}_driver",
-            {"port": given[f"{device}_port"], "protocol": given[f"{device}_protocol"]},
-        )
+    settings = fusion_settings(context)
+    has_imu = settings.imu_topic or given["imu_port"]
+    drivers = {
+        device: {"port": given[f"{device}_port"], "protocol": given[f"{device}_protocol"]}
         for device in ("uwb", "imu")[: 2 if has_imu else 1]
-    ]
+    }
+    if full_name(context, settings.position_topic) == full_name(context, "uwb/position"):
+        drivers["uwb"]["publish_position"] = True
+    return [stack_node(context, f"{device}_driver", chosen) for device, chosen in drivers.items()]
 
 
 def stack_node(context: LaunchContext, name: str, overrides: Mapping[str, Any]) -> Node:
@@ -159,8 +161,9 @@ def tf_remappings(context: LaunchContext) -> list[tuple[str, str]]:
 
 
 def fusion_settings(context: LaunchContext) -> FusionNodeSettings:
-    """As the parameter file and `frame_prefix` have them."""
-    settings: FusionNodeSettings = _settings(context, "fusion", _chosen(context, {}))
+    """As the parameter file, `frame_prefix` and `position_topic` have them."""
+    chosen = _chosen(context, {"position_topic": context.launch_configurations["position_topic"]})
+    settings: FusionNodeSettings = _settings(context, "fusion", chosen)
     return settings
 
 
@@ -174,7 +177,7 @@ def recorded_topics(context: LaunchContext) -> str:
     settings = fusion_settings(context)
     topics = [settings.imu_topic, settings.ranges_topic, settings.wheel_topic, "initialpose"]
     topics += ["/tf", "/tf_static", "/diagnostics", "odometry/filtered", "fusion/status"]
-    topics += ["robot_description"]
+    topics += ["robot_description", settings.position_topic]
     names = [re.escape(full_name(context, topic)) for topic in topics if topic]
     return "^(" + "|".join(names).replace(r"\*", ".*") + ")$"
 

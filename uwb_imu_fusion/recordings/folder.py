@@ -27,10 +27,11 @@ from uwb_imu_fusion.samples import Sample, Vector
 # In the order that samples with equal stamps take, so that an estimate has seen all up to its time.
 _SENSORS = (
     ("ranges.csv", sample_files.RANGE_COLUMNS, sample_files.range_rounds),
+    ("positions.csv", sample_files.POSITION_COLUMNS, sample_files.position_fixes),
     ("odom.csv", sample_files.WHEEL_COLUMNS, sample_files.wheel_samples),
     ("imu.csv", sample_files.IMU_COLUMNS, sample_files.imu_samples),
 )
-_NAMES = ("ranges.csv", "odom.csv", "imu.csv", "anchors.csv", "tags.csv", "truth.csv")
+_NAMES = (*(name for name, _, _ in _SENSORS), "anchors.csv", "tags.csv", "truth.csv")
 
 
 def find_file(folder: Path, name: str) -> Path | None:
@@ -57,7 +58,13 @@ class Folder:
         if tags is not None:
             self.tags = tags
         topics = topics or Topics()
-        choices = {"imu.csv": topics.imu, "odom.csv": topics.wheels, "truth.csv": topics.truth}
+        choices = {
+            "ranges.csv": "".join(topics.ranges),
+            "imu.csv": topics.imu,
+            "odom.csv": topics.wheels,
+            "positions.csv": topics.positions,
+            "truth.csv": topics.truth,
+        }
         self._left_out = {name for name, choice in choices.items() if choice == NONE}
         self._span = (0.0, 0.0)
         self._now = 0.0
@@ -81,11 +88,12 @@ class Folder:
         sensors = [
             (Series(file, columns), convert)
             for name, columns, convert in _SENSORS
-            if name not in self._left_out and (file := find_file(self.path, name))
+            if (file := self._chosen(name))
         ]
         if not sensors:
             raise InputError(
-                f"{self.path} has no ranges.csv, imu.csv or bag: give the recording's own folder."
+                f"{self.path} has no ranges.csv, positions.csv, imu.csv or bag: give the "
+                "recording's own folder."
             )
         self._span = (min(s.start for s, _ in sensors), max(s.end for s, _ in sensors))
         streams: list[Iterator[Sample]] = [convert(series) for series, convert in sensors]
@@ -94,17 +102,26 @@ class Folder:
             yield sample
 
     def truth(self) -> Track | None:
-        file = find_file(self.path, "truth.csv")
-        return read_track(file) if file and "truth.csv" not in self._left_out else None
+        file = self._chosen("truth.csv")
+        return read_track(file) if file else None
 
     def track(self, topic: str = "") -> Track | None:
         return None
 
     def has_ranges(self) -> bool:
-        return find_file(self.path, "ranges.csv") is not None
+        return self._chosen("ranges.csv") is not None
+
+    def has_positions(self) -> bool:
+        return self._chosen("positions.csv") is not None
+
+    def possible_positions(self) -> list[str]:
+        return []
 
     def files(self) -> list[Path]:
         return [file for name in _NAMES if (file := find_file(self.path, name))]
+
+    def _chosen(self, name: str) -> Path | None:
+        return None if name in self._left_out else find_file(self.path, name)
 
 
 def write_folder(

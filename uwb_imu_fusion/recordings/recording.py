@@ -47,6 +47,12 @@ class Recording(Protocol):
     def has_ranges(self) -> bool:
         """Whether there is a file or topic of ranges."""
 
+    def has_positions(self) -> bool:
+        """Whether there is a file of position fixes, or a topic that was chosen for them."""
+
+    def possible_positions(self) -> list[str]:
+        """The topics that could be chosen for them, and do not look like the truth."""
+
     def files(self) -> list[Path]:
         """What the recording consists of."""
 

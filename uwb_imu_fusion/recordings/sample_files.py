@@ -1,4 +1,4 @@
-"""The columns of imu.csv, ranges.csv and odom.csv, to samples and back."""
+"""The columns of imu.csv, ranges.csv, odom.csv and positions.csv, to samples and back."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import csv
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import repeat
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from uwb_imu_fusion.recordings.csv.columns import Column, axes
 from uwb_imu_fusion.recordings.csv.series import Series
 from uwb_imu_fusion.recordings.csv.table import Columns, TableWriter
 from uwb_imu_fusion.recordings.output import output_file
-from uwb_imu_fusion.samples import ImuSample, Range, RangeRound, Sample, WheelOdometry
+from uwb_imu_fusion.samples import ImuSample, PositionFix, Range, RangeRound, Sample, WheelOdometry
 
 IMU_COLUMNS = (
     *axes("a", units.ACCELERATION, "acc", "accel", "accelerometer", "linear_acceleration"),
@@ -41,6 +42,13 @@ WHEEL_COLUMNS = (
     Column("yaw_rate", units.ANGULAR_RATE, ("wz", "w", "omega")),
     Column("lateral_speed", units.SPEED, ("vy",), required=False),
 )
+POSITION_COLUMNS = (
+    *units.POSITION[:2],
+    replace(units.POSITION[2], required=False),
+    Column("stddev", units.LENGTH, ("position_stddev",), required=False),
+    Column("yaw", units.ANGLE, required=False),
+    Column("yaw_stddev", units.ANGLE, required=False),
+)
 
 
 def imu_samples(series: Series) -> Iterator[ImuSample]:
@@ -57,6 +65,17 @@ def wheel_samples(series: Series) -> Iterator[WheelOdometry]:
         lateral = [speed or 0.0 for speed in _optional(chunk, "lateral_speed")]
         t, speed, rate = (chunk[name].tolist() for name in ("t", "forward_speed", "yaw_rate"))
         yield from map(WheelOdometry, t, speed, rate, lateral)
+
+
+def position_fixes(series: Series) -> Iterator[PositionFix]:
+    for chunk in series.chunks():
+        places = _vectors({"z": np.full(len(chunk["t"]), math.nan), **chunk}, "")
+        stddev, yaw_stddev = (
+            [value if value and value > 0.0 else None for value in _optional(chunk, name)]
+            for name in ("stddev", "yaw_stddev")
+        )
+        yaw = _optional(chunk, "yaw")
+        yield from map(PositionFix, chunk["t"].tolist(), places, stddev, yaw, yaw_stddev)
 
 
 def range_rounds(series: Series) -> Iterator[RangeRound]:
@@ -124,6 +143,12 @@ def _rows(sample: Sample) -> tuple[str, Sequence[Column], list[list[Any]]]:
     if isinstance(sample, WheelOdometry):
         row = [sample.forward_speed, sample.yaw_rate, sample.lateral_speed or None]
         return "odom.csv", WHEEL_COLUMNS, [row]
+    if isinstance(sample, PositionFix):
+        x, y, z = sample.position
+        if sample.yaw is not None and not math.isfinite(sample.yaw):
+            x = y = math.nan  # or a broken pose would be read as the antenna's position
+        row = [x, y, None if math.isnan(z) else z, sample.stddev, sample.yaw, sample.yaw_stddev]
+        return "positions.csv", POSITION_COLUMNS, [row]
     rows = [
         [
             *(r.anchor, r.range, sample.tag or None, r.stddev),

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.conversion.position_messages import POSITION_TYPES
 from uwb_imu_fusion.recordings.conversion.range_messages import RANGE_ARRAY, is_range_type
 from uwb_imu_fusion.recordings.conversion.vendor_ranges import SINGLE_RANGE
 
@@ -26,12 +27,15 @@ NOT_CONFIGURED = "(not configured)"  # as NONE, but by a parameter file's silenc
 
 IMU_TOPIC, RANGE_TOPIC, TRACK_TOPIC = "imu/data_raw", "uwb/ranges", "odometry/filtered"
 WHEEL_TOPIC, TRUTH_TOPIC = "wheel/odometry", "ground_truth"
+POSITION_TOPIC = "uwb_imu_fusion/position_fixes"  # a name that only `convert` writes
 
 _TRUTH_LIKE = re.compile(
     r"truth|mocap|vicon|vrpn|optitrack|qualisys|vive|leica|(?<![a-z])gt(?![a-z])", re.I
 )
 _WHEEL_LIKE = re.compile("wheel|diff_drive", re.I)
-_NEVER_TRUTH = re.compile(rf"(/{TRACK_TOPIC}|/initialpose|/goal_pose|/goal|/odom)$|wheel")
+_NEVER_TRUTH = re.compile(
+    rf"(/{TRACK_TOPIC}|/initialpose|/goal_pose|/goal|/odom|/{POSITION_TOPIC})$|wheel"
+)
 
 
 class SeveralTopicsError(InputError):
@@ -47,6 +51,8 @@ class Topics:
     wheels: str = ""
     truth: str = ""  # for a transform, /tf:CHILD_FRAME
     range_fields: str = ""  # as the setting of that name
+    positions: str = ""  # never found, unless `convert` wrote them
+    position_is_pose: bool = False  # as the setting
 
 
 class TopicFinder:
@@ -94,6 +100,20 @@ class TopicFinder:
         likely = list(filter(_WHEEL_LIKE.search, plain))
         usual = [topic for topic in plain if _absolute(topic) == "/odom"]
         return likely or usual
+
+    def positions(self, named: str) -> str | None:
+        """Any pose may be the truth, so none is taken unasked."""
+        candidates = self._of_type(POSITION_TYPES.__contains__)
+        if named:
+            return self._named(named, candidates, "position", "--position-topic")
+        return self._only(_ending(candidates, POSITION_TOPIC), "position", "--position-topic")
+
+    def possible_positions(self) -> list[str]:
+        candidates = self._of_type(POSITION_TYPES.__contains__)
+        return [t for t in candidates if not (_TRUTH_LIKE.search(t) or _NEVER_TRUTH.search(t))]
+
+    def without(self, topic: str | None) -> TopicFinder:
+        return TopicFinder(self._bag, {t: kind for t, kind in self._types.items() if t != topic})
 
     def truth(self, named: str) -> str | None:
         if named:

@@ -31,6 +31,16 @@ class FusionNodeSettings(Settings):
         "anchor=nodes.id range=nodes.distance unit=mm.",
     )
     wheel_topic: str = setting("", "A nav_msgs/Odometry topic from the wheels. Empty for none.")
+    position_topic: str = setting(
+        "",
+        "A topic of position fixes: points, poses or odometry. Empty for none. With it, "
+        "anchors_file or ranges_topic may be empty, and no ranges are then used.",
+    )
+    position_is_pose: bool = setting(
+        False,
+        "The fixes are poses of the base, as from SLAM, so their heading is fused too. Otherwise "
+        "they are the antenna's position.",
+    )
 
     map_frame: str = setting("map", "The frame of the anchors.")
     odom_frame: str = setting("odom", "The frame of the robot's own odometry.")
@@ -86,7 +96,7 @@ class FusionNodeSettings(Settings):
         for frame in frames:
             if frame.startswith("/"):
                 raise InputError(f"The frame '{frame}' starts with a slash: tf2 wants none.")
-        if not self.ranges_topic:
+        if not (self.ranges_topic or self.position_topic):
             raise InputError("Setting 'ranges_topic' is empty: name the topic of the ranges.")
         if self.range_fields:
             parse_range_fields(self.range_fields)

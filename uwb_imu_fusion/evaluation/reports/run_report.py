@@ -25,7 +25,10 @@ _MANY_REJECTED = 0.15
 _STATE_ADVICE = {
     State.WAITING: (0.25, "Start where more anchors are in view, or give a start pose."),
     State.HEADING_UNKNOWN: (0.25, "The heading comes with motion: drive more, or add the wheels."),
-    State.DEAD_RECKONING: (0.02, "No range was used then: add an anchor where the plan marks it."),
+    State.DEAD_RECKONING: (
+        0.02,
+        "No range or fix was used then: add an anchor where the plan marks it.",
+    ),
     State.LOST: (
         0.0,
         "Do not use those poses, and see which warning or residual came just before.",
@@ -40,10 +43,13 @@ def write_run_report(
     steps = "".join(
         f'<p class="failed">{escape(step)}</p>' for step in _steps(journal, heard, anchors)
     )
-    nothing = (
-        '<p class="passed">Nothing stands out. The ranges agree with the track, which does not '
-        "prove that the anchors' coordinates are right.</p>"
+    caveat = (
+        "The ranges agree with the track, which does not prove that the anchors' coordinates are "
+        "right."
+        if heard
+        else "An error that all position fixes share cannot be seen here."
     )
+    nothing = f'<p class="passed">Nothing stands out. {caveat}</p>'
     figures = "".join(
         f"<div><dt>{label}</dt><dd>{value}</dd></div>" for label, value in _figures(journal)
     )

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from uwb_imu_fusion.anchors import canonical_id
+from uwb_imu_fusion.estimators.registry import COUPLED
 from uwb_imu_fusion.inertial import stance
-from uwb_imu_fusion.samples import ImuSample, RangeRound, Sample
+from uwb_imu_fusion.samples import ImuSample, PositionFix, RangeRound, Sample
 
 _SWING = 2.5  # rad/s, which a foot passes in every stride
 _LONGEST_SWING = 1.0  # s from its start to the next stance
@@ -18,15 +19,18 @@ _LONGEST_CYCLE = 2.0  # s
 
 @dataclass
 class Contents:
-    first_range: float = math.inf
+    first_range: float = math.inf  # or position fix
     last_sample: float = -math.inf
     anchors: set[str] = field(default_factory=set)
     has_imu: bool = False
     has_bearings: bool = False  # measured at an anchor
     has_strides: bool = False
+    has_positions: bool = False
 
     def obstacle(self, estimator: str) -> str:
         """Why the estimator does not apply, or nothing."""
+        if self.has_positions and estimator not in COUPLED:
+            return "cannot take position fixes"
         if estimator == "dpa" and not self.has_bearings:
             return "no anchor measures bearings"
         if estimator in ("zupt", "particle") and not self.has_strides:
@@ -49,6 +53,9 @@ def survey(samples: Iterable[Sample], stance_threshold: float) -> Contents:
             for item in sample.ranges:
                 contents.anchors.add(canonical_id(item.anchor))
                 contents.has_bearings |= item.bearing is not None and not item.bearing_at_tag
+        elif isinstance(sample, PositionFix):
+            contents.first_range = min(contents.first_range, sample.t)
+            contents.has_positions = True
         elif isinstance(sample, ImuSample) and not contents.has_strides:
             contents.has_imu = True
             window = stance.extended(window, sample)

@@ -26,7 +26,7 @@ def check_arrival(feeds: Feeds, clock: float, with_anchors: bool) -> Iterator[Fi
     if feeds.imu.silent:
         yield (
             "no_imu",
-            "No IMU data is arriving, so the pose comes from the ranges and any wheels: check the "
+            "No IMU data is arriving, so the pose comes from the other sensors: check the "
             "IMU driver and its topic, or set imu_topic to '' if there is none.",
         )
     if feeds.ranges.silent and with_anchors:

@@ -18,18 +18,20 @@ from uwb_imu_fusion.recordings.bags.reader import Reader
 from uwb_imu_fusion.recordings.conversion.anchor_names import AnchorNames
 from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
 from uwb_imu_fusion.recordings.conversion.messages import FrameListener, imu_sample, wheel_odometry
+from uwb_imu_fusion.recordings.conversion.position_messages import position_fix
 from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter
 from uwb_imu_fusion.recordings.conversion.vendor_ranges import SINGLE_RANGE
 from uwb_imu_fusion.recordings.folder import Folder
 from uwb_imu_fusion.recordings.topics import (
     NOT_CONFIGURED,
+    POSITION_TOPIC,
     TRANSFORMS,
     TopicFinder,
     Topics,
     listing,
 )
 from uwb_imu_fusion.recordings.track import Track
-from uwb_imu_fusion.samples import Sample, Vector
+from uwb_imu_fusion.samples import PositionFix, Sample, Vector
 from uwb_imu_fusion.settings.range_fields import parse_range_fields
 
 _BY_SLOT = ("/LinktrackTagframe0", "/LinktrackAnchorframe0")
@@ -80,7 +82,7 @@ class Bag:
         named = self._topics.truth
         if not named and (truth := self._beside.truth()) is not None:
             return truth
-        topic = self._finder.truth(named)
+        topic = self._finder_for(named).truth(named)
         if topic and not named:
             _log.info("Truth from %s.", topic)
         return read_poses(self._reader, topic, named.partition(":")[2]) if topic else None
@@ -92,18 +94,25 @@ class Bag:
     def has_ranges(self) -> bool:
         return bool(self._range_topics)
 
+    def has_positions(self) -> bool:
+        return bool(self._position_topic)
+
+    def possible_positions(self) -> list[str]:
+        return self._finder.possible_positions()
+
     def files(self) -> list[Path]:
         return [*self._files, *self._beside.files(), self.path / "metadata.yaml"]
 
     def _as_received(self, frames: FrameListener | None) -> Iterator[Sample]:
-        imu, wheels = self._imu_topic, self._wheel_topic
+        imu, wheels, positions = self._imu_topic, self._wheel_topic, self._position_topic
         converters = self._new_converters()  # they remember, and a bag may be read twice
-        topics = [*converters, *filter(None, (imu, wheels))]
+        topics = [*converters, *filter(None, (imu, wheels, positions))]
         if not topics:
             raise InputError(
                 f"{self.path} has no ranges or IMU of a known type, among "
                 f"{listing(sorted(set(self._reader.types.values())))}: name the fields of "
-                "the ranges with --range-fields, or export them to CSV."
+                "the ranges with --range-fields or a topic of fixes with --position-topic, or "
+                "export them to CSV."
             )
         types = self._reader.types
         static = [t for t in types if types[t] in TRANSFORMS and t.endswith("tf_static")]
@@ -114,9 +123,11 @@ class Bag:
         for done, (topic, received, message) in enumerate(self._reader.messages(topics)):
             self.progress = done / total
             try:
+                if topic == positions:  # odometry may serve for the wheels as well
+                    yield self._fix(topic, received, message, frames)
                 if topic in converters:
                     yield from _rounds(converters[topic], received, message, listener)
-                else:
+                elif topic in (imu, wheels):
                     yield self._converted(topic, message, listener)
             except FieldError as error:
                 raise layout_error(self._reader, topic, error, self._topics) from None
@@ -138,6 +149,24 @@ class Bag:
         sample = wheel_odometry(message)
         return frames.wheels_in_base(sample, message.child_frame_id) if frames else sample
 
+    def _fix(
+        self, topic: str, received: float, message: Any, frames: FrameListener | None
+    ) -> PositionFix:
+        # What `convert` wrote has an orientation only where there was a heading.
+        is_pose = self._topics.position_is_pose or topic.endswith(POSITION_TOPIC)
+        fix = position_fix(message, received, is_pose, frames)
+        if frames and fix.yaw is None and not self._range_topics:
+            frames.note_antenna(getattr(message, "child_frame_id", ""))
+        return fix
+
+    def _finder_for(self, named: str) -> TopicFinder:
+        """The fixes are not also taken for something else, unless the user says so."""
+        return self._finder if named else self._finder.without(self._position_topic)
+
+    @cached_property
+    def _position_topic(self) -> str | None:
+        return self._finder.positions(self._topics.positions)
+
     @cached_property
     def _imu_topic(self) -> str | None:
         return self._finder.imu(self._topics.imu)
@@ -145,14 +174,14 @@ class Bag:
     @cached_property
     def _wheel_topic(self) -> str | None:
         if self._topics.wheels == NOT_CONFIGURED:
-            if likely := self._finder.likely_wheels():
+            if likely := self._finder_for("").likely_wheels():
                 _log.warning(
                     "The wheel odometry on %s is left out, as the node would leave it with this "
                     "parameter file: set wheel_topic there, or give --wheel-topic.",
                     listing(likely),
                 )
             return None
-        topic = self._finder.wheels(self._topics.wheels)
+        topic = self._finder_for(self._topics.wheels).wheels(self._topics.wheels)
         if topic and not self._topics.wheels:
             _log.info("Wheel odometry from %s (--wheel-topic none leaves it out).", topic)
         return topic

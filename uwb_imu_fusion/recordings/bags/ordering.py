@@ -7,11 +7,11 @@ import math
 from collections.abc import Iterable, Iterator
 
 from uwb_imu_fusion.recordings.sample_files import rounds_by_tag
-from uwb_imu_fusion.samples import ImuSample, RangeRound, Sample, WheelOdometry
+from uwb_imu_fusion.samples import ImuSample, PositionFix, RangeRound, Sample, WheelOdometry
 
 WINDOW = 0.25  # s
 _MOST_HELD = 10_000  # a clock that stands still must not fill the memory
-_RANKS = {RangeRound: 0, WheelOdometry: 1, ImuSample: 2}
+_RANKS = {RangeRound: 0, PositionFix: 1, WheelOdometry: 2, ImuSample: 3}
 
 
 def in_stamp_order(samples: Iterable[Sample]) -> Iterator[Sample]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from operator import itemgetter
@@ -18,11 +19,19 @@ from uwb_imu_fusion.recordings.bags.writer import header, make, vector3
 from uwb_imu_fusion.recordings.conversion import messages
 from uwb_imu_fusion.recordings.folder import write_site
 from uwb_imu_fusion.recordings.track import Track
-from uwb_imu_fusion.rotations import IDENTITY
-from uwb_imu_fusion.samples import ImuSample, Quaternion, Range, RangeRound, Sample, Vector
+from uwb_imu_fusion.rotations import IDENTITY, from_rpy
+from uwb_imu_fusion.samples import (
+    ImuSample,
+    PositionFix,
+    Quaternion,
+    Range,
+    RangeRound,
+    Sample,
+    Vector,
+)
 
-_BASE, _IMU = "base_link", "imu_link"
-_NO_ATTITUDE = (0.0, 0.0, 0.0, 0.0)
+_BASE, _IMU, _TAG = "base_link", "imu_link", "uwb_link"
+_NO_ATTITUDE: Quaternion = (0.0, 0.0, 0.0, 0.0)
 _UNKNOWN = np.zeros(9)
 _ABSENT = np.array([-1.0, *[0.0] * 8])  # REP 145
 
@@ -59,7 +68,7 @@ def write_bag(
 
 def _frame(tag: str, tags: Mapping[str, Vector] | None) -> str:
     if len(tags or {}) <= 1:
-        return "uwb_link"
+        return _TAG
     return "uwb_" + re.sub(r"\W", "_", canonical_id(tag))
 
 
@@ -73,9 +82,22 @@ def _entry(sample: Sample, tags: Mapping[str, Vector] | None) -> _Entry:
     if isinstance(sample, RangeRound):
         head, ranges = header(t, _frame(sample.tag, tags)), list(map(_range, sample.ranges))
         return t, topics.RANGE_TOPIC, make("uwb_imu_fusion/RangeArray", head, sample.tag, ranges)
+    if isinstance(sample, PositionFix):
+        return t, topics.POSITION_TOPIC, _fix(sample)
     twist = ((sample.forward_speed, sample.lateral_speed, 0.0), (0.0, 0.0, sample.yaw_rate))
     origin = writer.pose((0.0, 0.0, 0.0), IDENTITY)
     return t, topics.WHEEL_TOPIC, writer.odometry(header(t, "odom"), _BASE, origin, twist)
+
+
+def _fix(fix: PositionFix) -> Any:
+    """As odometry, which alone can name the frame that was located."""
+    child, attitude = _TAG, _NO_ATTITUDE
+    if fix.yaw is not None:
+        child, attitude = _BASE, from_rpy(0.0, 0.0, fix.yaw if math.isfinite(fix.yaw) else math.nan)
+    level, yaw = fix.stddev or 0.0, fix.yaw_stddev or 0.0
+    spread = (np.diag([level * level, level * level, 0.0, 0.0, 0.0, yaw * yaw]), np.zeros(36))
+    place, at_rest = writer.pose(fix.position, attitude), ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+    return writer.odometry(header(fix.t, "map"), child, place, at_rest, spread)
 
 
 def _range(measured: Range) -> Any:
