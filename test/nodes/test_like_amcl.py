@@ -14,7 +14,7 @@ from uwb_imu_fusion.recordings.conversion.messages import pose
 from uwb_imu_fusion.recordings.site.site_files import write_anchors
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
-from uwb_imu_fusion.simulation.trajectories import Still
+from uwb_imu_fusion.simulation.trajectories import DifferentialDrive, Still
 from uwb_imu_fusion.srv import SetPose
 
 from fusion_rig import Rig, between, initial_pose, stamp, transform, warnings
@@ -135,3 +135,17 @@ def test_anchors_are_reloaded_and_a_bad_file_changes_nothing(ros, tmp_path, rest
     answer, (position, _) = reload_and_play(6)
     assert "Starting again" in answer.message
     assert position[:2] == pytest.approx((24, 3), abs=0.2)
+
+
+def test_without_an_imu_each_wheel_sample_gives_odometry_and_a_transform(ros, tmp_path):
+    path = DifferentialDrive(centre=(5.0, 4.0, 0.0), speed=0.8, heading=1.0, rest=1.0)
+    drive = simulate(Scenario(duration=6.0, trajectory=path, imu=None, wheels=WheelModel()), seed=1)
+    options = {"imu_topic": "", "wheel_topic": "odom", "planar": True, "tf_mode": "map_to_base"}
+    rig = Rig(ros, tmp_path, drive.anchors, **options).connect(imu=False)
+    rig.play(drive.samples)
+    wheels = [sample for sample in between(drive, 3, 6) if isinstance(sample, WheelOdometry)]
+    for messages in (rig.odometry, rig.transforms("map")):
+        assert {round(s.t, 6) for s in wheels} <= {round(stamp(m), 6) for m in messages}
+    assert rig.horizontal_errors(drive, after=4.0).max() < 0.2
+    assert rotations.yaw(pose(rig.odometry[-1])[1]) == pytest.approx(1.0, abs=0.15)
+    assert not rig.status().warnings
