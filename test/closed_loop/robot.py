@@ -1,12 +1,12 @@
 """The world wired to the three nodes. They run on simulated time, in lockstep with it."""
 
 import os
+import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticArray
-from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
@@ -48,16 +48,16 @@ class Robot(ExitStack):
         self._base = Base(probe.node, sensors=world.sensors())
         self.statuses = probe.collect(FusionStatus, "fusion/status")
         self.tf = probe.collect(TFMessage, "/tf")
-        self._odometry = probe.collect(Odometry, "odometry/filtered")
         self._rounds = probe.collect(RangeArray, "uwb/ranges")
         self._readings = probe.collect(Imu, "imu/data_raw")
         self._clock = probe.publisher(Clock, "/clock", 10, subscribers=3)
         self._heard = 0
         self._wait_for_the_nodes()
-        self._driver_threads = [
+        self._threads = [
             self.enter_context(path.open("rb", buffering=0))
-            for driver in probe.processes[-3:-1]
-            for path in Path(f"/proc/{driver.popen.pid}/task").glob("*/stat")
+            for pid in (os.getpid(), *(node.popen.pid for node in probe.processes[-3:]))
+            for path in Path(f"/proc/{pid}/task").glob("*/stat")
+            if int(path.parent.name) != threading.get_native_id()
         ]
 
     @property
@@ -71,41 +71,35 @@ class Robot(ExitStack):
         """Drive towards the target, or stand if it is None."""
         self.world.drive(*self.follower.steer(self.now, target, TICK))
         self._ticks += 1
-        self._clock.publish(Clock(clock=stamp_at(self.now)))
         uptime = 1.0 + self.now - _START
         readings = [self.world.advance(t) for t in (uptime - IMU_PERIOD, uptime)]
-        self._let_the_drivers_take_the_clock()
-        self._rounds.clear()
-        self._readings.clear()
-        if self._ticks % _TICKS_PER_ROUND == 0 and self._radio.port.exists():
-            self._radio.send(self.world.ranges(uptime))
-            self._wait(lambda: self._rounds, "the ranges")
+        self._clock.publish(Clock(clock=stamp_at(self.now)))
         if self._ticks % _TICKS_PER_ODOMETRY == 0:
             self._base.send(self.world.wheels(self.now))
-        for reading in readings:
-            self._imu.send(reading)
-        self._wait(lambda: len(self._readings) == len(readings), "the IMU")
-        self._wait_for_fusion(seconds(self._readings[-1].header.stamp))
+        self._settle()
+        if self._ticks % _TICKS_PER_ROUND == 0 and self._radio.port.exists():
+            self._send(self._radio, [self.world.ranges(uptime)], self._rounds)
+        self._send(self._imu, readings, self._readings)
+        self._probe.spin(1e-4)
         for message in self.tf[self._heard :]:
             self.follower.hear(message)
         self._heard = len(self.tf)
 
-    def _let_the_drivers_take_the_clock(self):
-        """Or bytes would overtake it, and be stamped early. Nothing but their sleep shows this."""
+    def _send(self, device, samples, published):
+        published.clear()
+        for sample in samples:
+            device.send(sample)
+        self._wait(lambda: len(published) == len(samples), f"the driver of {device.port.name}")
+        self._settle()
+
+    def _settle(self):
+        """Wait until all threads sleep, so that no message overtakes another and a run repeats."""
         quiet = 0
         while quiet < 2:  # one thread may wake another while we look at them in turn
-            states = [os.pread(file.fileno(), 64, 0) for file in self._driver_threads]
-            quiet = 0 if any(b") R " in state for state in states) else quiet + 1
-            if not quiet:
-                time.sleep(0.0002)
-
-    def _wait_for_fusion(self, t):
-        """It may lag by a few samples, as a real one does. Before its first fix it is silent."""
-        if self._odometry:
-            del self._odometry[:-1]
-            self._wait(lambda: seconds(self._odometry[-1].header.stamp) > t - 2 * TICK, "odometry")
-        elif self.now > _START + 2.0:
-            self._probe.spin(TICK)
+            busy = any(b") R " in os.pread(file.fileno(), 64, 0) for file in self._threads)
+            quiet = 0 if busy else quiet + 1
+            if busy:
+                time.sleep(0.0003)
 
     def _wait_for_the_nodes(self):
         reports = self._probe.collect(DiagnosticArray, "/diagnostics")
