@@ -198,8 +198,11 @@ class Monitor(Snapshot):
         motion, link, imu = self._biases
         limit = _ALARM * (_WARINESS if self.last_heard < self.wary_until else 1.0)
         limit = max(limit + _ALARM_PER_MISFIT * self._usual_misfit, _MOTION_OVER_LINK * link)
-        others = (motion / limit, imu / _PLAUSIBLE_BIAS, self._wheel_ratio / _WHEELS_OUTVOTED)
-        return max(*others, self.separation if self.last_heard > self._excused_until else 0.0)
+        wheels = self._wheel_ratio / _WHEELS_OUTVOTED
+        # Wheels that object too are a second vote against the IMU, so less evidence will do.
+        biased = max(motion / limit, imu / _PLAUSIBLE_BIAS) * (1.0 + wheels)
+        separation = self.separation if self.last_heard > self._excused_until else 0.0
+        return max(biased, wheels, separation)
 
     @property
     def separation(self) -> float:
