@@ -175,10 +175,10 @@ def _layout_covariance(problem: Problem, solution: Solution, scale_known: bool) 
     )
     block += np.diag(np.repeat(patterns, 2))
     if not scale_known:  # either sensor may be the one with the true metre
-        doubt = (
+        scale_stddev = (
             max(abs(solution.values[scale]) for scale in (radio.scale, problem.motion.scale)) / 2.0
         )
-        stretch = doubt * (plan - plan.mean(axis=0)).ravel()
+        stretch = scale_stddev * (plan - plan.mean(axis=0)).ravel()
         block += np.outer(stretch, stretch)
     shape = verdict.of_the_shape(plan, block)
     covariances = np.zeros((len(placed), 3, 3))

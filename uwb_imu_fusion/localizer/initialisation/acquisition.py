@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimators.interface import Guess
 from uwb_imu_fusion.localizer.initialisation.radio_fit import fit_radio
 from uwb_imu_fusion.models import tuning
@@ -23,9 +22,8 @@ WINDOW = 0.35  # s of ranges that count as simultaneous
 _RETRY_PERIOD = 0.1  # s between searches
 PATIENCE = 1.0  # s to wait for more anchors, or for a consensus after a blackout
 MOST_ANCHORS = 24  # the nearest of those in view are used
-_TOLERANCE = 0.4  # m: uncalibrated offsets and motion within the window
+TOLERANCE = 0.4  # m: uncalibrated offsets and motion within the window
 _NOISE_TOLERANCE = 3.0  # standard deviations
-_MISFIT = 1.25  # tolerances
 _OFFSETS = (0.0, -0.6, 0.6)  # m
 _DRIFT_SPEED = 0.3  # m/s, assumed while slower ranges are gathered
 
@@ -101,7 +99,7 @@ def agree(
     observations: list[Observation],
     attitude: Quaternion,
     t: float,
-    tolerance: float = _TOLERANCE,
+    tolerance: float = TOLERANCE,
 ) -> Consensus | None:
     """The position that most of the ranges fit, if there is one."""
     if not observations:
@@ -144,7 +142,7 @@ def agree_on_radio(
             for seen in observations
             if seen.link not in fit.guess.blocked
         ]
-        if found := agree(settings, clear, attitude, t, max(_TOLERANCE, 3.0 * fit.stddev)):
+        if found := agree(settings, clear, attitude, t, max(TOLERANCE, 3.0 * fit.stddev)):
             fixes += found.fixes
             guesses += [fit.guess] * len(found.fixes)
     return Consensus(fixes, arm, guesses=guesses) if fixes else None
@@ -161,9 +159,9 @@ def beside_anchors(
     if len(observations) < 2:
         return None
     anchors = np.array([seen.anchor for seen in observations])
-    tolerance = max(_TOLERANCE, least_tolerance(observations, t))
+    tolerance = max(TOLERANCE, least_tolerance(observations, t))
     centre, normal = line_of(anchors)
-    if np.abs((anchors - centre).dot(normal)).max() > 0.25 * _TOLERANCE:
+    if np.abs((anchors - centre).dot(normal)).max() > 0.25 * TOLERANCE:
         return None
     arm, ranges = _middle_arm(observations), np.array([seen.range for seen in observations])
     height = antenna_height(settings, arm, attitude)
@@ -208,42 +206,10 @@ def _by_bearing(observations: list[Observation], height: float) -> list[Fix]:
                 x + reach * math.cos(seen.bearing.angle),
                 y + reach * math.sin(seen.bearing.angle),
             )
-            variance = (0.5 * _TOLERANCE) ** 2
+            variance = (0.5 * TOLERANCE) ** 2
             across = variance + reach**2 * seen.bearing.variance
             return [Fix(np.array([x, y, height]), np.diag([across, across, variance]), 1)]
     return []
-
-
-def better_fix(
-    settings: Settings, observations: list[Observation], estimate: Estimate, vague: bool
-) -> tuple[Fix, float] | None:
-    """A fix of the IMU. Unless the estimate is vague, clearly more anchors must prefer it.
-
-    Also gives how far off it may be, where some range contradicts it and few vouch for it.
-    """
-    q = estimate.orientation
-    if len({seen.arm for seen in observations}) > 1 and estimate.covariance[5, 5] < 0.25:
-        observations = [_at_imu(seen, q) for seen in observations]
-    consensus = agree(settings, observations, q, estimate.t)
-    if consensus is None:
-        return None
-    arm = rotations.rotate(q, consensus.arm)
-    antenna = np.add(estimate.position, arm)
-    fix = min(consensus.fixes, key=lambda fix: math.dist(fix.position, antenna))
-    residuals = [seen.range - math.dist(antenna, seen.anchor) for seen in observations]
-    misfit = _MISFIT * max(_TOLERANCE, least_tolerance(observations, -math.inf))
-    fitting = sum(abs(residual) < misfit for residual in residuals)
-    merely_blocked = 2 * fitting >= len(residuals) and min(residuals) > -misfit
-    if vague or (fitting + min(2, len(residuals)) <= fix.agreeing and not merely_blocked):
-        worst = max(abs(s.range - math.dist(fix.position, s.anchor)) for s in observations)
-        unproven = worst > misfit and fix.agreeing <= (3 if settings.planar else 4)
-        return replace(fix, position=fix.position - arm), 0.5 * worst * unproven
-    return None
-
-
-def _at_imu(seen: Observation, attitude: Quaternion) -> Observation:
-    x, y, z = np.subtract(seen.anchor, rotations.rotate(attitude, seen.arm)).tolist()
-    return replace(seen, anchor=(x, y, z), arm=(0.0, 0.0, 0.0))
 
 
 def agreed_position(
