@@ -159,3 +159,13 @@ def test_fusing_real_fixes_beats_them(shared):
         fused, alone = (score(track, case.truth, case.start) for track in (run.track, raw))
         ratios.append(fused.rmse_horizontal / alone.rmse_horizontal)
     assert gmean(ratios) < 1.0, ratios
+
+
+def test_a_lag_that_nothing_reveals_is_in_the_covariance_until_it_is_stated():
+    fast = simulated(duration=30.0, trajectory=DifferentialDrive(speed=1.2))
+    made = fixes(noise=0.03, outliers=0.0, lag=0.4, poses=True, case=fast)
+    alone = with_fixes(made, RangeRound, ImuSample, case=fast)
+    unknown, stated = (alone.run(**FLOOR, position_latency=lag).between(1005.0) for lag in (0, 0.4))
+    assert np.median(unknown.horizontal_error) > 0.3
+    assert np.mean(unknown.horizontal_nees < 13.8) > 0.98
+    assert np.median(stated.horizontal_error) < 0.1

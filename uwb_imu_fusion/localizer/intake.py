@@ -116,7 +116,8 @@ class Intake:
         arm = _floats(np.subtract(point if yaw is None else 0.0, settings.imu_position).tolist())
         stddev = _stated(sample.stddev, settings.position_stddev)
         yaw_variance = _stated(sample.yaw_stddev, tuning.FIX_YAW_STDDEV) ** 2
-        return PositionReading(sample.t, (x, y, z - self.rise), arm, stddev**2, yaw, yaw_variance)
+        t = sample.t - settings.position_latency
+        return PositionReading(t, (x, y, z - self.rise), arm, stddev**2, yaw, yaw_variance)
 
     def is_usable(self, measured: Measurement) -> bool:
         usable = abs(measured.t) < _LARGEST_STAMP and math.isfinite(math.hypot(*measured.value))

@@ -31,6 +31,7 @@ SCALE_REACH = 20.0  # m: over shorter ranges, multipath and antenna patterns pas
 WIDEST_TAG_OFFSET = 0.7  # m: the antenna delay of a radio fresh from the box
 WIDEST_ANCHOR_OFFSET = 0.25  # m by which such radios differ
 WIDEST_LATENCY = 0.25  # s: radios that smooth their ranges, and slow serial links
+UNSTATED_RANGE_LATENCY = 0.06  # s: the RMS of that mixture
 WHEEL_SPEED_STDDEVS = (0.02, 0.2)  # tyre wear and load, or a wrong wheel radius
 WHEEL_TURN_STDDEVS = (0.03, 0.3)  # the track width, which for skid steering is only a guess
 WHEEL_DRIFT_STDDEVS = (0.001, 0.01)  # rad/s, where the base's odometry uses a gyroscope
@@ -44,6 +45,7 @@ PRIOR_HYSTERESIS = 0.3  # in the logarithm of a variance: a smaller change is no
 
 # Position fixes
 FIX_HEIGHT_FACTOR = 3.0  # by which their height is worse, as anchors seldom differ much in theirs
+UNSTATED_FIX_LATENCY = 0.3  # s: kits average their last few fixes
 FIX_YAW_STDDEV = 0.05  # rad, of a pose that states none
 
 # Wheels

@@ -143,10 +143,13 @@ class Settings(MethodSettings):
         (0, 0.2),
     )
     max_delay: float = setting(
-        0.25, "How late ranges and wheel odometry may arrive, beyond range_latency.", "s", (0, 5)
+        0.25, "How late ranges and wheel odometry may arrive, beyond their latency.", "s", (0, 5)
     )
 
     # Position fixes
+    position_latency: float = setting(
+        0.0, "How long before its stamp a position fix was measured.", "s", (-1, 2)
+    )
     position_stddev: float = setting(
         0.05,
         "White noise of a position fix that states none. If it shows more, that is learnt.",

@@ -100,13 +100,24 @@ class CoupledFilter(FilterCore):
         covariance = output_covariance(self.settings, self.belief.P)
         if self._variance_factor > 1.0:
             covariance[POSITION, POSITION] *= self._variance_factor
-        shift = self.layout.index.get(TIME_SHIFT)
-        if shift and self.unseen.without_imu and not self.unseen.level:
-            # With ranges alone the track is as late as they are, and nothing shows by how much.
-            velocity = np.array(self.belief.state.velocity)
-            square = self.belief.P.item(shift, shift) + self.belief.errors.item(shift) ** 2
-            covariance[POSITION, POSITION] += square * velocity[:, None] * velocity
+        if self.unseen.without_imu and not self.unseen.level:
+            velocity, square = np.array(self.belief.state.velocity), self._unseen_lag()
+            bend = square * tuning.UNSEEN_TURN_RATE**2 * velocity.dot(velocity) * np.eye(3)
+            covariance[POSITION, POSITION] += square * (velocity[:, None] * velocity + bend)
         return self.unseen.added_to(covariance, self.settings)
+
+    def _unseen_lag(self) -> float:
+        """Its mean square. With no motion sensor, the track is as late as the radio, unnoticed."""
+        settings, belief = self.settings, self.belief
+        if self.heard:
+            key, stated, usual = TIME_SHIFT, settings.range_latency, tuning.UNSTATED_RANGE_LATENCY
+        else:
+            key, stated = positions.TIME_SHIFT, settings.position_latency
+            usual = tuning.UNSTATED_FIX_LATENCY
+        if (shift := self.layout.index.get(key)) is None:
+            return 0.0
+        square = float(belief.P.item(shift, shift) + belief.errors.item(shift) ** 2)
+        return square if stated else max(square, usual**2)
 
     def bias_tests(self) -> Biases:
         """Without multipath states, every real radio would fail those of the ranges."""

@@ -91,7 +91,7 @@ def learnt_errors(settings: Settings, layout: RangeLayout, belief: Belief) -> di
     if TIME_SHIFT in layout.index:
         learnt["range_latency"] = settings.range_latency + radio.latency
     if shift := layout.index.get(positions.TIME_SHIFT):
-        learnt["position_latency"] = -belief.errors.item(shift)
+        learnt["position_latency"] = settings.position_latency - belief.errors.item(shift)
     if errors := layout.values(wheels.BLOCKS, belief.errors):
         speed, turn = (max(1.0 + errors[key], 0.01) for key in (wheels.SPEED, wheels.TURN))
         learnt["wheel_speed_scale"] = settings.wheel_speed_scale / speed

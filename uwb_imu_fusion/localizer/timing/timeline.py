@@ -56,7 +56,7 @@ class Timeline:
         skipped: Counter[str],
         on_final: Callable[[Tracker], None],
     ) -> None:
-        self._span = settings.max_delay + max(settings.range_latency, 0.0)
+        self._span = settings.max_delay + max(settings.range_latency, settings.position_latency, 0)
         self._period = settings.update_period * 0.95  # or jitter would often add a sample
         self._skipped = skipped
         self.history = History(tracker, self._span, on_final)
