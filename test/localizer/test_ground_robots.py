@@ -223,3 +223,19 @@ def test_wheels_of_known_scales_track_as_exact_ones_do():
     status = scaled.localizer.status()
     assert status.learnt["wheel_speed_scale"] == pytest.approx(2.0, abs=0.06)
     assert "wheel_scale" not in status.warnings
+
+
+def test_wheels_that_slip_in_a_turn_are_not_believed_about_the_speed():
+    case = simulated(duration=14.0, trajectory=DifferentialDrive(speed=0.6), wheels=WheelModel())
+
+    def end(excess):
+        def spun(one):
+            return replace(one, forward_speed=one.forward_speed + excess, yaw_rate=one.yaw_rate + 3)
+
+        samples = [
+            spun(one) if isinstance(one, WheelOdometry) and 1012.0 < one.t < 1013.0 else one
+            for one in case.samples
+        ]
+        return replace(case, samples=samples).run(**FLOOR).between(1013.0).track.position[0]
+
+    assert end(0.05) == pytest.approx(end(0.0), abs=0.005)

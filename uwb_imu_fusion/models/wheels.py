@@ -206,4 +206,6 @@ def wheel_measurement(
     noise = np.diag([speed_variance, speed_variance, 4.0 * speed_variance, rate_stddev**2])
     value = (velocity.real, velocity.imag, 0.0, 0.0, 0.0, yaw_rate)
     # Without hysteresis, the growing variance would soon let a lasting slip in.
-    return Measurement(epoch.t, WHEELS, twist, value, noise, [0, 1, 2, 5], hysteresis=True)
+    # And a wheel that slips spoils all rows, including those that happen to pass the gate.
+    rows = [0, 1, 2, 5]
+    return Measurement(epoch.t, WHEELS, twist, value, noise, rows, hysteresis=True, whole=True)
