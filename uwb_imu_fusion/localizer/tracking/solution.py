@@ -14,6 +14,8 @@ from uwb_imu_fusion.localizer.initialisation.stillness import Stillness
 from uwb_imu_fusion.localizer.monitoring.monitor import Monitor, has_diverged
 from uwb_imu_fusion.localizer.tracking.recovery import Recovery
 from uwb_imu_fusion.models.epoch import IMU, WHEELS, Epoch
+from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
+from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.snapshot import Snapshot
 
@@ -42,6 +44,18 @@ class Solution(Snapshot):
         twin = Solution(self._settings, estimator, self.monitor, self.estimate.t)
         twin.excluded = excluded
         return twin
+
+    def unverified_covariance(self) -> Array | None:
+        """What the estimator's own covariance leaves out."""
+        monitor, t = self.monitor, self.estimate.t
+        position = monitor.unverified_variance(t)
+        # A sensor that has just failed, and is about to again, cannot vouch for a heading alone.
+        relapsing = t < monitor.wary_until and len(self.used) == 1 and monitor.alarm > 0.5
+        if not (position or relapsing):
+            return None
+        return np.diag(
+            [position] * 2 + [0.0] * 3 + [relapsing * UNKNOWN_ANGLE_VARIANCE] + [0.0] * 6
+        )
 
     def step(self, recent: Sequence[Epoch]) -> Solution:
         """Take in the last of the recent epochs."""

@@ -6,8 +6,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimators.interface import Estimator
 from uwb_imu_fusion.inertial.preintegration import Increment
@@ -158,8 +156,8 @@ class Tracker(Snapshot):
             return
         leader, spread = self.solutions.leader, self.solutions.spread()
         estimate, self.monitor, self._covariance = leader.estimate, leader.monitor, None
-        if unverified := self.monitor.unverified_variance(self.t):
-            spread = np.diag([unverified] * 2 + [0.0] * 10) + (0.0 if spread is None else spread)
+        if (unverified := leader.unverified_covariance()) is not None:
+            spread = unverified if spread is None else spread + unverified
         if spread is not None:
             self._covariance = estimate.covariance + spread
             estimate = replace(estimate, covariance=self._covariance)
