@@ -20,6 +20,7 @@ from uwb_imu_fusion.simulation.scenario import Simulation
 
 # The papers' filters know of no range error but white noise, and reject nothing.
 TEXTBOOK = Settings(
+    learn_radio=False,
     planar=True,
     innovation_threshold=1e12,
     tag_offset_stddev=0.0,
