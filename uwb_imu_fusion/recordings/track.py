@@ -42,7 +42,6 @@ _GROUPS = {
 }
 # A number keeps the file numeric. These are the constants of FusionStatus.msg.
 _STATE_NUMBERS = {state: number for number, state in enumerate(State)}
-_TUM_LINE = "%.9f" + " %.6f" * 3 + " %.7f" * 4 + "\n"
 _TUM_COLUMNS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 
 
@@ -96,7 +95,7 @@ def write_track(path: str | Path, track: Track) -> None:
     groups = [name for name in _GROUPS if getattr(track, name) is not None]
     table = np.column_stack([track.t, *(getattr(track, name) for name in groups)])
     if _is_tum(path):
-        line, table = _TUM_LINE, table[:, :8]
+        line, table = _tum_line(), table[:, :8]
     else:
         line = f"%.9f{_form(groups)}\n"
     _write(path, groups, (line % tuple(row.tolist()) for row in table))
@@ -104,7 +103,8 @@ def write_track(path: str | Path, track: Track) -> None:
 
 def write_estimates(path: str | Path, estimates: Iterable[Estimate]) -> None:
     """Like `write_track`, while the estimates are still being made."""
-    tum = (_TUM_LINE % (one.t, *one.position, *one.orientation) for one in estimates)
+    line = _tum_line()
+    tum = (line % (one.t, *one.position, *one.orientation) for one in estimates)
     _write(path, _GROUPS, tum if _is_tum(path) else _lines(estimates))
 
 
@@ -138,6 +138,10 @@ def _quality(estimate: Estimate) -> tuple[float, ...]:
 
 def _form(groups: Iterable[str]) -> str:
     return "".join("," + _GROUPS[group][1] for group in groups for _ in _GROUPS[group][0])
+
+
+def _tum_line() -> str:
+    return f"%.9f{_form(('position', 'orientation'))}\n".replace(",", " ")
 
 
 def _lines(estimates: Iterable[Estimate]) -> Iterator[str]:
