@@ -141,7 +141,7 @@ def test_silent_topics_are_explained_once(ros, tmp_path, rest):
 
 
 def test_a_burst_is_worked_off_in_order(ros, tmp_path):
-    """Under 512 messages, beyond which Fast DDS may drop some while the node waits for a core."""
+    """Fast DDS holds 512 unread messages of a process, and resends none to a best-effort input."""
     flight = simulate(Scenario(duration=7.0), seed=3)
     rig = Rig(ros, tmp_path, flight.anchors).connect()
     rig.play(between(flight, 0, 3))

@@ -10,11 +10,13 @@ from rclpy.node import Node
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.nodes.inputs import ANY_PUBLISHER
 from uwb_imu_fusion.nodes.messages import set_xyz, set_xyzw
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
-QUEUE_DEPTH = 200  # a backlog of the IMU is published at once
+# A backlog is answered at once, and DDS can resend what it drops of that only while it is queued.
+QUEUE_DEPTH = ANY_PUBLISHER.depth
 
 
 class OdometryOutput:
