@@ -57,6 +57,14 @@ def test_noise_from_a_wrong_baud_rate_points_to_the_right_one(device, protocol, 
     assert f"so try {sent_at}" in text
 
 
+@pytest.mark.parametrize("device", ["mc", "linktrack", "bu03", "witmotion", "hipnuc"])
+@pytest.mark.parametrize("read_at", [115200, 460800])
+def test_a_rate_that_is_too_low_is_never_called_right_or_lowered_further(device, read_at):
+    noise = through_uart(b"".join(random_frames(device, 0, 30)), 921600, read_at)
+    text = explain(noise[:2048], "auto", read_at)
+    assert "right" not in text and "so try 921600" in text
+
+
 @pytest.mark.parametrize(
     ("data", "words"),
     [
@@ -83,7 +91,8 @@ def test_frames_of_an_unknown_format_are_not_blamed_on_the_baud_rate(size, zeros
     data = b"".join(b"\xfa\x36" + payload for payload in payloads)
     for damaged in data, data[3:900] + data[901:]:
         text = explain(damaged, "auto", 115200)
-        assert f"fa 36 comes every {size} bytes, so the baud rate seems right" in text
+        assert f"fa 36 comes every {size} bytes. If these are frames of an unknown format" in text
+        assert "probably wrong" not in text
     assert "probably wrong" in explain(generator.randbytes(2048), "auto", 115200)
 
 

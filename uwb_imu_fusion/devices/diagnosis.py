@@ -29,7 +29,7 @@ def repeating_header(data: bytes) -> tuple[bytes, int] | None:
 
     A receiver that runs too fast shows none, but one that runs too slowly often does.
     """
-    if _is_oversampled(data) and not _has_single_bits(data):
+    if _is_oversampled(data):
         return None
     places: dict[bytes, list[int]] = {}
     for place in range(len(data) - 1):
@@ -88,31 +88,25 @@ def _advice(data: bytes, protocol: str, baud: int) -> str:
     if is_text(data):
         if protocol not in protocols.IMU and (proposal := propose(data)):
             return f"if they are ranges, {proposal}."
-        return "they are text, so the baud rate is right, but see docs/devices.md for the formats."
+        return "if that is legible, the baud rate is right: see docs/devices.md for the formats."
     rates = " or ".join(map(str, _likely_bauds(data, protocol, baud)))
     if not (repeat := repeating_header(data)):
         return f"the baud rate is probably wrong, so try {rates}."
-    frames = f"{repeat[0].hex(' ')} comes every {repeat[1]} bytes"
-    if _looks_like_numbers(data) and (protocol == AUTO or not baud):
-        return (
-            f"{frames}, so the baud rate seems right, but the format is unknown: select one from "
-            "docs/devices.md in the vendor's program."
-        )
-    return f"{frames}: an unknown format, or a known one read too slowly, so try {rates}."
+    # The bytes cannot tell these two apart.
+    return (
+        f"{repeat[0].hex(' ')} comes every {repeat[1]} bytes. If these are frames of an unknown "
+        "format, select one from docs/devices.md in the vendor's program. A known format can "
+        f"look like this at another baud rate, so try {rates} too."
+    )
 
 
 def _likely_bauds(data: bytes, protocol: str, baud: int) -> list[int]:
     usual = () if protocol == AUTO else protocols.decoder_class(protocol).bauds
     others = [rate for rate in dict.fromkeys(usual + _COMMON_BAUDS) if rate != baud]
-    if protocol == AUTO and _is_oversampled(data):
-        others = [rate for rate in others if rate < (baud or 115200) / 2] or others
+    if protocol == AUTO:
+        is_slow, half = _is_oversampled(data), (baud or 115200) / 2
+        others = [rate for rate in others if (rate < half) == is_slow] or others
     return others[:2]
-
-
-def _looks_like_numbers(data: bytes) -> bool:
-    """Small integers fill bytes with 00 and ff, and floats with anything. Misread text does not."""
-    is_sparse = data.count(0x00) + data.count(0xFF) > 0.1 * len(data)
-    return is_sparse or len(set(data)) > min(0.25 * len(data), 200)
 
 
 def _has_single_bits(data: bytes) -> bool:
@@ -124,4 +118,4 @@ def _has_single_bits(data: bytes) -> bool:
 def _is_oversampled(data: bytes) -> bool:
     """A receiver that runs much too fast sees each bit as a run, and so few edges in a byte."""
     edges = sum(((byte ^ byte >> 1) & 0x7F).bit_count() for byte in data)
-    return edges < 2.2 * len(data)  # random bytes have 3.5
+    return edges < 2.2 * len(data) and not _has_single_bits(data)  # random bytes have 3.5
