@@ -262,6 +262,13 @@ def test_wheels_that_a_parameter_file_leaves_out_are_pointed_out(bag, tmp_path):
     assert "left out" not in run("replay", bag, *options, "--wheel-topic", "none").err
 
 
+@pytest.mark.parametrize("text", ["anchor,z\nA,2.5\n", "anchor x y z\nA 0 0 2.5\n"])
+def test_a_narrow_or_spaced_table_is_not_replaced(folder, tmp_path, text):
+    (table := tmp_path / "heights.csv").write_text(text)
+    assert "not a track" in refusal("replay", folder, "--out", table)
+    assert table.read_text() == text
+
+
 def test_no_command_replaces_a_file_of_another_kind(folder, tmp_path):
     names = ("anchors.csv", "robot.yaml", "notes")
     table, *others = (shutil.copy(folder / "anchors.csv", tmp_path / name) for name in names)

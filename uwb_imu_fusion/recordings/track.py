@@ -116,7 +116,7 @@ def _refuse_replacing_other_table(path: Path) -> None:
         Table(path, (STAMP, *POSITION), _TUM_COLUMNS)
     except InputError:
         with path.open("rb") as file:
-            is_table = re.search(rb"[,;\t|].*[,;\t|]", file.read(4096))
+            is_table = len(re.findall(rb"[,;\t|]| -?\d", file.read(4096))) > 1
         if is_table:
             raise InputError(
                 f"{path} holds a table that is not a track: choose another name, or remove it."
