@@ -37,6 +37,11 @@ def test_calibration_from_a_bag_with_local_gravity():
     assert "18 of 18 poses" in output
 
 
+def test_a_bag_without_an_imu_is_told_so():
+    write_bag("drive", simulate(Scenario(duration=1.0, imu=None)).samples)
+    assert "no IMU samples" in refusal("allan", "drive")
+
+
 def test_a_refused_log_leaves_no_file():
     write_folder("still", imu_samples(Still(), 20.0))
     assert "too few poses" in refusal("calibrate", "imu", "still")

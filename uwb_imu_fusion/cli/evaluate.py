@@ -164,7 +164,8 @@ def _truth(path: Path, args: argparse.Namespace) -> tuple[Track, Recording | Non
     truth = recording.truth()
     if truth is None:
         raise InputError(
-            f"{path} has no truth: add truth.csv to its folder, or name a bag's --truth-topic."
+            f"{path} has no truth: add truth.csv to its folder, or name a bag's --truth-topic. "
+            "Without any, replay --report shows how the run went."
         )
     return truth, recording
 

@@ -24,7 +24,11 @@ _OFF = 0.25  # m, of a residual that has lasted for seconds
 _MANY_REJECTED = 0.15
 _STATE_ADVICE = {
     State.WAITING: (0.25, "Start where more anchors are in view, or give a start pose."),
-    State.HEADING_UNKNOWN: (0.25, "The heading comes with motion: drive more, or add the wheels."),
+    State.HEADING_UNKNOWN: (
+        0.25,
+        "The heading needs motion, and wheels or an IMU that no warning leaves out: drive more, or "
+        "see to those.",
+    ),
     State.DEAD_RECKONING: (
         0.02,
         "No range or fix was used then: add an anchor where the plan marks it.",

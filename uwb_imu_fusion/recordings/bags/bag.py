@@ -23,6 +23,7 @@ from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter
 from uwb_imu_fusion.recordings.conversion.vendor_ranges import SINGLE_RANGE
 from uwb_imu_fusion.recordings.folder import Folder
 from uwb_imu_fusion.recordings.topics import (
+    NONE,
     NOT_CONFIGURED,
     POSITION_TOPIC,
     TRANSFORMS,
@@ -108,10 +109,15 @@ class Bag:
         converters = self._new_converters()  # they remember, and a bag may be read twice
         topics = [*converters, *filter(None, (imu, wheels, positions))]
         if not topics:
+            among = listing(sorted(set(self._reader.types.values())))
+            if NONE in self._topics.ranges:
+                raise InputError(
+                    f"{self.path} gives no IMU samples, among {among}: record a sensor_msgs/Imu "
+                    "topic."
+                )
             raise InputError(
-                f"{self.path} has no ranges or IMU of a known type, among "
-                f"{listing(sorted(set(self._reader.types.values())))}: name the fields of "
-                "the ranges with --range-fields or a topic of fixes with --position-topic, or "
+                f"{self.path} has no ranges or IMU of a known type, among {among}: name the fields "
+                "of the ranges with --range-fields or a topic of fixes with --position-topic, or "
                 "export them to CSV."
             )
         types = self._reader.types
