@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from command_support import refusal, run
+from command_support import attempt, refusal, run
 from drive_support import LAPS, SITE, delayed, laps, overlay_errors, plan
 from scipy.spatial.transform import Rotation
 
-from uwb_imu_fusion import Anchor
+from uwb_imu_fusion import Anchor, WheelOdometry
 from uwb_imu_fusion.cli import progress
 from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
 from uwb_imu_fusion.recordings.folder import write_folder
@@ -26,6 +26,7 @@ from uwb_imu_fusion.simulation.trajectories import Straight
 
 ARM = (0.3, -0.2, 0.5)
 FOUND = "anchors_surveyed.csv"
+MIRRORED = {n: Anchor(tuple(np.multiply(a.position, (1, -1, 1)))) for n, a in SITE.items()}
 
 
 @pytest.fixture(autouse=True)
@@ -42,6 +43,16 @@ def row(output, label):
 def calibrated(*options):
     output = run("calibrate", "robot", "drive", "--config", "base.yaml", *options).out
     return read_settings("robot.yaml", "fusion", FusionNodeSettings), output
+
+
+def write_misread_wheels(speed=1.0, turn=1.0):
+    samples = [
+        replace(s, forward_speed=speed * s.forward_speed, yaw_rate=turn * s.yaw_rate)
+        if isinstance(s, WheelOdometry)
+        else s
+        for s in laps(duration=20.0, imu=None).samples
+    ]
+    write_folder("drive", samples)
 
 
 def angle_between(rpy, other):
@@ -85,8 +96,7 @@ def test_survey_with_earlier_anchors_names_the_moved_one_and_adds_the_new_one():
 
 def test_earlier_anchors_that_are_mirrored_are_replaced():
     write_folder("drive", laps().samples)
-    mirrored = {n: Anchor(tuple(np.multiply(a.position, (1, -1, 1)))) for n, a in SITE.items()}
-    write_anchors("taped.csv", mirrored)
+    write_anchors("taped.csv", MIRRORED)
     assert "mirror image" in run("survey", "drive", "--anchors", "taped.csv").err
     assert overlay_errors(plan(read_anchors(FOUND)), plan(SITE)).max() < 0.1
 
@@ -99,6 +109,7 @@ def test_earlier_anchors_that_are_mirrored_are_replaced():
         (["--distance", "A", "B", "far"], "metres"),
         (["--frame", "A", "A", "B"], "three different anchors"),
         (["--heights", "other.csv"], "none of the recording's anchors"),
+        (["--heights", "2,5"], "such as 2.5"),
     ],
 )
 def test_survey_refuses_and_writes_nothing(options, words):
@@ -184,3 +195,36 @@ def test_calibrate_robot_keeps_the_other_settings_and_respects_the_description()
         isinstance(value, float) for value in (*fusion["imu_rpy"], fusion["gyro_noise_density"])
     )
     assert Path(read_section("out/r.yaml", "fusion")["anchors_file"]).samefile("site.csv")
+
+
+def test_wheels_that_turn_in_degrees_are_refused():
+    write_misread_wheels(turn=math.degrees(1.0))
+    for command in (["survey"], ["calibrate", "robot"]):
+        assert "not degrees" in refusal(*command, "drive", "--anchors", "site.csv")
+
+
+@pytest.mark.parametrize("without", ["imu", "wheels"])
+def test_calibrate_robot_refuses_mirrored_anchors(without):
+    write_folder("drive", laps(duration=20.0, **{without: None}).samples, MIRRORED)
+    assert "mirror" in refusal("calibrate", "robot", "drive")
+
+
+def test_a_skid_steered_base_is_calibrated_and_told_what_the_node_needs():
+    write_misread_wheels(turn=2.0)
+    result = run("calibrate", "robot", "drive", "--anchors", "site.csv")
+    found = read_settings("robot.yaml", "fusion", FusionNodeSettings)
+    assert found.wheel_turn_scale == pytest.approx(2.0, rel=0.03)
+    assert "set wheel_topic and planar in robot.yaml" in result.err
+
+
+def test_calibrate_robot_writes_no_setting_that_the_node_would_refuse():
+    write_misread_wheels(speed=12.0)
+    assert "wheel_speed_scale as 1" in refusal(
+        "calibrate", "robot", "drive", "--anchors", "site.csv"
+    )
+
+
+def test_wheels_in_millimetres_and_a_misspelt_recording_are_named():
+    write_misread_wheels(speed=1000.0)
+    assert "must be in m/s" in attempt("survey", "drive").err
+    assert "driv does not exist" in refusal("survey", "driv", "--config", "base.yaml")

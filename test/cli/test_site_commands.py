@@ -16,6 +16,7 @@ from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.site.site_files import read_anchors, write_anchors
 from uwb_imu_fusion.recordings.track import Track, write_track
 from uwb_imu_fusion.simulation import faults, layouts
+from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 
 ROOM = layouts.room()
@@ -165,6 +166,18 @@ def test_calibrating_again_replaces_the_calibration():
     again = ["--truth", "slam.tum", "--anchors", "mine.csv", "--out", "mine.csv", "--force"]
     assert "replaces" in run("calibrate", "ranges", "run", *again).out
     assert read_anchors("mine.csv") == first
+
+
+def test_a_survey_against_a_track_takes_the_antenna_from_the_parameters():
+    few = {name: ROOM[name] for name in "1267"}
+    tags, radio = {"": (0.4, 0.0, 0.8)}, RangeModel(rate=4.0)
+    simulation = simulate(Scenario(duration=24.0, anchors=few, tags=tags, imu=None, ranges=radio))
+    truth = simulation.truth
+    write_folder("run", simulation.samples, truth=Track(truth.t, truth.position, truth.orientation))
+    write_anchors("heights.csv", few)
+    Path("robot.yaml").write_text("fusion: {ros__parameters: {tag_position: [0.4, 0, 0.8]}}")
+    run("survey", "run", "--heights", "heights.csv", "--config", "robot.yaml")
+    assert positions("anchors_surveyed.csv") == pytest.approx(positions("heights.csv"), abs=0.06)
 
 
 def test_a_track_that_does_not_match_the_ranges_is_refused():

@@ -28,6 +28,7 @@ from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.site.site_files import read_anchors, write_anchors
 from uwb_imu_fusion.recordings.site.survey_files import read_distances
 from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 _FEWEST_IN_MOTION = 20  # ranges; a table's rows may each be a careful mean
 _POOR_SPREAD = 0.15  # m
@@ -89,7 +90,7 @@ def _from_track(recording: Recording, args: argparse.Namespace) -> dict[str, tup
     places = {canonical_id(name): anchor.position for name, anchor in recording.anchors.items()}
     return {
         key: (np.linalg.norm(seen.antenna - places.get(key, np.nan), axis=1), seen.range)
-        for key, seen in read_sightings(recording, args).items()
+        for key, seen in read_sightings(recording, args, FusionNodeSettings()).items()
         if len(seen.range) >= _FEWEST_IN_MOTION
     }
 

@@ -20,6 +20,7 @@ from uwb_imu_fusion.cli.recording_options import (
 from uwb_imu_fusion.cli.site_drive import DriveInputs, add_heights_option, drive_inputs
 from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.commissioning.robot import NOISE_MARGIN, Finding, calibrate_robot
+from uwb_imu_fusion.commissioning.wheel_motion import WheelMotion
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.reports.site_charts import survey_plan
 from uwb_imu_fusion.settings.definition import definitions
@@ -67,6 +68,8 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"{fault}: run survey on it first.")
         _log.warning("%s: run survey with --anchors.", fault)
 
+    _require_plausible(result.findings)
+
     rows, lines, notes = [["setting", "value", "±", "unit", ""]], {}, []
     for finding in result.findings:
         value, stddev, remark = (
@@ -83,12 +86,26 @@ def run(args: argparse.Namespace) -> int:
     print_table(rows)
     print(f"± is one standard deviation. The noise of IMU and wheels is times {NOISE_MARGIN:g}.")
     _warn_of_overrides(inputs, args)
+    if isinstance(result.problem.motion, WheelMotion):
+        _warn_of_omissions(settings, outputs.file)
 
     paths = {"anchors_file": Path(given_anchors)} if given_anchors else {}
     text = amended(args.config, outputs.file, "fusion", lines, paths, notes)
     anchors = {names[k]: Anchor(tuple(places[k])) for k in np.flatnonzero(solution.placed)}
     outputs.write(text, survey_plan(anchors, None, solution.states))
     return 0
+
+
+def _require_plausible(findings: list[Finding]) -> None:
+    """Or the node would refuse the file."""
+    for finding in findings:
+        definition = definitions(FusionNodeSettings).get(finding.name)
+        low, high = (definition and definition.limits) or (-math.inf, math.inf)
+        if finding.values.min() < low or finding.values.max() > high:
+            raise InputError(
+                f"The drive gives {finding.name} as {_text(finding, finding.values)}, outside "
+                f"{low:g} to {high:g}: check that the sensors give SI units, and share a clock."
+            )
 
 
 def _text(finding: Finding, values: np.ndarray) -> str:
@@ -119,4 +136,15 @@ def _warn_of_overrides(inputs: DriveInputs, args: argparse.Namespace) -> None:
     elif args.tags or len(inputs.arms) > 1:
         print(
             "A tags file beats tag_position, and only it holds several tags: copy theirs into it."
+        )
+
+
+def _warn_of_omissions(settings: FusionNodeSettings, file: Path) -> None:
+    """A recording's wheels are found unasked, but the node must be told."""
+    needs = {"wheel_topic": settings.wheel_topic, "planar": settings.planar}
+    if missing := [name for name, value in needs.items() if not value]:
+        _log.warning(
+            "The fit used wheels on a flat floor: set %s in %s, so that the node does too.",
+            " and ".join(missing),
+            file,
         )

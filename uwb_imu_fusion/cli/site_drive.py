@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -46,9 +48,13 @@ def heights_from(option: str | None, keys: Collection[str]) -> dict[str, float]:
     try:
         height = float(option)
     except ValueError:
-        return read_heights(option)
+        if Path(option).exists():
+            return read_heights(option)
+        height = math.nan
     if not abs(height) < MAX_RANGE:
-        raise InputError(f"--heights is {option}: give a height in metres, or a file.")
+        raise InputError(
+            f"--heights is {option}: give a height in metres, such as 2.5, or a file that exists."
+        )
     return dict.fromkeys(keys, height)
 
 

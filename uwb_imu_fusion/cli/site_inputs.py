@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from uwb_imu_fusion.cli.fusion_options import tags_from
 from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import RECORDING_HELP
 from uwb_imu_fusion.cli.site_outputs import Outputs
@@ -21,6 +22,7 @@ from uwb_imu_fusion.recordings.recording import Recording, bag_files, open_recor
 from uwb_imu_fusion.recordings.sample_files import IMU_COLUMNS
 from uwb_imu_fusion.recordings.topics import NONE, Topics
 from uwb_imu_fusion.recordings.track import Track, read_track
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 
 def add_truth_option(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +33,8 @@ def add_truth_option(parser: argparse.ArgumentParser) -> None:
 
 def is_recording(path: str) -> bool:
     """Rather than a table."""
+    if not Path(path).exists():
+        raise InputError(f"{path} does not exist: check the path.")
     return Path(path).is_dir() or Path(path).name == "metadata.yaml" or bool(bag_files(Path(path)))
 
 
@@ -43,7 +47,10 @@ def require_ranges(recording: Recording) -> None:
 
 
 def read_sightings(
-    recording: Recording, args: argparse.Namespace, truth: Track | None = None
+    recording: Recording,
+    args: argparse.Namespace,
+    settings: FusionNodeSettings,
+    truth: Track | None = None,
 ) -> dict[str, Sightings]:
     require_ranges(recording)
     if truth is None:
@@ -52,7 +59,10 @@ def read_sightings(
         raise InputError(
             f"{recording.path} has no reference track: give --truth FILE, or --truth-topic."
         )
-    tags = Placement(recording).tags
+    placement = Placement(recording, settings.prefixed_base_frame)
+    is_described = any(sensor != "imu" for sensor in placement.mounting.found)
+    is_listed = is_described or tags_from(args, settings, recording)
+    tags = placement.tags if is_listed else {"": settings.tag_position}
     return sightings_by_anchor(
         with_progress(recording.samples(), recording, "Reading"), tags, truth
     )

@@ -41,10 +41,10 @@ class Outputs:
         if self.plot.resolve() == self.file.resolve():
             raise InputError(f"{self.file} would be both result and plot: change --out or --plot.")
         inputs = list(inputs)
-        for path in (self.file, self.plot):
+        for path, option in ((self.file, "--out"), (self.plot, "--plot")):
             refuse_overwriting(path, inputs)
             if path.is_file() and not args.force:
-                raise InputError(f"{path} already exists: choose another name, or add --force.")
+                raise InputError(f"{path} already exists: name another {option}, or add --force.")
 
     def write(self, content: str | Callable[[Path], None], figure: Figure) -> None:
         """Both files or neither. `content` is the result's text, or writes it to a path."""

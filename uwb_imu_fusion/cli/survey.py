@@ -17,6 +17,7 @@ from uwb_imu_fusion.cli.site_drive import add_heights_option, by_id, heights_fro
 from uwb_imu_fusion.cli.site_inputs import add_truth_option, is_recording, read_sightings
 from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.cli.survey_drive import from_drive
+from uwb_imu_fusion.commissioning.drive import NOT_METRES
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.reports.site_charts import survey_plan
 from uwb_imu_fusion.ranging.pair_survey import PairSurvey, survey_pairs
@@ -26,6 +27,7 @@ from uwb_imu_fusion.recordings.site.site_files import read_anchors, write_anchor
 from uwb_imu_fusion.recordings.site.survey_files import MAX_RANGE, read_pairs
 from uwb_imu_fusion.recordings.track import Track, read_track
 from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 _POOR_SPREAD = 0.25  # m
 _POOR_AGREEMENT = 0.09  # m
@@ -73,14 +75,17 @@ def run(args: argparse.Namespace) -> int:
     truth = read_track(args.truth) if args.truth else recording.truth()
     if truth is None:
         return from_drive(recording, args, settings)
-    return _from_track(recording, truth, args)
+    return _from_track(recording, truth, args, settings)
 
 
 def _from_pairs(args: argparse.Namespace) -> int:
     if args.truth or args.tags:
         raise InputError(f"{args.source} is a table: --truth and --tags go with a recording.")
     if args.distance or args.config:
-        raise InputError(f"{args.source} is a table: --distance and --config go with a drive.")
+        raise InputError(
+            f"{args.source} is a table: --distance and --config go with a drive, so give its "
+            "folder or its bag."
+        )
     outputs = Outputs(args, [args.source, args.heights])
     ranges = read_pairs(args.source)
     names = {canonical_id(name): name for pair in ranges for name in pair}
@@ -129,21 +134,23 @@ def _print_pair_verdict(survey: PairSurvey) -> None:
         _log.warning("That is poor: look for a blocked pair, a wrong height or an antenna delay.")
 
 
-def _from_track(recording: Recording, truth: Track, args: argparse.Namespace) -> int:
+def _from_track(
+    recording: Recording, truth: Track, args: argparse.Namespace, settings: FusionNodeSettings
+) -> int:
     if args.frame or args.distance:
         raise InputError(
             "This recording is surveyed in its reference track's frame: drop --frame and "
             "--distance, or leave the track out with --truth-topic none."
         )
-    outputs = Outputs(args, [args.truth, args.tags, args.heights, *recording.files()])
-    sightings, earlier = read_sightings(recording, args, truth), by_id(recording.anchors)
+    outputs = Outputs(args, [*args.config, args.truth, args.tags, args.heights, *recording.files()])
+    sightings, earlier = read_sightings(recording, args, settings, truth), by_id(recording.anchors)
     heights = heights_from(args.heights, [*sightings])
     fixes: dict[str, TrackFix] = {}
     for key in sorted(sightings, key=lambda key: (len(key), key)):
         seen, known = sightings[key], earlier.get(key)
         ranges = known.range_scale * seen.range + known.range_offset if known else seen.range
         if np.median(ranges) > 0.2 * MAX_RANGE:
-            raise InputError("The ranges are too long for metres: check their unit.")
+            raise InputError(NOT_METRES)
         hint = known.position[2] if known else None
         if fix := locate_anchor(seen.antenna, ranges, heights.get(key), hint):
             fixes[seen.name] = fix

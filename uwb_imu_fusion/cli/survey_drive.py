@@ -189,7 +189,7 @@ def _print_verdict(survey: Survey, problem: Problem, inputs: DriveInputs) -> Non
     if abs(survey.motion_scale - 1.0) > _ODD_SCALE_ERROR and not survey.scale_known:
         _log.warning(
             "The %s distances %.0f%% %s than the radio, and the drive cannot tell which is right: "
-            "measure between two far anchors, and give --distance A B METRES.",
+            "check their units, or measure between two far anchors and give --distance A B METRES.",
             "wheels give" if isinstance(problem.motion, WheelMotion) else "IMU gives",
             100 * abs(survey.motion_scale - 1.0),
             "longer" if survey.motion_scale > 1.0 else "shorter",

@@ -21,6 +21,10 @@ PERIOD = 0.25  # s between keyframes, over which a straight line follows a robot
 FEWEST_RANGES = 20  # of an anchor or a tag
 MOST_ANCHORS = 200
 CLEAR = -1
+NOT_METRES = (
+    "The ranges are too long for metres: name their unit, as with 'range (mm)' in a CSV header or "
+    "unit=mm in --range-fields."
+)
 _SHORTEST = 5.0  # s
 _LONGEST_GAP = 30.0  # s without ranges, beyond which the two sides are not joined
 _LONGEST_RANGE = 1000.0  # m
@@ -83,7 +87,10 @@ def read_drive(
     if ours := [number for tag, number in tag_ids.items() if canonical_id(tag) in own_tags]:
         rows = rows[np.isin(rows[:, 2], ours)]
     rows = _usable_ranges(rows)
-    readings = [_usable(np.array(table).reshape(-1, n)) for table, n in ((imu, 7), (wheels, 4))]
+    readings = [
+        _usable(np.array(imu).reshape(-1, 7), "IMU", "m/s²"),
+        _usable(np.array(wheels).reshape(-1, 4), "wheel", "m/s"),
+    ]
     start, end = _span(rows[:, 0], readings)
     rows = rows[(start <= rows[:, 0]) & (rows[:, 0] <= end)]
     anchors, rows = _renumbered([*anchor_ids], rows, 1, "anchor")
@@ -133,7 +140,15 @@ def resampled(table: Array, times: Array) -> tuple[Array, Array]:
     return np.column_stack([t, *columns]), np.searchsorted(t, times)
 
 
-def _usable(table: Array) -> Array:
+def _usable(table: Array, sensor: str, unit: str) -> Array:
+    if (absurd := (np.abs(table[:, 1:]) >= _LARGEST_READING).any(axis=1)).sum() > 0.05 * len(table):
+        _log.warning(
+            "%.0f%% of the %s samples are beyond any robot, and are left out: they must be in %s "
+            "and rad/s.",
+            100 * absurd.mean(),
+            sensor,
+            unit,
+        )
     table = table[np.isfinite(table[:, 0]) & (np.abs(table[:, 1:]) < _LARGEST_READING).all(axis=1)]
     return np.asarray(table[np.unique(table[:, 0], return_index=True)[1]])
 
@@ -145,7 +160,7 @@ def _usable_ranges(rows: Array) -> Array:
     if not len(rows):
         raise InputError("The recording has no ranges: record the radio's topic too.")
     if np.median(rows[:, 3]) > 0.2 * _LONGEST_RANGE:
-        raise InputError("The ranges are too long for metres: check their unit.")
+        raise InputError(NOT_METRES)
     rows = rows[rows[:, 3] < _LONGEST_RANGE]
     return np.asarray(rows[np.argsort(rows[:, 0], kind="stable")])
 

@@ -18,6 +18,7 @@ from uwb_imu_fusion.commissioning.noise import covariance
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
 from uwb_imu_fusion.commissioning.walls import with_walls
 from uwb_imu_fusion.commissioning.wheel_motion import WheelMotion
+from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
@@ -27,6 +28,7 @@ _LEAST_MULTIPATH = 0.005  # m
 _ARM_STDDEV, _LATENCY_STDDEV = 1.0, 0.5  # so wide that the present settings pull nothing
 _USEFUL_LENGTH, _USEFUL_TIME, _USEFUL_ANGLE, _USEFUL_SCALE = 0.04, 0.03, 0.05, 0.02
 _NOISE_PARTS = 8
+_LEAST_LEAD, _LEAD_SHARE = 10.0, 0.5  # in cost, whose scale is rough until the noise is learnt
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ def calibrate_robot(
             rolling, progress = imu_mounting.Rolling(problem, yaw), part_of(progress, 0.3, 1.0)
 
     solution = _fitted(problem, known, part_of(progress, 0.0, 0.5))
+    if len(known) > 2:
+        _refuse_mirrored(Problem(drive, problem.settings, heights, arms), known, solution)
     problem.extras += [rolling] if rolling else []
     solution = polished(problem, solution, _LEAST_MULTIPATH, part_of(progress, 0.5, 0.8))
     solution = with_walls(problem, solution)
@@ -110,7 +114,8 @@ def _findings(
     if isinstance(motion, WheelMotion):
         for name, index in (("speed", motion.scale), ("turn", motion.turn_scale)):
             scale, present = math.exp(values[index]), getattr(settings, f"wheel_{name}_scale")
-            yield _judged(f"wheel_{name}_scale", "", scale, stddevs[index], present, _USEFUL_SCALE)
+            stddev, useful = scale * stddevs[index], scale * _USEFUL_SCALE  # from logarithms
+            yield _judged(f"wheel_{name}_scale", "", scale, stddev, present, useful)
 
 
 def _fitted(problem: Problem, known: Mapping[int, Vector], progress: Progress) -> Solution:
@@ -119,6 +124,21 @@ def _fitted(problem: Problem, known: Mapping[int, Vector], progress: Progress) -
     if len(known) < 2:
         return fit_from_nothing(problem, progress)
     return fit_among(problem, known, progress)
+
+
+def _refuse_mirrored(problem: Problem, known: Mapping[int, Vector], fit: Solution) -> None:
+    """A fit follows a mirrored track too, by a wrong turn scale, lever arm or mounting."""
+    image = {anchor: (x, -y, z) for anchor, (x, y, z) in known.items()}
+    try:
+        rival = _fitted(problem, image, lambda share: None)
+    except InputError:
+        return
+    lead = max(_LEAST_LEAD, _LEAD_SHARE * rival.cost)
+    if rival.placed.sum() >= fit.placed.sum() and rival.cost + lead < fit.cost:
+        raise InputError(
+            "The drive fits the mirror image of the anchors file: seen from above, y must be to "
+            "the left of x, and a left turn must read positive. Correct the file or the sensor."
+        )
 
 
 def _judged(

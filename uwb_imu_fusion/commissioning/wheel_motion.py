@@ -23,6 +23,7 @@ _UNSEEN = 1.0  # m or rad per √s, in a gap of the data
 _KNEE = 3.0
 _SLIP_SPEED = 0.3  # m/s
 _LEAST_SLIP = 1.2  # m, which is more than a wall adds to a range
+_FASTEST_TURN = 6.0  # rad/s, a whole turn a second
 
 
 class WheelMotion:
@@ -59,6 +60,12 @@ class WheelMotion:
             + (settings.gyro_motion_noise * self._gyro_turn) ** 2 / PERIOD
         )
         self._first_bias = self._compare_turns()
+        # A fit would take most of such a turn for whole circles, and find little wrong.
+        if (fast := np.percentile(turned, 95) / PERIOD) > _FASTEST_TURN:
+            raise InputError(
+                f"The wheels often turn the robot at {fast:.0f} rad/s: they must give rad/s, and "
+                "not degrees."
+            )
 
     def start(self) -> Array:
         return np.array([0.0, 0.0, 0.0, self._first_bias])
