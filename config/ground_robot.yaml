@@ -20,6 +20,7 @@ fusion:
     planar: true
     base_height: 0.0
 
+    imu_topic: imu/data_raw   # "" without an IMU
     wheel_topic: odom
     no_side_slip: true        # false for mecanum and omni wheels
 
