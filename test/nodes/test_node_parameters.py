@@ -132,8 +132,10 @@ def test_only_parameter_arguments_are_taken_from_ros():
 def test_a_misspelt_section_is_pointed_out_but_another_nodes_is_not(ros, tmp_path):
     path = tmp_path / "robot.yaml"
     path.write_text("fusoin: {ros__parameters: {a: 1}}\nimu_driver: {ros__parameters: {a: 1}}\n")
-    fusion = ros.start("fusion", "--params-file", path)
+    (flat := tmp_path / "flat.yaml").write_text("planar: true\n")
+    fusion = ros.start("fusion", "--params-file", path, "--params-file", flat)
     driver = ros.start("uwb_driver", "--params-file", path, protocol="unknown")
     ros.wait_until(lambda: not (fusion.running or driver.running))
     assert "has a section 'fusoin'" in fusion.output
+    assert "flat.yaml sets nothing" in fusion.output and "sets nothing" not in driver.output
     assert "has a section" not in driver.output

@@ -68,7 +68,12 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[tuple[str
 
 def _file_values(node: Node, group: type[S], path: str) -> dict[str, Any]:
     named = section_names(path)
-    if node.get_name() not in named:
+    if not named:
+        node.get_logger().warning(
+            f"{path} sets nothing: put its settings under '{node.get_name()}:' and then "
+            "'ros__parameters:'."
+        )
+    elif node.get_name() not in named:
         # A file may well be for other nodes only, so only a near miss is worth a word.
         for name in difflib.get_close_matches(node.get_name(), named - SECTIONS.keys(), 1, 0.8):
             node.get_logger().warning(
