@@ -192,6 +192,7 @@ def test_warnings_and_progress_go_to_standard_error(folder, tmp_path, monkeypatc
         (None, ["--config", "gone.yaml"], "gone.yaml does not exist"),
         (None, ["--fast"], "unrecognized arguments: --fast"),
         (None, ["--out", "r/ranges.csv"], "is also an input"),
+        (None, ["--out", "r"], "is also an input"),
         (None, ["--out", "no/track.csv"], "no folder"),
         (None, ["--out", "track.bag"], "ROS 1"),
         (lambda r: shutil.rmtree(r), [], "r does not exist"),
@@ -205,7 +206,7 @@ def test_warnings_and_progress_go_to_standard_error(folder, tmp_path, monkeypatc
             "'x' in the column 'ax'",
         ),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_bad_input_gets_one_sentence_and_leaves_the_old_track(
     folder, tmp_path, monkeypatch, fault, options, message

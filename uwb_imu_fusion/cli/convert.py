@@ -69,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     refuse_ros1_output(args.out)
     recording = recording_from(args.recording, args)
-    refuse_overwriting(args.out, [args.anchors, args.tags, *recording.files()])
+    refuse_overwriting(args.out, [recording.path, args.anchors, args.tags, *recording.files()])
     by_name = _FILE_FORMATS.get(Path(args.out).suffix.lower())
     if by_name and args.format not in (None, by_name):
         raise InputError(f"--format {args.format} needs a folder: name one instead of {args.out}.")

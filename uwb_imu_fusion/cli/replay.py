@@ -82,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
         settings = _starting_at(settings, *args.initial_pose)
     recording = usable_recording(args)
     inputs = [*args.config, args.anchors, args.tags, args.imu_calibration, *recording.files()]
-    refuse_overwriting(args.out, inputs)
+    refuse_overwriting(args.out, [recording.path, *inputs])
     tags = tags_from(args, settings, recording)
     localizer = _localizer(recording, settings, tags)
     mounting = Mounting(localizer, settings, tags)
