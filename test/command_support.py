@@ -3,9 +3,12 @@
 import contextlib
 import io
 import json
+import re
 from typing import NamedTuple
 
 from uwb_imu_fusion.cli.main import main
+
+_ASIDE = re.compile(r"Warning: .*|\w+: \d+%, \d+ s left")  # a loaded machine shows progress
 
 
 class Result(NamedTuple):
@@ -33,7 +36,7 @@ def run(*arguments):
 def refusal(*arguments):
     """The one line with which the command refuses its input."""
     result = attempt(*arguments)
-    lines = [line for line in result.err.splitlines() if not line.startswith("Warning: ")]
+    lines = [line for line in result.err.splitlines() if not _ASIDE.fullmatch(line)]
     assert (result.status, result.out, len(lines)) == (2, "", 1), result
     return lines[0]
 
