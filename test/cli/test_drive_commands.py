@@ -13,8 +13,10 @@ from command_support import attempt, refusal, run
 from drive_support import LAPS, SITE, delayed, laps, overlay_errors, plan
 from scipy.spatial.transform import Rotation
 
-from uwb_imu_fusion import Anchor, WheelOdometry
+from uwb_imu_fusion import Anchor, InputError, WheelOdometry
 from uwb_imu_fusion.cli import progress
+from uwb_imu_fusion.cli.calibrate_robot import _require_plausible
+from uwb_imu_fusion.commissioning.robot import Finding
 from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
 from uwb_imu_fusion.recordings.folder import write_folder
 from uwb_imu_fusion.recordings.site.site_files import read_anchors, write_anchors
@@ -217,11 +219,10 @@ def test_a_skid_steered_base_is_calibrated_and_told_what_the_node_needs():
     assert "set wheel_topic and planar in robot.yaml" in result.err
 
 
-def test_calibrate_robot_writes_no_setting_that_the_node_would_refuse():
-    write_misread_wheels(speed=12.0)
-    assert "wheel_speed_scale as 1" in refusal(
-        "calibrate", "robot", "drive", "--anchors", "site.csv"
-    )
+def test_a_setting_that_the_node_would_refuse_is_not_written():
+    scale = Finding("wheel_speed_scale", "", np.array([80.0]), np.array([2.0]), np.array([True]))
+    with pytest.raises(InputError, match=r"wheel_speed_scale as 80\.000, outside 0\.1 to 10"):
+        _require_plausible([scale])
 
 
 def test_wheels_in_millimetres_and_a_misspelt_recording_are_named():
