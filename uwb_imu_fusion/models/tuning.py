@@ -40,6 +40,7 @@ AXLE_STDDEVS = (0.02, 0.4)  # m from the axle to base_link
 PRIOR_SHARES = (0.85, 0.1, 0.05)  # of sensors that are usual, halfway, and uncalibrated
 PRIOR_TEMPERING = 0.7  # since errors that no state describes pass for evidence too
 VARIANCE_FACTOR_GAINS = (0.1, 0.3)  # per revision, down and up: it errs on the side of caution
+USUAL_VARIANCE_FACTOR = 2.5  # which chance and ordinary rooms reach with a sound anchors file
 PRIOR_PERIOD = 0.5  # s between revisions of these priors
 PRIOR_HYSTERESIS = 0.3  # in the logarithm of a variance: a smaller change is not worth an update
 
@@ -82,15 +83,16 @@ LONGEST_LATENCY = 0.8  # s of past motion that are kept, to place a late range o
 # arckf's adaptation to each radio path
 JITTER_GAIN = 0.1  # the weight of the newest range, so about a second counts
 JITTER_CLIP = 9.0  # times the expected variance, so that one outlier is no jitter
-GROSS_ERROR = 0.6  # m: such an innovation is a fault, and says nothing about the path
+GROSS_ERROR = 1.0  # m: such an innovation is a fault, and says nothing about the path
 CLEAR_JITTER = 0.25  # of the variance in the settings: what a clear path shows
 LEARNT_JITTER = 1.5  # times the noise that all paths share: chance explains this much jitter
 NOISE_PER_JITTER = 0.7  # variance per variance: most jitter is white noise
 MULTIPATH_PER_JITTER = 2.0  # variance per variance: a path that jitters also wanders
-EXCESS_PER_JITTER = 1.0  # length per standard deviation: and it reads long
+EXCESS_PER_JITTER = 5.0  # length per standard deviation beyond a clear path's: and it reads long
+EXCESS_PER_JITTER_STDDEV = 0.7  # since walls differ, and the filter learns the site's
 LONG_SCALE = 0.5  # the squared Mahalanobis distance at which a long range has half its weight
 SURPRISE = 4.0  # that at which a short one loses weight too, and a long one hints at an obstacle
-STEP_SHARE = 0.2  # how often that hint is right
+STEP_SHARE = 0.2  # how often that hint is right, or the short one that an obstacle has gone
 
 # Hypotheses
 HEADINGS = 6  # over the circle, each within one linearisation of its neighbours
@@ -100,9 +102,12 @@ EVIDENCE_MEMORY = 20.0  # s: chance must not add up to a decision over a long wa
 PRUNING_LOG_ODDS = 10.0  # behind the leader, at which a hypothesis is dropped
 MIRROR_LOG_ODDS = 4.0  # the prior against the side of the anchors that is not assumed
 GUESS_LOG_ODDS = 8.0  # the prior against a heading other than the user's
+RIVAL_LATENCY = (0.35, 0.08)  # s, and its standard deviation: tried when a motion sensor has failed
+LATENCY_LOG_ODDS = 3.0  # the prior against it
 GUESS_TOLERANCE = 0.06  # log-likelihood per range, by which guesses at the radio differ for free
 GUESS_WEAR = 0.3  # log-odds per metre driven against those that trail, since each costs a filter
 LEAST_RIVAL_SHARE = 0.1  # in the covariance: a little over one in chi-square at 99.9%
 LEAD_HYSTERESIS = 1.0  # log-odds that a rival needs to take the lead, or the output would flicker
 SAME_YAW = 0.2  # rad, within which two hypotheses have converged and are merged
+SAME_LATENCY = 0.1  # s, likewise
 SAME_PLACE = 0.3  # m and m/s, likewise

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -16,17 +17,21 @@ from uwb_imu_fusion.estimators.coupled.filter import CoupledFilter
 from uwb_imu_fusion.estimators.interface import Guess, Start
 from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.epoch import Link, Observation
+from uwb_imu_fusion.models.interface import Key, StateBlock
 from uwb_imu_fusion.models.range_errors import RangeLayout
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import Settings
 
+_EXCESS_SLOPE: Key = ("excess slope",)  # by how much EXCESS_PER_JITTER is off on this site
+
 
 class AdaptiveRobustFilter(CoupledFilter):
     adaptive = True
+    blocks = (StateBlock([_EXCESS_SLOPE], tuning.EXCESS_PER_JITTER_STDDEV, tuning.OFFSET_TIME),)
     _jitters: Sequence[float] = ()  # m², by link
     _last_innovations: Sequence[float] = ()
-    _steps: Array | float = 0.0  # m², by link: what the last ranges suggest of a new obstacle
+    _steps: Sequence[float] = ()  # m², by link: hints that an obstacle has just come or gone
 
     def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess) -> None:
         super().__init__(settings, start, fix, guess)
@@ -37,18 +42,27 @@ class AdaptiveRobustFilter(CoupledFilter):
         old = [self.layout.links.get(link) for link in layout.links]
         self._jitters = [0.0 if row is None else self._jitters[row] for row in old]
         self._last_innovations = [math.nan if r is None else self._last_innovations[r] for r in old]
-        self._steps = 0.0
+        self._steps = ()
         if len(self._blocked) > tuning.MOST_LINKS:
             self._blocked = {k: v for k, v in self._blocked.items() if k in layout.links}
         super()._relink(layout)
 
-    def _adapt_multipath(self, errors: Array, decays: Array, variances: Array) -> None:
-        clear, decay = tuning.CLEAR_JITTER * self.settings.range_stddev**2, decays.item(0)
-        clear += tuning.LEARNT_JITTER * self._learnt_variance
-        excess = np.array([jitter - clear if jitter > clear else 0.0 for jitter in self._jitters])
-        errors += np.sqrt(excess) * (tuning.EXCESS_PER_JITTER * (1.0 - decay))
-        variances += excess * (tuning.MULTIPATH_PER_JITTER * (1.0 - decay * decay)) + self._steps
-        self._steps = 0.0
+    def _adapt_multipath(self, errors: Array, F: Array, variances: Array) -> None:
+        links, slope = self.layout.multipath, self.layout.index[_EXCESS_SLOPE]
+        stated, shared = self.settings.range_stddev**2, tuning.LEARNT_JITTER * self._learnt_variance
+        decay = F.item(links.start, links.start)
+        calm, clear = tuning.CLEAR_JITTER * stated + shared, stated + shared
+        gain = tuning.MULTIPATH_PER_JITTER * (1.0 - decay * decay)
+        variances[links] += [
+            step + gain * (jitter - calm) if jitter > calm else step
+            for jitter, step in zip(self._jitters, self._steps or repeat(0.0), strict=False)
+        ]
+        self._steps = ()
+        per_jitter = tuning.EXCESS_PER_JITTER + self.belief.errors.item(slope)
+        for state, jitter in enumerate(self._jitters, links.start):
+            if jitter > clear:
+                F[state, slope] = pull = (1.0 - decay) * (math.sqrt(jitter) - math.sqrt(clear))
+                errors[state] += pull * per_jitter
 
     def _range_evidence(
         self, observations: Sequence[Observation], innovation: Array, HPH: Array
@@ -68,7 +82,7 @@ class AdaptiveRobustFilter(CoupledFilter):
         rows, threshold = self.layout.links, self.settings.innovation_threshold
         self._jitters = jitters = list(self._jitters)
         self._last_innovations = lasts = list(self._last_innovations)
-        self._steps = steps = np.zeros(len(rows))
+        self._steps = steps = [0.0] * len(rows)
         noises, accepted = [], []
         usual = tuning.LEARNT_JITTER * self._learnt_variance
         gross = tuning.GROSS_ERROR**2 + threshold * self._learnt_variance
@@ -91,6 +105,8 @@ class AdaptiveRobustFilter(CoupledFilter):
                     steps[row] += tuning.STEP_SHARE * y * y
             elif distance > tuning.SURPRISE:
                 noise *= distance / tuning.SURPRISE
+                excess = sum(self.belief.errors[self.layout.multipath].tolist()[row : row + 1])
+                steps[row] += tuning.STEP_SHARE * min(-y, max(excess, 0.0)) ** 2
             noises.append(noise)
             if y * y < gross or y * y < tuning.JITTER_CLIP * jitter:
                 step, lasts[row] = 0.5 * (y - lasts[row]) ** 2, y

@@ -79,6 +79,7 @@ def _alike(a: Hypothesis, b: Hypothesis) -> bool:
     return (
         math.dist(first.position, second.position) < tuning.SAME_PLACE
         and math.dist(first.velocity, second.velocity) < tuning.SAME_PLACE
+        and abs(a.filter.lag - b.filter.lag) < tuning.SAME_LATENCY
         and (abs(yaw_between(first, second)) < tuning.SAME_YAW or no_heading)
     )
 

@@ -76,8 +76,8 @@ class FilterCore(Estimator):
         """The expected value, its Jacobian, and the covariance that the Jacobian leaves out."""
         return *model.linearize(self.belief.state, errors), None
 
-    def _adapt_multipath(self, errors: Array, decays: Array, variances: Array) -> None:
-        """May change the links' predicted errors and their process noise, in place."""
+    def _adapt_multipath(self, errors: Array, F: Array, variances: Array) -> None:
+        """May change the links' predicted errors, their transition and their noise, in place."""
 
     # What they share
 
@@ -100,15 +100,15 @@ class FilterCore(Estimator):
             transition[YAW, GYRO_BIAS] = 0.0
 
         decays, variances = layout.evolve(epoch.dt, speed)
-        errors, links = belief.errors * decays, layout.multipath
+        errors, links, F = belief.errors * decays, layout.multipath, kalman.diagonal(decays)
         if links.start < links.stop:
             self._learnt_variance = epoch.learnt_variance if epoch.ranges else self._learnt_variance
             if more := tuning.NOISY_MULTIPATH * self._learnt_variance:
                 variances[links] += more * (1.0 - decays[links] ** 2)
-            self._adapt_multipath(errors[links], decays[links], variances[links])
+            self._adapt_multipath(errors, F, variances)
         if (floor := layout.index.get(aiding.FLOOR)) and motion.inertial:
             variances[floor] += aiding.ramp_variance(epoch, belief)
-        F, Q = kalman.diagonal(decays), kalman.diagonal(variances)
+        Q = kalman.diagonal(variances)
         F[:SIZE, :SIZE], Q[:SIZE, :SIZE] = transition, noise
         for key, column in motion.error_jacobian(belief.state, own_errors).items():
             F[: len(column), layout.index[key]] = column

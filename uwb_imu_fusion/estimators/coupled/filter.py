@@ -32,13 +32,14 @@ from uwb_imu_fusion.models.strapdown import (
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
-from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 
 
 class CoupledFilter(FilterCore):
     """As it stands, an extended Kalman filter with a chi-square gate."""
 
     adaptive = False
+    blocks: Sequence[StateBlock] = ()  # beyond those of the models
     _variance_factor = 0.0
     _widening = 1.0  # of the priors of the IMU's biases
 
@@ -64,7 +65,9 @@ class CoupledFilter(FilterCore):
         settings, belief = self.settings, self.belief.copy()
         self.belief, self.evidence, self.innovations = belief, 0.0, []
         motion = motion_model(settings, epoch, self.adaptive, self.heading_in_view)
-        self._make_room(epoch, [*motion.blocks, *aiding.state_blocks(settings, epoch)])
+        self._make_room(
+            epoch, [*self.blocks, *motion.blocks, *aiding.state_blocks(settings, epoch)]
+        )
         self._predict(epoch, motion)
         if epoch.silence:
             startup.admit_silence(belief, settings, epoch.silence)
@@ -98,8 +101,9 @@ class CoupledFilter(FilterCore):
     def covariance(self) -> Array:
         """In the form of `Estimate.covariance`."""
         covariance = output_covariance(self.settings, self.belief.P)
-        if self._variance_factor > 1.0:
-            covariance[POSITION, POSITION] *= self._variance_factor
+        if (factor := self._variance_factor) > tuning.USUAL_VARIANCE_FACTOR:
+            significance = (factor / tuning.USUAL_VARIANCE_FACTOR) ** 4  # so that it never steps
+            covariance[POSITION, POSITION] *= min(factor, significance)
         if self.unseen.without_imu and not self.unseen.level:
             velocity, square = np.array(self.belief.state.velocity), self._unseen_lag()
             bend = square * tuning.UNSEEN_TURN_RATE**2 * velocity.dot(velocity) * np.eye(3)
@@ -136,6 +140,22 @@ class CoupledFilter(FilterCore):
         if sources:
             startup.forget(twin.belief, self.settings, self.layout, sources, widening)
             twin._widening = widening if IMU in sources else self._widening
+        return twin
+
+    @property
+    def lag(self) -> float:
+        """Of the ranges, beyond the settings."""
+        shift = self.layout.index.get(TIME_SHIFT)
+        return -float(self.belief.errors.item(shift)) if shift else 0.0
+
+    def lagging(self) -> CoupledFilter | None:
+        """A twin whose ranges are later by more than one linearisation could find out."""
+        if not (learns_radio(self.settings) and (shift := self.layout.index.get(TIME_SHIFT))):
+            return None
+        twin = self.clone()
+        twin.belief, widest = self.belief.copy(), tuning.WIDEST_LATENCY**2
+        twin.layout = self.layout.with_prior(TIME_SHIFT[0], slice(shift, shift + 1), widest)
+        startup.assume_lag(twin.belief, shift)
         return twin
 
     def calibration(self) -> Calibration:

@@ -30,7 +30,7 @@ class Bank(Estimator):
     def __init__(self, kind: type[CoupledFilter], settings: Settings, start: Start) -> None:
         self._settings, self._pivot = settings, start.arm
         self._driven = 0.0  # m
-        self._untested = start.yaw_is_a_guess
+        self._untested, self._lag_untested = start.yaw_is_a_guess, False
         guesses = start.guesses or [NO_GUESS] * len(start.fixes)
         self._members = [
             Hypothesis(
@@ -54,6 +54,8 @@ class Bank(Estimator):
             if self._untested and not epoch.silence and len(members) == 1:
                 members += self._challengers(members[0])
             self._untested &= bool(epoch.silence)
+            if self._lag_untested:
+                members, self._lag_untested = members + _lagging(members), False
         if len(members) == 1:
             self._members = [Hypothesis(members[0].filter.step(epoch), 0.0, (0, 0))]
         else:
@@ -74,6 +76,7 @@ class Bank(Estimator):
     def forgetting(self, sources: Collection[str], widening: float) -> Bank:
         twin = self.clone()
         twin._untested |= bool(sources)  # a wrong heading may be why they had disagreed
+        twin._lag_untested = bool(sources)  # and so may a late radio
         twin._members = [
             m._replace(filter=m.filter.forgetting(sources, widening)) for m in self._members
         ]
@@ -162,6 +165,14 @@ class Bank(Estimator):
         """The ranges locate the antenna, and without a heading the IMU is anywhere around it."""
         x, y, _ = rotations.rotate(state.orientation, self._pivot)
         covariance[[0, 1], [0, 1]] += (x * x + y * y) * min(yaw_variance, 1.0)
+
+
+def _lagging(members: list[Hypothesis]) -> list[Hypothesis]:
+    return [
+        member._replace(filter=twin, prior_cost=member.prior_cost + tuning.LATENCY_LOG_ODDS)
+        for member in members[: tuning.HEADINGS]
+        if (twin := member.filter.lagging())
+    ]
 
 
 def _shows_heading(epoch: Epoch, leader: CoupledFilter, driven: float) -> bool:

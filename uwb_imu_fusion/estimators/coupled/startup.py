@@ -19,6 +19,7 @@ from uwb_imu_fusion.models.strapdown import SIZE, NavState
 from uwb_imu_fusion.models.tuning import (
     LEVEL_STDDEV,
     LONGEST_SILENCE,
+    RIVAL_LATENCY,
     SPEED_STDDEV,
     TILT_STDDEV,
     WIDEST_YAW_VARIANCE,
@@ -112,3 +113,13 @@ def forget(
         fresh[states] = layout.variances[states]
     kept = (fresh == 0.0).astype(float)
     belief.move(state, belief.errors * kept, np.diag(kept), np.diag(fresh))
+
+
+def assume_lag(belief: Belief, shift: int) -> None:
+    """Take the ranges to be late, and so the body to be further on. `shift` is their state."""
+    (lag, stddev), errors = RIVAL_LATENCY, belief.errors.copy()
+    F, noise = np.eye(len(errors)), np.zeros(len(errors))
+    F[shift, shift], errors[shift] = 0.0, -lag
+    noise[model.POSITION], noise[shift] = np.multiply(belief.state.velocity, -stddev), stddev
+    state = model.coast(belief.state, lag + belief.errors.item(shift))
+    belief.move(state, errors, F, np.outer(noise, noise))

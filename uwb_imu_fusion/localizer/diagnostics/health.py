@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from statistics import median
 
 import numpy as np
@@ -17,11 +17,11 @@ from uwb_imu_fusion.localizer.diagnostics import (
     site_checks,
 )
 from uwb_imu_fusion.localizer.diagnostics.feed import WINDOW, Feeds, rate
-from uwb_imu_fusion.localizer.diagnostics.places import Places, misfit_limit
 from uwb_imu_fusion.localizer.diagnostics.skip_watch import SkipWatch
 from uwb_imu_fusion.localizer.initialisation import acquisition
 from uwb_imu_fusion.localizer.intake import Intake
 from uwb_imu_fusion.localizer.monitoring.monitor import BLACKOUT
+from uwb_imu_fusion.localizer.monitoring.places import misfit_limit
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
 from uwb_imu_fusion.models.epoch import RANGE, Epoch, Observation
 from uwb_imu_fusion.models.interface import Innovation
@@ -42,7 +42,7 @@ class Health:
         self._epochs: deque[tuple[Epoch, Sequence[Innovation]]] = deque()
         self._advanced = (math.nan, math.nan)  # the track's time, and the clock when it got there
         self._skips = SkipWatch(counters)
-        self._places, self._path = Places(), motion_checks.Path()
+        self._path = motion_checks.Path()
         self._accused: tuple[int, input_checks.Finding | None] = (0, None)
 
     def add_epoch(self, tracker: Tracker) -> None:
@@ -56,10 +56,6 @@ class Health:
             while self._epochs[0][0].t < tracker.t - WINDOW:
                 self._epochs.popleft()
         self._path.note(tracker)
-        self._places.note(tracker, self._latest(tracker.t - acquisition.WINDOW))
-
-    def _latest(self, since: float) -> Iterator[Sequence[Innovation]]:
-        yield from (found for epoch, found in self._epochs if epoch.t >= since)
 
     def status(self, tracker: Tracker, clock: float | None) -> Status:
         feeds = self.feeds
@@ -107,12 +103,12 @@ class Health:
         warnings = dict(site_checks.check_start(tracker, anchors))
         if warnings.keys() & {"range_units", "anchor_units"}:
             return warnings
-        if self._accused[0] != self._places.count:  # the search is dear, and needs a new place
-            visited, misfit = list(self._places.visited), misfit_limit(tracker)
-            finding = anchor_checks.check_anchors(tracker.settings, visited, misfit)
-            if finding is None and not anchor_checks.all_fit(visited, misfit):
+        if self._accused[0] != (places := tracker.places).count:  # a verdict needs a new place
+            misfit = misfit_limit(tracker.noise.stddev)
+            finding = anchor_checks.check_anchors(tracker.settings, places, misfit)
+            if finding is None and not places.all_fit(misfit):
                 finding = self._accused[1]  # it stands until the ranges clear the anchors
-            self._accused = (self._places.count, finding)
+            self._accused = (places.count, finding)
         finding = self._accused[1]
         warnings.update([finding] if finding else site_checks.check_radio(tracker, anchors))
         return warnings

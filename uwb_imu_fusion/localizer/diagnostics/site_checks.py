@@ -10,8 +10,8 @@ import numpy as np
 
 from uwb_imu_fusion.localizer.diagnostics.anchor_checks import height_hint
 from uwb_imu_fusion.localizer.diagnostics.input_checks import Finding, listed
-from uwb_imu_fusion.localizer.diagnostics.places import misfit_limit
 from uwb_imu_fusion.localizer.initialisation import acquisition
+from uwb_imu_fusion.localizer.monitoring.places import misfit_limit
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
 from uwb_imu_fusion.ranging.multilateration import multilaterate
 from uwb_imu_fusion.rotations import Array
@@ -50,7 +50,8 @@ def check_radio(tracker: Tracker, statuses: Sequence[AnchorStatus]) -> Iterator[
     estimator, settings = tracker.estimator, tracker.settings
     if estimator is None or not statuses:
         return
-    noise, misfit, hint = tracker.noise.stddev, misfit_limit(tracker), height_hint(settings)
+    noise, hint = tracker.noise.stddev, height_hint(settings)
+    misfit = misfit_limit(noise)
     many_rejected = tracker.monitor.rejection_ratio > _MANY_REJECTED
     if many_rejected and noise > 2.0 * settings.range_stddev and not learns_radio(settings):
         yield (

@@ -45,10 +45,10 @@ class Solution(Snapshot):
         twin.excluded = excluded
         return twin
 
-    def unverified_covariance(self) -> Array | None:
+    def unverified_covariance(self, rival_variance: float) -> Array | None:
         """What the estimator's own covariance leaves out."""
         monitor, t = self.monitor, self.estimate.t
-        position = monitor.unverified_variance(t)
+        position = max(monitor.unverified_variance(t), rival_variance)
         # A sensor that has just failed, and is about to again, cannot vouch for a heading alone.
         relapsing = t < monitor.wary_until and len(self.used) == 1 and monitor.alarm > 0.5
         if not (position or relapsing):

@@ -12,6 +12,7 @@ from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.localizer.initialisation.initialiser import Initialiser
 from uwb_imu_fusion.localizer.initialisation.stillness import Stillness
 from uwb_imu_fusion.localizer.monitoring.monitor import Monitor
+from uwb_imu_fusion.localizer.monitoring.places import Places
 from uwb_imu_fusion.localizer.monitoring.stale import StaleValues
 from uwb_imu_fusion.localizer.tracking.exclusion import Exclusion
 from uwb_imu_fusion.localizer.tracking.position_fixes import PositionFixes
@@ -43,7 +44,7 @@ class Tracker(Snapshot):
         self.initialiser = Initialiser(settings, for_smoothing)
         self.solutions: Exclusion | None = None
         self.noise, self.stale, self._stillness = RadioNoise(), StaleValues(), Stillness()
-        self.fixes = PositionFixes()
+        self.fixes, self.places = PositionFixes(), Places(settings)
         self.monitor = Monitor()  # the leader's
         self.state, self.uses_imu = State.WAITING, True
         self.events: Sequence[str] = ()  # of the last epoch, to be counted
@@ -80,6 +81,11 @@ class Tracker(Snapshot):
         successor = self.clone()
         successor._prepare(epoch)
         successor._advance(epoch)
+        if epoch.ranges:
+            found = estimator.innovations if (estimator := successor.estimator) else ()
+            successor.places = self.places.after(
+                successor.recent, successor.present(), found, successor.noise.stddev
+            )
         successor._publish()
         return successor
 
@@ -156,7 +162,7 @@ class Tracker(Snapshot):
             return
         leader, spread = self.solutions.leader, self.solutions.spread()
         estimate, self.monitor, self._covariance = leader.estimate, leader.monitor, None
-        if (unverified := leader.unverified_covariance()) is not None:
+        if (unverified := leader.unverified_covariance(self.places.rival_variance)) is not None:
             spread = unverified if spread is None else spread + unverified
         if spread is not None:
             self._covariance = estimate.covariance + spread
