@@ -208,10 +208,21 @@ def test_a_base_with_no_transform_is_named_or_stood_in_for(relay):
 @pytest.mark.parametrize(("step", "at_once"), [(0.2, False), (3.0, True)])
 def test_a_correction_is_eased_in_about_the_robot_unless_it_is_a_new_start(step, at_once):
     chosen, far, seen = map_link(wheel_topic="odom"), pose(80, -60, yaw=1), []
-    for tick in range(60):
+    for tick in range(120):
         chosen.note_wheels(tick / 100, far)
         _, correction = chosen.update(tick / 100, pose(x=step, yaw=0.2) if tick else pose())
         seen.append((correction @ far).position)
     x, y, _ = np.transpose(seen)
-    assert np.diff(x).max() == pytest.approx(step if at_once else step / 10)
+    assert np.diff(x).max() == pytest.approx(step if at_once else step / 20)
     assert (x[-1], np.abs(y).max()) == pytest.approx((step, 0), abs=1e-3)
+
+
+def test_wheels_that_spin_far_from_their_origin_do_not_jerk_it():
+    chosen, origins = map_link(wheel_topic="odom"), []
+    for tick in range(150):
+        spun = pose(x=8.0, yaw=1.5 * min(tick / 100, 0.3))
+        chosen.note_wheels(tick / 100, spun)
+        _, correction = chosen.update(tick / 100, pose())
+        origins.append(correction.position)
+    assert np.linalg.norm(np.diff(origins, axis=0), axis=1).max() < 0.1
+    assert matrix(correction @ spun) == pytest.approx(np.eye(4), abs=1e-3)

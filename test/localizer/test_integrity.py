@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from tracking_support import BENCHMARK, clean_run, recorded, simulated
 
-from uwb_imu_fusion import Anchor, ImuSample, State, WheelOdometry
+from uwb_imu_fusion import Anchor, ImuSample, RangeRound, State, WheelOdometry
 from uwb_imu_fusion.estimators.registry import NAMES
+from uwb_imu_fusion.evaluation.scoring.scores import misleads
 from uwb_imu_fusion.simulation import faults
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.sensors import WheelModel
@@ -154,3 +155,56 @@ def test_badly_taped_anchors_widen_the_ellipse():
     good, bad = case.run(), replace(case, anchors=taped).run()
     assert bad.track.position_variance[-1].sum() > 3.0 * good.track.position_variance[-1].sum()
     assert bad.scores.inside_95_ellipse > 0.8
+
+
+def test_an_ordinary_room_does_not_widen_it(shared):
+    """Without learn_radio nothing inflates the covariance, and the priors are a little tighter."""
+    name = "starloc_loop-2d-fast_s1"
+    runs = clean_run(shared, name), recorded(shared, name).run(learn_radio=False)
+    learnt, plain = (np.median(run.track.position_variance[:, :2].sum(axis=1)) for run in runs)
+    assert learnt < 1.5 * plain
+
+
+def test_the_ellipse_spans_the_track_that_swapped_anchors_would_give():
+    """The ranges contradict each other by a metre, while the track is ten metres off."""
+    corners = {"A": (0, 0, 2.5), "B": (24, 0, 2.0), "C": (22, 17, 2.5), "D": (1, 18, 2.0)}
+    anchors = {name: Anchor(place) for name, place in corners.items()}
+    laps = DifferentialDrive(centre=(16.0, 12.0, 0.3), speed=0.8)
+    case = simulated(duration=30.0, trajectory=laps, anchors=anchors, imu=None)
+    case = replace(case, anchors=anchors | {"A": anchors["C"], "C": anchors["A"]})
+    late = case.run(**FLOOR).between(1012.0)
+    assert late.horizontal_error.max() > 10.0
+    assert not misleads(late.horizontal_error, late.horizontal_nees).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wall_gets_no_anchor_accused(seed):
+    """The robot's half of the room is cut off from the anchors in the other half."""
+    rng = np.random.default_rng(seed)
+    case = simulated(seed, duration=35.0, trajectory=DifferentialDrive(), wheels=WheelModel())
+    delays = {name: rng.uniform(0.15, 0.5) for name in case.anchors}
+
+    def through_wall(t, item):
+        here = np.interp(t, case.truth.t, case.truth.position[:, 0])
+        blocked = (here < 5.0) != (case.anchors[item.anchor].position[0] < 5.0)
+        excess = blocked * (delays[item.anchor] + rng.exponential(0.15))
+        return replace(item, range=item.range + excess)
+
+    walled = case.with_fault(faults.map_ranges, through_wall)
+    assert not ACCUSATIONS & walled.warnings(**FLOOR).keys()
+
+
+def test_a_very_late_radio_is_found_out_at_the_start():
+    """At a steady speed, its lag would later pass for an error in the heading."""
+    case = simulated(duration=40.0, trajectory=DifferentialDrive(speed=1.4))
+    late = [replace(s, t=s.t + 0.48) if isinstance(s, RangeRound) else s for s in case.samples]
+    run = replace(case, samples=sorted(late, key=lambda sample: sample.t)).run(**FLOOR)
+    assert run.localizer.status().learnt["range_latency"] == pytest.approx(0.48, abs=0.1)
+    assert run.scores.misleading < 0.005
+
+
+def test_wheels_in_the_wrong_unit_are_not_taken_for_a_wrong_clock():
+    case = spoilt(WheelOdometry, lambda s: {"forward_speed": 1e3 * s.forward_speed}, 1000.0)
+    warnings = case.until(1012.0).warnings(**FLOOR)
+    assert "m/s" in warnings["invalid_wheels"]
+    assert not {"different_clocks", "no_wheels"} & warnings.keys()

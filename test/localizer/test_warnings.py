@@ -73,6 +73,7 @@ MISTAKES = [
     ("anchor_units", "in feet", lambda: anchors_scaled(1.0 / 0.3048, 1.0 / 0.3048)),
     ("anchor_units", "in degrees", lambda: anchors_scaled(1.0 / 111e3, 1.0)),
     ("range_units", "in mm", lambda: scaled_ranges(1000.0)),
+    ("range_units", "in feet", lambda: scaled_ranges(1.0 / 0.3048)),
     ("range_units", "in cm", lambda: scaled_ranges(100.0)),
     ("anchor_units", "in metres", lambda: anchors_scaled(100.0, 100.0)),
     ("range_offset", "too long", lambda: simulated(duration=12.0, ranges=RangeModel(offset=0.6))),

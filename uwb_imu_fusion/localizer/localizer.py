@@ -149,10 +149,8 @@ class Localizer:
                 return None
         elif isinstance(sample, WheelOdometry):
             reading = self._intake.wheels(sample)
-            if reading is None:
-                return None
             feeds.wheels.add(sample, feeds.beside_wheels)
-            if not timeline.add_wheels(reading):
+            if reading is None or not timeline.add_wheels(reading):
                 return None
         elif isinstance(sample, PositionFix):
             position = self._intake.position(sample)

@@ -32,7 +32,9 @@ class Layout(Snapshot):
                 row = (variance, -1.0 / block.time, -1.0 / block.distance, block.walk**2)
                 table += [row] * len(block.keys)
         self.size = len(table)
-        self.variances, self._per_second, self._per_metre, self._walk = np.array(table).T.copy()
+        columns = np.array(table).T.copy()
+        self.variances, self._rates = columns[0], columns[1:3]
+        self._walk = columns[3] if columns[3].any() else None
 
     def with_prior(self: L, name: str, states: slice, variance: float) -> L:
         twin = self.clone()
@@ -42,8 +44,9 @@ class Layout(Snapshot):
 
     def evolve(self, dt: float, speed: float) -> tuple[Array, Array]:
         """The factor by which each error decays in `dt`, and the variance that it gains."""
-        decays = np.exp((self._per_second + self._per_metre * speed) * dt)
-        return decays, self.variances * (1.0 - decays * decays) + self._walk * dt
+        decays = np.exp(np.dot((dt, speed * dt), self._rates))
+        gained = self.variances - self.variances * decays * decays
+        return decays, gained if self._walk is None else gained + self._walk * dt
 
     def values(self, blocks: Sequence[StateBlock], errors: Array) -> Errors:
         """The estimates of these blocks' states, by name."""

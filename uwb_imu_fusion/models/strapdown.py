@@ -65,7 +65,7 @@ def propagate(state: NavState, motion: Increment) -> NavState:
 def coast(state: NavState, dt: float) -> NavState:
     """Constant velocity and attitude, for want of an IMU."""
     (px, py, pz), (vx, vy, vz) = state.position, state.velocity
-    return state._replace(position=(px + vx * dt, py + vy * dt, pz + vz * dt))
+    return NavState((px + vx * dt, py + vy * dt, pz + vz * dt), *state[1:])
 
 
 def transition(before: NavState, after: NavState, dt: float) -> Array:
@@ -73,19 +73,22 @@ def transition(before: NavState, after: NavState, dt: float) -> Array:
     (a, b, c), (d, e, f), (g, h, i) = to_rows(_halfway(before.orientation, after.orientation))
     (ux, uy, uz), (vx, vy, vz) = before.velocity, after.velocity
     x, y, z = vx - ux, vy - uy, vz - uz + STANDARD_GRAVITY * dt  # the integrated specific force
-    half = 0.5 * dt
-    F = coasting_transition(dt)
-    tilt = np.array([0.0, z, -y, -z, 0.0, x, y, -x, 0.0]).reshape(3, 3)
-    bias = np.array([a, b, c, d, e, f, g, h, i]).reshape(3, 3) * -dt
-    F[VELOCITY, ATTITUDE] = tilt
-    F[VELOCITY, ACCEL_BIAS] = F[ATTITUDE, GYRO_BIAS] = bias
-    F[VELOCITY, GYRO_BIAS] = tilt.dot(bias) * 0.5
-    F[POSITION, ATTITUDE] = tilt * half
-    F[POSITION, ACCEL_BIAS] = bias * half
-    return F
+    bias = [-dt * value for value in (a, b, c, d, e, f, g, h, i)]
+    A = np.zeros((SIZE, SIZE))  # the error's dynamics, times dt
+    A.put(_COUPLINGS, [dt, dt, dt, 0.0, z, -y, -z, 0.0, x, y, -x, 0.0, *bias, *bias])
+    return np.asarray(A.dot(0.5 * A + _IDENTITY) + _IDENTITY)
 
 
 _IDENTITY = np.eye(SIZE)
+_CELLS = np.arange(SIZE * SIZE).reshape(SIZE, SIZE)
+_COUPLINGS = np.concatenate(
+    [
+        _CELLS[POSITION, VELOCITY].diagonal(),
+        _CELLS[VELOCITY, ATTITUDE].ravel(),
+        _CELLS[VELOCITY, ACCEL_BIAS].ravel(),
+        _CELLS[ATTITUDE, GYRO_BIAS].ravel(),
+    ]
+)
 
 
 def coasting_transition(dt: float) -> Array:
@@ -107,18 +110,17 @@ def process_noise(
         settings.gyro_bias_walk**2 * dt,
         velocity * dt / 2.0,
     )
-    return np.asarray(np.dot(variances, _NOISE_PATTERNS).reshape(SIZE, SIZE))
+    return np.array([*variances, 0.0]).take(_NOISE_PATTERN)
 
 
-def _noise_patterns() -> Array:
-    blocks = np.zeros((6, 5, 5))
-    for block in range(5):
-        blocks[block, block, block] = 1.0
-    blocks[5, 0, 2] = blocks[5, 2, 0] = 1.0
-    return np.array([np.kron(block, np.eye(3)).ravel() for block in blocks])
+def _noise_pattern() -> Array:
+    """Which of those variances each cell of the covariance holds."""
+    blocks = np.full((5, 5), -1)
+    blocks[range(5), range(5)], blocks[[0, 2], [2, 0]] = range(5), 5
+    return np.kron(blocks + 1, np.eye(3, dtype=int)) - 1
 
 
-_NOISE_PATTERNS = _noise_patterns()
+_NOISE_PATTERN = _noise_pattern()
 
 
 def corrected(state: NavState, error: Sequence[float]) -> NavState:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import repeat
 
 import numpy as np
 
@@ -31,7 +30,7 @@ class AdaptiveRobustFilter(CoupledFilter):
     blocks = (StateBlock([_EXCESS_SLOPE], tuning.EXCESS_PER_JITTER_STDDEV, tuning.OFFSET_TIME),)
     _jitters: Sequence[float] = ()  # m², by link
     _last_innovations: Sequence[float] = ()
-    _steps: Sequence[float] = ()  # m², by link: hints that an obstacle has just come or gone
+    _steps: Sequence[tuple[int, float]] = ()  # link and m²: an obstacle may have come or gone
 
     def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess) -> None:
         super().__init__(settings, start, fix, guess)
@@ -53,13 +52,13 @@ class AdaptiveRobustFilter(CoupledFilter):
         decay = F.item(links.start, links.start)
         calm, clear = tuning.CLEAR_JITTER * stated + shared, stated + shared
         gain = tuning.MULTIPATH_PER_JITTER * (1.0 - decay * decay)
-        variances[links] += [
-            step + gain * (jitter - calm) if jitter > calm else step
-            for jitter, step in zip(self._jitters, self._steps or repeat(0.0), strict=False)
-        ]
+        for row, step in self._steps:
+            variances[links.start + row] += step
         self._steps = ()
         per_jitter = tuning.EXCESS_PER_JITTER + self.belief.errors.item(slope)
         for state, jitter in enumerate(self._jitters, links.start):
+            if jitter > calm:
+                variances[state] += gain * (jitter - calm)
             if jitter > clear:
                 F[state, slope] = pull = (1.0 - decay) * (math.sqrt(jitter) - math.sqrt(clear))
                 errors[state] += pull * per_jitter
@@ -82,7 +81,7 @@ class AdaptiveRobustFilter(CoupledFilter):
         rows, threshold = self.layout.links, self.settings.innovation_threshold
         self._jitters = jitters = list(self._jitters)
         self._last_innovations = lasts = list(self._last_innovations)
-        self._steps = steps = [0.0] * len(rows)
+        self._steps = steps = []
         noises, accepted = [], []
         usual = tuning.LEARNT_JITTER * self._learnt_variance
         gross = tuning.GROSS_ERROR**2 + threshold * self._learnt_variance
@@ -102,11 +101,11 @@ class AdaptiveRobustFilter(CoupledFilter):
                     1.0 + distance * stated / tuning.LONG_SCALE, distance / tuning.SURPRISE
                 )
                 if distance > tuning.SURPRISE and accepted[-1]:
-                    steps[row] += tuning.STEP_SHARE * y * y
+                    steps.append((row, tuning.STEP_SHARE * y * y))
             elif distance > tuning.SURPRISE:
                 noise *= distance / tuning.SURPRISE
                 excess = sum(self.belief.errors[self.layout.multipath].tolist()[row : row + 1])
-                steps[row] += tuning.STEP_SHARE * min(-y, max(excess, 0.0)) ** 2
+                steps.append((row, tuning.STEP_SHARE * min(-y, max(excess, 0.0)) ** 2))
             noises.append(noise)
             if y * y < gross or y * y < tuning.JITTER_CLIP * jitter:
                 step, lasts[row] = 0.5 * (y - lasts[row]) ** 2, y

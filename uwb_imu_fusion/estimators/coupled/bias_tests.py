@@ -17,28 +17,33 @@ from uwb_imu_fusion.rotations import Array
 
 
 class BiasTests(NamedTuple):
-    """Fading sums, for each state, of Hᵀ S⁻¹ y and of its variance."""
+    """Fading sums, for each state, of Hᵀ S⁻¹ y and of its covariance."""
 
     t: float
     scores: Array
-    variances: Array
-    xy: float = 0.0  # the covariance of the first two scores
+    covariance: Array
+
+    @classmethod
+    def begun(cls, t: float, size: int) -> BiasTests:
+        return cls(t, np.zeros(size), np.zeros((size, size)))
 
     def added(self, t: float, H: Array, S_inverse: Array, innovation: Array) -> BiasTests:
         weighted = S_inverse.dot(H)
         fading = math.exp((self.t - t) / tuning.BIAS_TEST_TIME)
-        square = fading * fading
         return BiasTests(
             t,
             self.scores * fading + innovation.dot(weighted),
-            self.variances * square + np.add.reduce(H * weighted),
-            self.xy * square + float(H[:, 0].dot(weighted[:, 1])),
+            self.covariance * (fading * fading) + H.T.dot(weighted),
         )
+
+    def carried_over(self, selection: Array) -> BiasTests:
+        return BiasTests(self.t, selection @ self.scores, selection @ self.covariance @ selection.T)
 
     def result(self, links: slice) -> tuple[float, float]:
         """The statistics of a horizontal shift, and of the worst link."""
-        x, y, xy = self.scores.item(0), self.scores.item(1), self.xy
-        xx, yy = self.variances.item(0) * 1.01 + 1e-9, self.variances.item(1) * 1.01 + 1e-9
+        scores, variances = self.scores.tolist(), self.covariance.diagonal().tolist()
+        x, y, xy = scores[0], scores[1], self.covariance.item(0, 1)
+        xx, yy = variances[0] * 1.01 + 1e-9, variances[1] * 1.01 + 1e-9
         motion = (yy * x * x - 2.0 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
-        own = self.scores[links] ** 2 / (self.variances[links] + 1e-9)
-        return motion, max(own.tolist(), default=0.0)
+        own = [s * s / (v + 1e-9) for s, v in zip(scores[links], variances[links], strict=True)]
+        return motion, max(own, default=0.0)

@@ -79,9 +79,13 @@ def _alike(a: Hypothesis, b: Hypothesis) -> bool:
     return (
         math.dist(first.position, second.position) < tuning.SAME_PLACE
         and math.dist(first.velocity, second.velocity) < tuning.SAME_PLACE
-        and abs(a.filter.lag - b.filter.lag) < tuning.SAME_LATENCY
+        and same_lag(a, b)
         and (abs(yaw_between(first, second)) < tuning.SAME_YAW or no_heading)
     )
+
+
+def same_lag(a: Hypothesis, b: Hypothesis) -> bool:
+    return abs(a.filter.lag - b.filter.lag) < tuning.SAME_LATENCY
 
 
 def blended(members: Sequence[Hypothesis]) -> NavState:

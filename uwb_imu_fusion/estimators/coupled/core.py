@@ -26,7 +26,6 @@ from uwb_imu_fusion.models.range_errors import RangeLayout
 from uwb_imu_fusion.models.strapdown import (
     GYRO_BIAS,
     POSITION,
-    SIZE,
     VELOCITY,
     YAW,
     NavState,
@@ -100,7 +99,8 @@ class FilterCore(Estimator):
             transition[YAW, GYRO_BIAS] = 0.0
 
         decays, variances = layout.evolve(epoch.dt, speed)
-        errors, links, F = belief.errors * decays, layout.multipath, kalman.diagonal(decays)
+        errors, links = belief.errors * decays, layout.multipath
+        F = kalman.block_diagonal(transition, decays)
         if links.start < links.stop:
             self._learnt_variance = epoch.learnt_variance if epoch.ranges else self._learnt_variance
             if more := tuning.NOISY_MULTIPATH * self._learnt_variance:
@@ -108,12 +108,10 @@ class FilterCore(Estimator):
             self._adapt_multipath(errors, F, variances)
         if (floor := layout.index.get(aiding.FLOOR)) and motion.inertial:
             variances[floor] += aiding.ramp_variance(epoch, belief)
-        Q = kalman.diagonal(variances)
-        F[:SIZE, :SIZE], Q[:SIZE, :SIZE] = transition, noise
         for key, column in motion.error_jacobian(belief.state, own_errors).items():
             F[: len(column), layout.index[key]] = column
         self._past = self._past.extended(epoch, belief.state.velocity, state.velocity)
-        belief.move(state, errors, F, Q)
+        belief.move(state, errors, F, kalman.block_diagonal(noise, variances))
 
     def _fuse(self, measured: Measurement, t: float) -> tuple[Array, Array, Array]:
         """Gives H, the inverse of S that was used, and the innovation."""

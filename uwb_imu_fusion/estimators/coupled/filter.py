@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from operator import add
 from statistics import fmean
 
 import numpy as np
@@ -12,23 +13,15 @@ from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimators.coupled import aiding, kalman, priors, startup
 from uwb_imu_fusion.estimators.coupled.bias_tests import BiasTests
 from uwb_imu_fusion.estimators.coupled.core import FilterCore
-from uwb_imu_fusion.estimators.coupled.output import output_covariance
+from uwb_imu_fusion.estimators.coupled.output import output_covariance, unseen_lag
 from uwb_imu_fusion.estimators.interface import NO_GUESS, Biases, Guess, Start
 from uwb_imu_fusion.models import positions, tuning
 from uwb_imu_fusion.models.epoch import IMU, POSITIONS, RANGE, Epoch, Link, Observation
-from uwb_imu_fusion.models.interface import (
-    NO_ERRORS,
-    Innovation,
-    MotionModel,
-    StateBlock,
-)
+from uwb_imu_fusion.models.interface import NO_ERRORS, Innovation, MotionModel, StateBlock
 from uwb_imu_fusion.models.measurements import Ranges, curvature
 from uwb_imu_fusion.models.motion import ConstantTurn, motion_model
 from uwb_imu_fusion.models.range_errors import TIME_SHIFT, Calibration, RangeLayout, links_in_view
-from uwb_imu_fusion.models.strapdown import (
-    POSITION,
-    SIZE,
-)
+from uwb_imu_fusion.models.strapdown import POSITION, SIZE
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
@@ -49,7 +42,7 @@ class CoupledFilter(FilterCore):
         self._anchor_heights: Sequence[float] = ()
         self._arms: dict[tuple[float, float], float] = {}  # when each was last heard
         self._posed = -math.inf  # when a position fix last had a heading
-        self._tests = BiasTests(start.t, np.zeros(SIZE), np.zeros(SIZE))
+        self._tests = BiasTests.begun(start.t, SIZE)
         self._priors_due = start.t + tuning.PRIOR_PERIOD
         self.heading_in_view = False  # from several tags, or from those fixes
 
@@ -65,9 +58,7 @@ class CoupledFilter(FilterCore):
         settings, belief = self.settings, self.belief.copy()
         self.belief, self.evidence, self.innovations = belief, 0.0, []
         motion = motion_model(settings, epoch, self.adaptive, self.heading_in_view)
-        self._make_room(
-            epoch, [*self.blocks, *motion.blocks, *aiding.state_blocks(settings, epoch)]
-        )
+        self._make_room(epoch, [*motion.blocks, *aiding.state_blocks(settings, epoch)])
         self._predict(epoch, motion)
         if epoch.silence:
             startup.admit_silence(belief, settings, epoch.silence)
@@ -101,27 +92,11 @@ class CoupledFilter(FilterCore):
     def covariance(self) -> Array:
         """In the form of `Estimate.covariance`."""
         covariance = output_covariance(self.settings, self.belief.P)
-        if (factor := self._variance_factor) > tuning.USUAL_VARIANCE_FACTOR:
-            significance = (factor / tuning.USUAL_VARIANCE_FACTOR) ** 4  # so that it never steps
-            covariance[POSITION, POSITION] *= min(factor, significance)
+        if (inflation := priors.inflation(self._variance_factor)) > 1.0:
+            covariance[POSITION, POSITION] *= inflation
         if self.unseen.without_imu and not self.unseen.level:
-            velocity, square = np.array(self.belief.state.velocity), self._unseen_lag()
-            bend = square * tuning.UNSEEN_TURN_RATE**2 * velocity.dot(velocity) * np.eye(3)
-            covariance[POSITION, POSITION] += square * (velocity[:, None] * velocity + bend)
+            covariance[POSITION, POSITION] += unseen_lag(self.settings, self.layout, self.belief)
         return self.unseen.added_to(covariance, self.settings)
-
-    def _unseen_lag(self) -> float:
-        """Its mean square. With no motion sensor, the track is as late as the radio, unnoticed."""
-        settings, belief = self.settings, self.belief
-        if self.heard:
-            key, stated, usual = TIME_SHIFT, settings.range_latency, tuning.UNSTATED_RANGE_LATENCY
-        else:
-            key, stated = positions.TIME_SHIFT, settings.position_latency
-            usual = tuning.UNSTATED_FIX_LATENCY
-        if (shift := self.layout.index.get(key)) is None:
-            return 0.0
-        square = float(belief.P.item(shift, shift) + belief.errors.item(shift) ** 2)
-        return square if stated else max(square, usual**2)
 
     def bias_tests(self) -> Biases:
         """Without multipath states, every real radio would fail those of the ranges."""
@@ -136,7 +111,7 @@ class CoupledFilter(FilterCore):
     def forgetting(self, sources: Collection[str], widening: float) -> CoupledFilter:
         twin = self.clone()
         twin.belief, twin._outlying = self.belief.copy(), frozenset()
-        twin._tests = BiasTests(self._tests.t, *np.zeros((2, self.layout.size)))
+        twin._tests = BiasTests.begun(self._tests.t, self.layout.size)
         if sources:
             startup.forget(twin.belief, self.settings, self.layout, sources, widening)
             twin._widening = widening if IMU in sources else self._widening
@@ -196,9 +171,7 @@ class CoupledFilter(FilterCore):
         selection, fresh = layout.carry_over(self.layout)
         belief = self.belief
         belief.move(belief.state, selection @ belief.errors, selection, np.diag(fresh))
-        self.layout = layout
-        t, scores, variances, xy = self._tests
-        self._tests = BiasTests(t, selection @ scores, selection @ variances, xy)
+        self.layout, self._tests = layout, self._tests.carried_over(selection)
 
     # What they share
 
@@ -212,7 +185,7 @@ class CoupledFilter(FilterCore):
         if epoch.positions and epoch.positions[-1].yaw is not None:
             self._posed = epoch.t
         self.heading_in_view = len(self._arms) > 1 or epoch.t - self._posed < tuning.LINK_MEMORY
-        new = [block for block in blocks if block not in others]
+        new = [block for block in (*self.blocks, *blocks) if block not in others]
         if new or len(self.heard) > known:
             self.heard = links_in_view(self.heard, epoch.t)
             self._relink(
@@ -268,7 +241,7 @@ class CoupledFilter(FilterCore):
         if self._competing:
             self.evidence += self._range_evidence(observations, innovation, S)
         noises, accepted = self._weigh(observations, values, spreads)
-        S.flat[:: len(S) + 1] += noises
+        S.flat[:: len(S) + 1] = list(map(add, spreads, noises))
         S_inverse = self._update_ranges(innovation, H, HP, S, accepted)
         self._tests = self._tests.added(epoch.t, H, S_inverse, innovation)
         self.innovations += [

@@ -30,7 +30,9 @@ class Bank(Estimator):
     def __init__(self, kind: type[CoupledFilter], settings: Settings, start: Start) -> None:
         self._settings, self._pivot = settings, start.arm
         self._driven = 0.0  # m
-        self._untested, self._lag_untested = start.yaw_is_a_guess, False
+        self._untested = start.yaw_is_a_guess
+        self._lag_trial = tuning.LATENCY_TRIAL  # s, for the rivals that have yet to start
+        self._lag_verdict = math.inf  # when it ends
         guesses = start.guesses or [NO_GUESS] * len(start.fixes)
         self._members = [
             Hypothesis(
@@ -54,8 +56,12 @@ class Bank(Estimator):
             if self._untested and not epoch.silence and len(members) == 1:
                 members += self._challengers(members[0])
             self._untested &= bool(epoch.silence)
-            if self._lag_untested:
-                members, self._lag_untested = members + _lagging(members), False
+            if self._lag_trial and math.hypot(*self._state.velocity) > tuning.CRAWLING_SPEED:
+                members += _lagging(members)
+                self._lag_trial, self._lag_verdict = 0.0, epoch.t + self._lag_trial
+        if epoch.t > self._lag_verdict:
+            members = [member for member in members if contest.same_lag(member, members[0])]
+            self._lag_verdict = math.inf
         if len(members) == 1:
             self._members = [Hypothesis(members[0].filter.step(epoch), 0.0, (0, 0))]
         else:
@@ -76,7 +82,8 @@ class Bank(Estimator):
     def forgetting(self, sources: Collection[str], widening: float) -> Bank:
         twin = self.clone()
         twin._untested |= bool(sources)  # a wrong heading may be why they had disagreed
-        twin._lag_untested = bool(sources)  # and so may a late radio
+        if sources:  # and so may a late radio, which shows only at the next change of speed
+            twin._lag_trial = math.inf
         twin._members = [
             m._replace(filter=m.filter.forgetting(sources, widening)) for m in self._members
         ]

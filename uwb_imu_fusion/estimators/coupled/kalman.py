@@ -48,17 +48,16 @@ class Belief:
 
     def update(self, innovation: Array, HP: Array, S_inverse: Array) -> None:
         """The Kalman update, given H P and the inverse of the innovation's covariance."""
-        K = HP.T.dot(S_inverse)
-        correction = K.dot(innovation)
-        P = self.P - K.dot(HP)
+        gains = S_inverse.dot(HP)
+        correction = innovation.dot(gains)
+        P = self.P - HP.T.dot(gains)
         inertial = correction[:SIZE].tolist()
         correction[:SIZE] = 0.0
         self.state, self.errors = model.corrected(self.state, inertial), self.errors + correction
         if abs(inertial[model.YAW]) > 1e-3:
             _turn_tilt(P, inertial[model.YAW])
-        P += P.T
+        self.P = P = P + P.T
         P *= 0.5
-        self.P = P
 
 
 def _turn_tilt(P: Array, yaw: float) -> None:
@@ -69,10 +68,11 @@ def _turn_tilt(P: Array, yaw: float) -> None:
     P[:, 3:5] = P[:, 3:5].dot(turn.T)
 
 
-def diagonal(values: Array) -> Array:
-    """As `np.diag`, at half the cost."""
+def block_diagonal(corner: Array, values: Array) -> Array:
+    """`corner` for the navigation states, and the rest of `values` on the diagonal."""
     matrix = np.zeros((len(values), len(values)))
     matrix.ravel()[:: len(values) + 1] = values
+    matrix[:SIZE, :SIZE] = corner
     return matrix
 
 
@@ -85,18 +85,18 @@ def gate(innovation: Array, S: Array, accepted: list[bool], threshold: float) ->
     while True:
         if all(accepted):
             S_inverse = np.linalg.inv(S)
-            information = S_inverse.diagonal()
+            information = S_inverse.diagonal().tolist()
         else:
             mask = np.array(accepted, dtype=float)
             both = mask[:, None] * mask
             S_inverse = np.linalg.inv(S * both + np.diag(1.0 - mask))
-            information = S_inverse.diagonal().copy()
+            information = S_inverse.diagonal().tolist()
             S_inverse *= both
-        distances = S_inverse.dot(innovation) ** 2 / information
-        worst = int(distances.argmax())
-        if not distances[worst] > threshold:
+        pulls = zip(S_inverse.dot(innovation).tolist(), information, strict=True)
+        distances = [pull * pull / own for pull, own in pulls]
+        if not (worst := max(distances)) > threshold:
             return S_inverse
-        accepted[worst] = False
+        accepted[distances.index(worst)] = False
 
 
 def log_likelihood(innovation: Array, S: Array) -> float:

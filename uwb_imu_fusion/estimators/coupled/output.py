@@ -70,6 +70,21 @@ def output_covariance(settings: Settings, P: Array) -> Array:
     return covariance
 
 
+def unseen_lag(settings: Settings, layout: RangeLayout, belief: Belief) -> Array:
+    """With no motion sensor, the track is as late as the radio, unnoticed. Its covariance."""
+    if layout.links:
+        key, stated, usual = TIME_SHIFT, settings.range_latency, tuning.UNSTATED_RANGE_LATENCY
+    else:
+        key, stated = positions.TIME_SHIFT, settings.position_latency
+        usual = tuning.UNSTATED_FIX_LATENCY
+    if (shift := layout.index.get(key)) is None:
+        return np.zeros((3, 3))
+    square = belief.P.item(shift, shift) + belief.errors.item(shift) ** 2
+    square, velocity = square if stated else max(square, usual**2), np.array(belief.state.velocity)
+    bend = square * tuning.UNSEEN_TURN_RATE**2 * velocity.dot(velocity) * np.eye(3)
+    return np.asarray(square * (velocity[:, None] * velocity + bend))
+
+
 def extrapolate(
     state: NavState, covariance: Array, t: float, ahead: Increment, gyro: Vector
 ) -> Estimate:

@@ -9,6 +9,7 @@ Kalman update with the difference of the two informations, positive or negative.
 from __future__ import annotations
 
 import math
+from statistics import fmean
 
 import numpy as np
 
@@ -80,6 +81,12 @@ def variance_factor(last: float, belief: Belief, layout: RangeLayout, settings: 
     usual = settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
     if not (usual and layout.links and learns_radio(settings)):
         return 0.0
-    errors = layout.path_errors(belief.errors)
-    factor = float(errors.var()) / usual
+    errors = layout.path_errors(belief.errors).tolist()
+    mean = fmean(errors)
+    factor = fmean([(error - mean) ** 2 for error in errors]) / usual
     return last + tuning.VARIANCE_FACTOR_GAINS[factor > last] * (factor - last)
+
+
+def inflation(factor: float) -> float:
+    """Of the position's covariance: the variance factor, phased in once it is beyond the usual."""
+    return min(factor, (factor / tuning.USUAL_VARIANCE_FACTOR) ** 4)

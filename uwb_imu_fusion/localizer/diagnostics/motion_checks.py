@@ -158,7 +158,8 @@ def check_motion_sensors(tracker: Tracker, path: Path, hint: str) -> Iterator[Fi
         yield _imu_fault(gyro_scale, epoch.travel is not None and not wheels, hint)
     if wheels:
         cause = (
-            f"unless they slip, check the wheel radius, the twist, no_side_slip, and {_MIRRORED}"
+            "unless they slip, check the wheel radius, no_side_slip, that the twist is in m/s and "
+            f"rad/s, and {_MIRRORED}"
         )
         if wheel_scale is not None and wheel_scale < 0.0:
             cause = f"they turn the wrong way, so check the sign of the yaw rate, and {_MIRRORED}"

@@ -147,6 +147,8 @@ def _wrong_unit(anchors: Array, ranges: Array) -> Finding | None:
                 f"Ranges of about {typical:.0f} among anchors {size:.0f} m apart seem to be in "
                 f"{unit}: convert them to metres."
             )
+    if _agreeing(anchors, ranges * _FOOT) == len(ranges) > max(_agreeing(anchors, ranges), 3):
+        return "range_units", "The ranges seem to be in feet: convert them to metres."
     # No place is nearer to two anchors than they are to each other.
     apart = np.linalg.norm(anchors[:, None] - anchors, axis=2)
     if not (apart > 1.2 * (ranges[:, None] + ranges) + 2.0).any():

@@ -17,7 +17,7 @@ _WARNINGS = {
     "invalid_imu": (1, f"IMU samples {_NOT_A_NUMBER}: check the IMU and its units"),
     "invalid_range": (1, f"Ranges {_NOT_A_NUMBER}, or zero: check the radios"),
     "invalid_bearing": (1, f"Bearings {_NOT_A_NUMBER}: check the radios"),
-    "invalid_wheels": (1, f"Wheel samples {_NOT_A_NUMBER}: check the base's driver"),
+    "invalid_wheels": (1, f"Wheel samples {_NOT_A_NUMBER}: check that they are in m/s and rad/s"),
     "invalid_position": (1, f"Position fixes {_NOT_A_NUMBER}: check their driver"),
     "late_imu": (1, "IMU samples came out of order: check the driver's stamps"),
     "late_range": (1, f"Ranges {_LATE}"),
@@ -42,8 +42,8 @@ _WARNINGS = {
     ),
     "rejected_position": (
         15,
-        "Position fixes disagreed with the other sensors: check that they are in the map's frame, "
-        "and the antenna's position on the robot",
+        "Position fixes disagreed with the other sensors: check that they are in metres and in the "
+        "map's frame, and the antenna's position on the robot",
     ),
     "wheel_slips": (
         40,

@@ -202,13 +202,6 @@ class Table:
         return None
 
 
-def read_table(path: str | Path, columns: Sequence[Column], implied: Sequence[str] = ()) -> Columns:
-    """A whole file at once, in its own order. For stamped rows see `series.Series`."""
-    table = Table(path, columns, implied)
-    chunks = [chunk.columns for chunk in table.chunks()]
-    return join(chunks) if chunks else {name: np.empty(0) for name in table.fields}
-
-
 def join(parts: Sequence[Columns]) -> Columns:
     """The rows of several chunks, one after another."""
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
