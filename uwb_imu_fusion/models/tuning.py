@@ -83,12 +83,12 @@ LONGEST_LATENCY = 0.8  # s of past motion that are kept, to place a late range o
 # arckf's adaptation to each radio path
 JITTER_GAIN = 0.1  # the weight of the newest range, so about a second counts
 JITTER_CLIP = 9.0  # times the expected variance, so that one outlier is no jitter
-GROSS_ERROR = 1.0  # m: such an innovation is a fault, and says nothing about the path
+GROSS_ERROR = 0.6  # m: such an innovation is a fault, and says nothing about the path
 CLEAR_JITTER = 0.25  # of the variance in the settings: what a clear path shows
 LEARNT_JITTER = 1.5  # times the noise that all paths share: chance explains this much jitter
 NOISE_PER_JITTER = 0.7  # variance per variance: most jitter is white noise
 MULTIPATH_PER_JITTER = 2.0  # variance per variance: a path that jitters also wanders
-EXCESS_PER_JITTER = 5.0  # length per standard deviation beyond a clear path's: and it reads long
+EXCESS_PER_JITTER = 6.5  # length per standard deviation beyond a clear path's: and it reads long
 EXCESS_PER_JITTER_STDDEV = 0.7  # since walls differ, and the filter learns the site's
 LONG_SCALE = 0.5  # the squared Mahalanobis distance at which a long range has half its weight
 SURPRISE = 4.0  # that at which a short one loses weight too, and a long one hints at an obstacle

@@ -50,7 +50,7 @@ class AdaptiveRobustFilter(CoupledFilter):
         links, slope = self.layout.multipath, self.layout.index[_EXCESS_SLOPE]
         stated, shared = self.settings.range_stddev**2, tuning.LEARNT_JITTER * self._learnt_variance
         decay = F.item(links.start, links.start)
-        calm, clear = tuning.CLEAR_JITTER * stated + shared, stated + shared
+        calm, clear = tuning.CLEAR_JITTER * stated + shared, tuning.LEARNT_JITTER * stated + shared
         gain = tuning.MULTIPATH_PER_JITTER * (1.0 - decay * decay)
         for row, step in self._steps:
             variances[links.start + row] += step

@@ -23,7 +23,7 @@ from uwb_imu_fusion.snapshot import Snapshot
 _CHECKPOINT_PERIOD = 1.0  # s
 _PROBATION = 3.0  # s, doubled with each failure
 _MOST_DOUBLINGS = 3
-_TRIAL = {IMU: 3.0, WHEELS: 2.0}  # rad and m of motion, for a sensor that has failed repeatedly
+_TRIAL = {IMU: 3.0, WHEELS: 2.0}  # rad and m of motion to get right, for each relapse
 _FORGIVEN = 60.0  # s
 _LEAD_HYSTERESIS = 2.0  # times the suspicion, and plus one
 _CLEARLY_WORSE = 4.0  # likewise
@@ -117,8 +117,8 @@ class Exclusion(Snapshot):
         for name in sorted(leader.excluded):
             excluded = leader.excluded - {name}
             failures, last, widening = self.records.get(excluded, _CLEAN)
-            doubled = 2 ** min(max(failures - 1, 0), _MOST_DOUBLINGS)
-            patience = _PROBATION * doubled
+            relapses = min(max(failures - 1, 0), _MOST_DOUBLINGS)
+            patience = _PROBATION * 2**relapses
             if excluded not in running:
                 if t - last >= 0.25 * (patience - _PROBATION):  # hypotheses are dear to start
                     kept.append(leader.with_excluded(excluded, widening))
@@ -131,7 +131,7 @@ class Exclusion(Snapshot):
             elif (
                 t - solution.since >= patience
                 and solution.monitor.alarm < 0.5
-                and tried >= _TRIAL[name] * (doubled - 1)
+                and tried >= _TRIAL[name] * relapses
                 and t - solution.monitor.last_accepted < _PROBATION
             ):
                 self.trusted, self._on_probation = (solution,), ()
