@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from real_recordings import folder, print_header, print_row
@@ -19,23 +20,32 @@ RUNS = {
 }
 
 
-def cost(source: Path, name: str, scratch: Path) -> tuple[float, float]:
-    """In seconds and MB, with the start of Python and the files."""
+def costs(sources: Sequence[Path], name: str, scratch: Path) -> list[tuple[float, float]]:
+    """In seconds and MB, with the start of Python and the files.
+
+    All take turns on one core, so that a change in the machine's speed meets each alike.
+    """
     (scratch / "params.yaml").write_text(f"fusion: {{ros__parameters: {RUNS[name]}}}")
     command = [sys.executable, "-m", "uwb_imu_fusion.cli.main", "replay", str(folder(name))]
-    command += ["--config", str(scratch / "params.yaml"), "--out", str(scratch / "track.csv")]
+    command += ["--config", str(scratch / "params.yaml"), "--out"]
     variables = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
-    process = subprocess.Popen(command, cwd=source, env=variables, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{' '.join(command)} failed in {source}.")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    processes = [
+        subprocess.Popen(
+            [*command, scratch / f"{k}.csv"], cwd=source, env=variables, stderr=subprocess.DEVNULL
+        )
+        for k, source in enumerate(sources)
+    ]
+    ends = [os.wait4(process.pid, 0) for process in processes]
+    if any(status for _, status, _ in ends):
+        sys.exit(f"{' '.join(command)} failed.")
+    return [(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024) for _, _, usage in ends]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    parser.add_argument("--repeats", type=int, default=5, help="the quickest run counts")
+    parser.add_argument("--repeats", type=int, default=5, help="the median ratio counts")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
@@ -43,11 +53,9 @@ def main() -> None:
         subprocess.run(["tar", "-x"], input=archive, cwd=scratch, check=True)
         print_header("Recording", options.commit, "Now", "Ratio", "Peak memory")
         for recording in RUNS:
-            pairs = [
-                [cost(source, recording, scratch) for source in (scratch, ROOT)]
-                for _ in range(options.repeats)
-            ]
-            (then, _), (now, memory) = map(min, zip(*pairs, strict=True))
+            pairs = [costs((scratch, ROOT), recording, scratch) for _ in range(options.repeats)]
+            pairs.sort(key=lambda pair: pair[1][0] / pair[0][0])
+            (then, _), (now, memory) = pairs[len(pairs) // 2]
             cells = (f"{then:.2f} s", f"{now:.2f} s", f"{now / then:.2f}", f"{memory:.0f} MB")
             print_row(f"`{recording}`", *cells)
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import codecs
+import io
 from collections.abc import Iterator
-from functools import partial
-from itertools import islice
 from pathlib import Path
 
 from uwb_imu_fusion.errors import InputError
 
 MAX_LINE_LENGTH = 65_536
+_BATCH = 16_384  # characters
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -37,13 +37,12 @@ def line_batches(path: Path) -> Iterator[list[str]]:
         encoding = _encoding(path)
         errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
         with path.open(encoding=encoding, errors=errors) as file:
-            lines = iter(partial(file.readline, MAX_LINE_LENGTH + 2), "")
             before = 0
-            while batch := list(islice(lines, 128)):
-                if max(map(len, batch)) > MAX_LINE_LENGTH + 1:
-                    index = next(i for i, s in enumerate(batch) if len(s) > MAX_LINE_LENGTH + 1)
+            while text := file.read(_BATCH) + file.readline(MAX_LINE_LENGTH + 2):
+                batch = io.StringIO(text).readlines()
+                if len(batch[-1]) > MAX_LINE_LENGTH + 1:  # the others are within _BATCH
                     raise InputError(
-                        f"{path}, line {before + index + 1} is longer than the limit of "
+                        f"{path}, line {before + len(batch)} is longer than the limit of "
                         f"{MAX_LINE_LENGTH} characters: check that this is the right file."
                     )
                 before += len(batch)

@@ -159,7 +159,7 @@ class Localizer:
                 return None
         elif isinstance(sample, Measurement):
             if self._intake.is_usable(sample):
-                timeline.add_reading(sample)
+                timeline.add_readings([sample])
             return None
         else:
             raise InputError(

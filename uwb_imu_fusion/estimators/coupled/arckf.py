@@ -83,8 +83,9 @@ class AdaptiveRobustFilter(CoupledFilter):
         self._last_innovations = lasts = list(self._last_innovations)
         self._steps = steps = []
         noises, accepted = [], []
-        usual = tuning.LEARNT_JITTER * self._learnt_variance
-        gross = tuning.GROSS_ERROR**2 + threshold * self._learnt_variance
+        learnt = self._learnt_variance
+        multipath = self.belief.errors[self.layout.multipath].tolist()
+        usual, gross = tuning.LEARNT_JITTER * learnt, tuning.GROSS_ERROR**2 + threshold * learnt
         for seen, y, spread in zip(observations, innovations, spreads, strict=True):
             row = rows[seen.link]
             jitter = jitters[row]
@@ -92,26 +93,26 @@ class AdaptiveRobustFilter(CoupledFilter):
                 jitter - usual if jitter > usual else 0
             )
             distance = y * y / (spread + noise)
+            surprise = distance / tuning.SURPRISE
             plainly_fits = distance <= threshold and seen.link not in self._blocked
             accepted.append(plainly_fits or self._passes_gate(seen, y, distance))
             if y > 0.0:  # obstacles only lengthen a range, so a long one is suspect much sooner
                 # What a noisy radio adds is symmetric, and hides the obstacles' small effects.
-                stated = max(1.0 - self._learnt_variance / seen.variance, 0.0)
-                noise *= max(
-                    1.0 + distance * stated / tuning.LONG_SCALE, distance / tuning.SURPRISE
-                )
-                if distance > tuning.SURPRISE and accepted[-1]:
+                stated = 1.0 - learnt / seen.variance
+                by_length = 1.0 + distance * stated / tuning.LONG_SCALE if stated > 0.0 else 1.0
+                noise *= by_length if by_length > surprise else surprise
+                if surprise > 1.0 and accepted[-1]:
                     steps.append((row, tuning.STEP_SHARE * y * y))
-            elif distance > tuning.SURPRISE:
-                noise *= distance / tuning.SURPRISE
-                excess = sum(self.belief.errors[self.layout.multipath].tolist()[row : row + 1])
-                steps.append((row, tuning.STEP_SHARE * min(-y, max(excess, 0.0)) ** 2))
+            elif surprise > 1.0:
+                noise *= surprise
+                if multipath and multipath[row] > 0.0:
+                    steps.append((row, tuning.STEP_SHARE * min(-y, multipath[row]) ** 2))
             noises.append(noise)
             if y * y < gross or y * y < tuning.JITTER_CLIP * jitter:
                 step, lasts[row] = 0.5 * (y - lasts[row]) ** 2, y
                 if step >= 0.0:  # not NaN, as on a link's first range
-                    step = min(step, tuning.JITTER_CLIP * (seen.variance + jitter))
-                    jitters[row] = jitter + tuning.JITTER_GAIN * (step - jitter)
+                    clip = tuning.JITTER_CLIP * (seen.variance + jitter)
+                    jitters[row] += tuning.JITTER_GAIN * ((step if step < clip else clip) - jitter)
         return noises, accepted
 
     def _passes_gate(self, seen: Observation, y: float, distance: float) -> bool:

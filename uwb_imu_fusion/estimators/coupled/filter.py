@@ -178,10 +178,11 @@ class CoupledFilter(FilterCore):
     def _make_room(self, epoch: Epoch, blocks: Sequence[StateBlock]) -> None:
         """Add the error states of sensors that are new, and drop those of links long silent."""
         known, others = len(self.heard), self.layout.others
-        self.heard = {**self.heard, **{observation.link: epoch.t for observation in epoch.ranges}}
         if epoch.ranges:
-            arms = {**self._arms, **{seen.arm[:2]: epoch.t for seen in epoch.ranges}}
-            self._arms = {arm: t for arm, t in arms.items() if epoch.t - t < tuning.LINK_MEMORY}
+            t, self.heard = epoch.t, dict(self.heard)
+            self._arms = {arm: at for arm, at in self._arms.items() if t - at < tuning.LINK_MEMORY}
+            for seen in epoch.ranges:
+                self.heard[seen.link] = self._arms[seen.arm[:2]] = t
         if epoch.positions and epoch.positions[-1].yaw is not None:
             self._posed = epoch.t
         self.heading_in_view = len(self._arms) > 1 or epoch.t - self._posed < tuning.LINK_MEMORY

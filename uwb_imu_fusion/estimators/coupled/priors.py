@@ -54,22 +54,16 @@ def _mixture_variance(
     block: StateBlock, prior: float, spreads: list[float], means: list[float], tempering: float
 ) -> float:
     """`spreads` and `means` are the posterior's, along its principal axes."""
-    data = [
-        (max(1.0 / spread - 1.0 / prior, 0.0), mean / spread)
-        for spread, mean in zip(spreads, means, strict=True)
-    ]
-    variances = (block.stddev**2, block.stddev * block.widest, block.widest**2)
-    scores = [
-        sum([v * pull * pull / (1.0 + v * info) - math.log1p(v * info) for info, pull in data])
-        for v in variances
-    ]
-    best = max(scores)
-    weights = [
-        share * math.exp(0.5 * tempering * (score - best))
-        for share, score in zip(tuning.PRIOR_SHARES, scores, strict=True)
-    ]
-    logs = [w * math.log(v) for w, v in zip(weights, variances, strict=True)]
-    return math.exp(sum(logs) / sum(weights))
+    variances, scores = (block.stddev**2, block.stddev * block.widest, block.widest**2), [0.0] * 3
+    for spread, mean in zip(spreads, means, strict=True):
+        information, pull = max(1.0 / spread - 1.0 / prior, 0.0), mean / spread
+        for k, v in enumerate(variances):
+            scores[k] += v * pull * pull / (1.0 + v * information) - math.log1p(v * information)
+    best, total, logs = max(scores), 0.0, 0.0
+    for share, score, variance in zip(tuning.PRIOR_SHARES, scores, variances, strict=True):
+        weight = share * math.exp(0.5 * tempering * (score - best))
+        total, logs = total + weight, logs + weight * math.log(variance)
+    return math.exp(logs / total)
 
 
 def variance_factor(last: float, belief: Belief, layout: RangeLayout, settings: Settings) -> float:

@@ -62,7 +62,8 @@ class Feed(Generic[S]):
     def lately(self) -> list[S]:
         if not self.flowing:
             return []
-        return [sample for sample in self.samples if 0.0 <= self.stamp - sample.t <= WINDOW]
+        start, end = self.stamp - WINDOW, self.stamp
+        return [sample for sample in self.samples if start <= sample.t <= end]
 
 
 class Feeds:

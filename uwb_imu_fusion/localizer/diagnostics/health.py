@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from statistics import median
 
@@ -114,29 +114,22 @@ class Health:
         return warnings
 
     def _anchors(self, tracker: Tracker) -> tuple[AnchorStatus, ...]:
+        grouped: defaultdict[str, list[tuple[Observation, Innovation]]] = defaultdict(list)
         if tracker.estimator is None:  # heard, but with nothing to compare them to
-            epochs = [epoch for epoch in tracker.recent if epoch.t > tracker.t - WINDOW]
-            verdicts = [
-                (seen, Innovation(RANGE, seen.link, 0.0, 1.0, False, 0.0))
-                for epoch in epochs
-                for seen in epoch.ranges
-            ]
+            for epoch in tracker.recent:
+                for seen in epoch.ranges if epoch.t > tracker.t - WINDOW else ():
+                    unjudged = Innovation(RANGE, seen.link, 0.0, 1.0, False, 0.0)
+                    grouped[seen.link[1]].append((seen, unjudged))
         else:
-            verdicts = [
-                verdict
-                for epoch, innovations in self._epochs
-                for verdict in zip(
-                    epoch.ranges, [one for one in innovations if one.source == RANGE], strict=False
-                )
-            ]
-        grouped: dict[str, list[tuple[Observation, Innovation]]] = {}
-        for verdict in verdicts:
-            grouped.setdefault(verdict[0].link[1], []).append(verdict)
+            for epoch, innovations in self._epochs:
+                of_ranges = [one for one in innovations if one.source == RANGE]
+                for verdict in zip(epoch.ranges, of_ranges, strict=False):
+                    grouped[verdict[0].link[1]].append(verdict)
         present = {seen.link[1]: seen for epoch in tracker.recent[-8:] for seen in epoch.ranges}
         statuses = []
         for name, own in sorted(grouped.items()):
-            observations = [seen for seen, _ in own]
-            residuals = [innovation.residual for _, innovation in own]
+            observations, verdicts = zip(*own, strict=True)
+            residuals = [verdict.residual for verdict in verdicts]
             last = present.get(name, observations[-1])
             # Two ranges that happen to be close are no high rate.
             frequency = (
@@ -144,7 +137,7 @@ class Health:
                 * sum([seen.count for seen in observations])
                 / len(own)
             )
-            share = sum([innovation.accepted for _, innovation in own]) / len(own)
+            share = sum([verdict.accepted for verdict in verdicts]) / len(own)
             statuses.append(
                 AnchorStatus(
                     name, frequency, tracker.t - last.t, last.range, median(residuals), share

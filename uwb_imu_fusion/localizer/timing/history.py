@@ -55,23 +55,23 @@ class History:
         """Replace the present, which puts the past out of reach."""
         self._settled, self._entries, self._fresh = tracker, [], 0
 
-    def insert(self, reading: Reading) -> str | None:
-        """File a reading under its stamp, or say why not."""
-        t = reading.t
-        key = (t, reading.channel)
+    def insert(self, readings: Sequence[Reading]) -> list[str]:
+        """File readings of one stamp. Gives the reason for each that is refused."""
+        t = readings[0].t
         if t > self.end:
-            index, readings = len(self._entries), self._pending
+            index, filed = len(self._entries), self._pending
         elif t <= self._settled.t:
-            return "late"
+            return ["late"] * len(readings)
         else:
             index = next(k for k, entry in enumerate(self._entries) if t <= entry.t)
-            readings = self._entries[index].readings
-        if key in readings:
-            return "duplicate"
-        readings[key] = reading
-        if index < self._fresh:
+            filed = self._entries[index].readings
+        before = len(filed)
+        for reading in readings:
+            filed.setdefault((t, reading.channel), reading)
+        new = len(filed) - before
+        if new and index < self._fresh:
             self._fresh = index
-        return None
+        return ["duplicate"] * (len(readings) - new)
 
     def close(self, t: float, motion: Increment | None, imu: Sequence[ImuSample]) -> None:
         """End an epoch at `t`."""

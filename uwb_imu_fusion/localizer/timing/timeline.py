@@ -127,7 +127,7 @@ class Timeline:
         ):
             return self._add_timed([reading], t, WHEELS)
         self._last[WHEELS] = self._imu_seen[WHEELS] = t
-        self.add_reading(reading)
+        self.add_readings([reading])
         return False
 
     def _add_timed(self, readings: Sequence[Reading], t: float, source: str) -> bool:
@@ -139,8 +139,7 @@ class Timeline:
         else:  # two stamps, so that one stray cannot declare the IMU dead
             self._imu_absent = t > self._last[source] > seen + _IMU_TIMEOUT
         self._last[source] = t
-        for reading in readings:
-            self.add_reading(reading)
+        self.add_readings(readings)
         if not self._imu_absent:
             return False
         if not was_absent:
@@ -153,17 +152,17 @@ class Timeline:
         self._step, self.now = min(t - self.now, 10.0), t
         return True
 
-    def add_reading(self, reading: Reading) -> None:
-        lead = reading.t - self.now
-        fault: str | None
+    def add_readings(self, readings: Sequence[Reading]) -> None:
+        """Of one stamp and source."""
+        lead = readings[0].t - self.now
         if lead < -self._span:
-            fault = "late"
+            faults = ["late"] * len(readings)
         elif lead > _FARTHEST_AHEAD and self._is_too_early():
-            fault = "future"
+            faults = ["future"] * len(readings)
         else:
-            fault = self.history.insert(reading)
-        if fault:
-            self._skipped[f"{fault}_{reading.source}"] += 1
+            faults = self.history.insert(readings)
+        for fault in faults:
+            self._skipped[f"{fault}_{readings[0].source}"] += 1
 
     def _is_too_early(self) -> bool:
         imu_leads = bool(self._samples) and not self._imu_absent

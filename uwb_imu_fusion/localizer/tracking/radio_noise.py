@@ -56,18 +56,19 @@ class RadioNoise(Snapshot):
 
     def _hear(self, epoch: Epoch) -> None:
         self._last = last = dict(self._last)
-        bends, gap = [], 0.0
+        triples, gap = {}, 0.0
         for seen in epoch.ranges:
             middle, first = last.get(seen.link) or (None, None)
             last[seen.link] = (seen, middle)
             if middle is not None:
                 gap = seen.t - middle.t
                 if first is not None:
-                    bends.append(
-                        second_difference(
-                            first.t, middle.t, seen.t, first.range, middle.range, seen.range
-                        )
-                    )
+                    triples[seen.link] = (first, middle, seen)
+        # One a link will do, since the others overlap it.
+        bends = [
+            second_difference(a.t, b.t, c.t, a.range, b.range, c.range)
+            for a, b, c in triples.values()
+        ]
         self._bends = (*self._bends, *bends)[-_KEPT:]
         if gap:
             self._slow = gap > _SLOW

@@ -7,7 +7,7 @@ import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -58,7 +58,7 @@ class Table:
         self._is_log = STAMP in columns
         self._warned = False
         numeric = [field.index for field in self.fields.values() if not field.column.text]
-        rows = [row for row in islice(self._rows(), 100) if not self._is_filler(row)]
+        rows = [row for row in islice(self._rows(self._body()), 100) if not self._is_filler(row)]
         mark = decimal_mark(row[i] for row in rows for i in numeric if i < len(row))
         if not mark and self._header.delimiter == ";":
             mark = "," if any("," in cell for row in rows for cell in row) else "."
@@ -67,12 +67,12 @@ class Table:
     def chunks(self, only: Sequence[str] = ()) -> Iterator[Chunk]:
         """All rows in the file's order, with all columns or `only` some."""
         fields = [self.fields[name] for name in only or self.fields]
-        for rows, indices in self._regular_rows():
+        width = len(self._header.cells)
+        for cells, indices in self._cells():
             columns = {}
             for field in fields:
-                index = field.index
                 parse = self._texts if field.column.text else self._numbers
-                columns[field.column.name] = parse(field, [row[index] for row in rows], indices)
+                columns[field.column.name] = parse(field, cells[field.index :: width], indices)
             yield Chunk(columns, indices)
 
     def assume_unit(self, name: str, scale: float) -> None:
@@ -85,7 +85,7 @@ class Table:
 
         def counted() -> Iterator[str]:
             nonlocal consumed
-            for line in islice(self._lines(), self._header.lines, None):
+            for line in self._body():
                 consumed += 1
                 yield line
 
@@ -96,8 +96,29 @@ class Table:
     def _lines(self) -> Iterator[str]:
         return chain.from_iterable(line_batches(self.path))
 
-    def _rows(self) -> Iterator[list[str]]:
-        lines = islice(self._lines(), self._header.lines, None)
+    def _body(self) -> Iterator[str]:
+        return islice(self._lines(), self._header.lines, None)
+
+    def _cells(self) -> Iterator[tuple[list[str], Sequence[int]]]:
+        """Chunks of cells, row after row. From the first unusual chunk on, `csv` reads them."""
+        lines, start = self._body(), 0
+        batch = list(islice(lines, CHUNK_ROWS))
+        while (following := list(islice(lines, CHUNK_ROWS))) and (cells := self._split(batch)):
+            yield cells, range(start, start + CHUNK_ROWS)
+            batch, start = following, start + CHUNK_ROWS
+        for rows, indices in self._regular_rows(chain(batch, following, lines), start):
+            yield list(chain.from_iterable(rows)), indices
+
+    def _split(self, lines: list[str]) -> list[str]:
+        """The quick way. It gives nothing unless every line is a plain row of the right width."""
+        text, delimiter, width = "".join(lines), self._header.delimiter, len(self._header.cells)
+        widths = set(map(str.count, lines, repeat(delimiter)))
+        if widths != {width - 1} or any(mark in text for mark in '" \0\x1a'):
+            return []
+        cells = text[:-1].replace("\n", delimiter).split(delimiter)
+        return [] if self._may_have_filler(cells[::width]) else cells
+
+    def _rows(self, lines: Iterable[str]) -> Iterator[list[str]]:
         try:
             # The empty line ends up inside the last cell if a quote was left open.
             yield from split_rows(chain(lines, ["\n"]), self._header.delimiter)
@@ -106,9 +127,11 @@ class Table:
                 f"{self.path} is not valid CSV ({error}): look for a stray quote or binary data."
             ) from error
 
-    def _regular_rows(self) -> Iterator[tuple[list[list[str]], Sequence[int]]]:
+    def _regular_rows(
+        self, lines: Iterable[str], start: int
+    ) -> Iterator[tuple[list[list[str]], Sequence[int]]]:
         """Chunks of rows that all have the header's width, and the rows' indices."""
-        width, source, start = len(self._header.cells), self._rows(), 0
+        width, source = len(self._header.cells), self._rows(lines)
         rows = list(islice(source, CHUNK_ROWS))
         while rows:
             following = list(islice(source, CHUNK_ROWS))
@@ -119,7 +142,7 @@ class Table:
             if not following:
                 self._trim_end(rows, indices)
                 indices = indices[: len(rows)]
-            if set(map(len, rows)) != {width} or self._may_have_filler(rows):
+            if set(map(len, rows)) != {width} or self._may_have_filler([r[0] for r in rows]):
                 kept = [
                     (i, r) for i, r in zip(indices, rows, strict=True) if not self._is_filler(r)
                 ]
@@ -138,8 +161,7 @@ class Table:
                 _log.warning("The last row of %s is cut short, and was left out.", self.path)
             self._warned = True
 
-    def _may_have_filler(self, rows: list[list[str]]) -> bool:
-        firsts = {row[0] for row in rows}
+    def _may_have_filler(self, firsts: list[str]) -> bool:
         if self._header.cells[0] in firsts or not all(map(str.strip, firsts)):
             return True
         return any(mark in "".join(firsts) for mark in "#\ufeff")
@@ -157,7 +179,7 @@ class Table:
             raise InputError(
                 f"{self.where(index)} has {len(row)} cells where the header has {width}: {cure}."
             )
-        return row + [""] * (width - len(row))
+        return row[:width] + [""] * (width - len(row))
 
     def _texts(self, field: Field, cells: list[str], indices: Sequence[int]) -> Array:
         texts = {cell: parse_text(cell) for cell in dict.fromkeys(cells)}
@@ -167,7 +189,7 @@ class Table:
                     f"{self.where(indices[cells.index(cell)])} has a name in the column "
                     f"'{field.column.name}' in an unknown encoding: save the file as UTF-8."
                 )
-        return np.array([texts[cell] for cell in cells], dtype=object)
+        return np.array(list(map(texts.get, cells)), dtype=object)
 
     def _numbers(self, field: Field, cells: list[str], indices: Sequence[int]) -> Array:
         values = self._plain_numbers(cells)
