@@ -6,6 +6,7 @@ with the IMU rate.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from uwb_imu_fusion import rotations
@@ -50,7 +51,7 @@ def extend(increment: Increment, before: ImuSample, now: ImuSample) -> Increment
         (x + 0.5 * (ty * z - tz * y), y + 0.5 * (tz * x - tx * z), z + 0.5 * (tx * y - ty * x)),
     )
     # A step at an unknown moment between the samples has a uniform timing error.
-    step_squared = (bx - ax) ** 2 + (by - ay) ** 2 + (bz - az) ** 2
+    step_squared = math.dist(before.accel, now.accel) ** 2
     return Increment(
         total + dt,
         rotations.multiply(rotation, rotations.from_rotation_vector(tx, ty, tz)),

@@ -123,6 +123,10 @@ class Localizer:
         """Give an antenna's position in base_link."""
         self._intake.place_tag(tag, position)
 
+    def _warnings(self) -> dict[str, str]:
+        """Those of `status`, at half its cost."""
+        return self._health.warnings(self._timeline.history.tracker(), math.nan)
+
     def _start_over(self, settings: Settings) -> None:
         self._health = Health(self._intake, self._counters)
         tracker = Tracker(settings, for_smoothing=self._smoothing is not None)

@@ -32,7 +32,7 @@ def replay(
 
     def report(t: float) -> None:
         if on_warning is not None:
-            for code, text in localizer.status().warnings.items():
+            for code, text in localizer._warnings().items():
                 if code not in reported:
                     reported.add(code)
                     on_warning(f"{_when(t - first)}{text} [{code}]")

@@ -63,7 +63,7 @@ class Ranges(MeasurementModel):
             x, y, z = x / distance, y / distance, z / distance
             flat += (distance, x, y, z, ay * z - az * y, az * x - ax * z, ax * y - ay * x)
             flat += (x * lag, y * lag, z * lag)
-        table = np.array(flat).reshape(-1, 10)
+        table = np.fromiter(flat, float, len(flat)).reshape(-1, 10)
         return table[:, 0], table[:, 1:]
 
 

@@ -179,10 +179,13 @@ class CoupledFilter(FilterCore):
         """Add the error states of sensors that are new, and drop those of links long silent."""
         known, others = len(self.heard), self.layout.others
         if epoch.ranges:
-            t, self.heard = epoch.t, dict(self.heard)
+            t, arm, self.heard = epoch.t, None, dict(self.heard)
             self._arms = {arm: at for arm, at in self._arms.items() if t - at < tuning.LINK_MEMORY}
             for seen in epoch.ranges:
-                self.heard[seen.link] = self._arms[seen.arm[:2]] = t
+                self.heard[seen.link] = t
+                if seen.arm is not arm:
+                    arm = seen.arm
+                    self._arms[arm[:2]] = t
         if epoch.positions and epoch.positions[-1].yaw is not None:
             self._posed = epoch.t
         self.heading_in_view = len(self._arms) > 1 or epoch.t - self._posed < tuning.LINK_MEMORY

@@ -58,13 +58,35 @@ class Health:
         self._path.note(tracker)
 
     def status(self, tracker: Tracker, clock: float | None) -> Status:
-        feeds = self.feeds
-        now = math.nan if clock is None else clock
-        feeds.watch(now)
-        imu, rounds = feeds.imu.lately(), feeds.ranges.lately()
+        feeds, now = self.feeds, math.nan if clock is None else clock
         anchors = self._anchors(tracker)
+        warnings = self.warnings(tracker, now, anchors)
+        if tracker.t != self._advanced[0] or not self._advanced[1] <= now:
+            self._advanced = (tracker.t, now)
+        frozen = now - self._advanced[1] > feeds.fixing.longest_pause()
+        stalled = tracker.estimator and (
+            frozen or not any(f.flowing for f in (feeds.imu, feeds.fixing, feeds.wheels))
+        )
+        return Status(
+            state=State.LOST if stalled else tracker.state,
+            imu_rate=rate([sample.t for sample in feeds.imu.lately()]),
+            range_rate=rate([sample.t for sample in feeds.ranges.lately() for _ in sample.ranges]),
+            wheel_rate=rate([sample.t for sample in feeds.wheels.lately()]),
+            hdop=_hdop(tracker),
+            anchors=() if stalled else anchors,
+            warnings=warnings,
+            counters=dict(+self._counters),
+            learnt=_learnt(tracker),
+        )
+
+    def warnings(
+        self, tracker: Tracker, now: float, anchors: Sequence[AnchorStatus] | None = None
+    ) -> dict[str, str]:
+        """`now` is NaN in a replay."""
+        feeds, anchors = self.feeds, self._anchors(tracker) if anchors is None else anchors
+        feeds.watch(now)
         warnings = dict(input_checks.check_arrival(feeds, now, bool(self._intake.anchors)))
-        warnings.update(input_checks.check_imu(imu))
+        warnings.update(input_checks.check_imu(feeds.imu.lately()))
         warnings.update(input_checks.check_names(self._intake, feeds.ranges.stamp))
         estimator = tracker.estimator
         if estimator is not None:
@@ -72,32 +94,15 @@ class Health:
         if feeds.ranges.flowing and (estimator is None or estimator.follows_ranges):
             warnings.update(self._check_ranges(tracker, anchors))
         warnings.update(motion_checks.check_stale(tracker))
-        learnt = _learnt(tracker)
         if not self._accused[1]:  # or the other sensors would be judged by wrong anchors
             hint = anchor_checks.height_hint(tracker.settings)
             warnings.update(motion_checks.check_motion_sensors(tracker, self._path, hint))
             expected = tracker.settings.wheel_speed_scale
-            warnings.update(motion_checks.check_wheel_scale(learnt, expected))
+            warnings.update(motion_checks.check_wheel_scale(_learnt(tracker), expected))
         if not tracker.settings._expects_imu():
             warnings.pop("no_imu", None)
         warnings.update(self._skips.warnings(tracker.failure))
-        if tracker.t != self._advanced[0] or not self._advanced[1] <= now:
-            self._advanced = (tracker.t, now)
-        frozen = now - self._advanced[1] > feeds.fixing.longest_pause()
-        stalled = estimator and (
-            frozen or not any(f.flowing for f in (feeds.imu, feeds.fixing, feeds.wheels))
-        )
-        return Status(
-            state=State.LOST if stalled else tracker.state,
-            imu_rate=rate([sample.t for sample in imu]),
-            range_rate=rate([sample.t for sample in rounds for _ in sample.ranges]),
-            wheel_rate=rate([sample.t for sample in feeds.wheels.lately()]),
-            hdop=_hdop(tracker),
-            anchors=() if stalled else anchors,
-            warnings=warnings,
-            counters=dict(+self._counters),
-            learnt=learnt,
-        )
+        return warnings
 
     def _check_ranges(self, tracker: Tracker, anchors: Sequence[AnchorStatus]) -> dict[str, str]:
         warnings = dict(site_checks.check_start(tracker, anchors))

@@ -33,17 +33,17 @@ class _JumpGuard:
     """Tells a jump of the clock from a stray stamp, by whether the next samples follow it."""
 
     def __init__(self) -> None:
-        self._suspect, self._run = math.nan, 0
+        self._suspect, self.run = math.nan, 0
 
     def passes(self, t: float, now: float, largest_step: float) -> bool:
         if -_JUMP <= t - now <= largest_step:
-            self._run = 0
+            self.run = 0
             return True
         follows = t > self._suspect and (t > now) == (self._suspect > now)
-        self._suspect, self._run = t, self._run + 1 if follows else 1
-        if t < now and self._run >= _CONFIRMATIONS:
+        self._suspect, self.run = t, self.run + 1 if follows else 1
+        if t < now and self.run >= _CONFIRMATIONS:
             raise TimeWentBackError
-        return t > now and self._run >= 2
+        return t > now and self.run >= 2
 
 
 class Timeline:
@@ -170,7 +170,7 @@ class Timeline:
 
     def _imu_fits(self, t: float) -> bool:
         if self._last_imu < t and t >= self.now and t - self.now <= _IMU_GAP:
-            self._imu_guard.passes(t, self.now, _IMU_GAP)
+            self._imu_guard.run = 0
             return True
         if self.now == -math.inf:
             return True
