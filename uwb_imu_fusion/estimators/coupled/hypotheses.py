@@ -93,7 +93,9 @@ class Bank(Estimator):
         return self._members[0].filter.bias_tests()
 
     def calibration(self) -> Calibration:
-        return self._members[0].filter.calibration()
+        radio = self._members[0].filter.calibration()
+        rival = max(abs(member.filter.lag - radio.latency) for member in self._members)
+        return radio._replace(latency_stddev=max(radio.latency_stddev, rival))
 
     def learnt(self) -> dict[str, float]:
         leader = self._members[0].filter
