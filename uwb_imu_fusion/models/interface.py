@@ -79,6 +79,8 @@ class Measurement:
     whole: bool = False  # an outlier in one row spoils the others
     hysteresis: bool = False  # after an outlier the gate is narrower, since its cause tends to last
     is_prior: bool = False  # only some hypotheses need it, so it must not count in their contest
+    # Noise that stands in for a small error which many readings share. It does not widen the gate.
+    lasting: Array | None = None
 
     @property
     def channel(self) -> tuple[str, ...]:

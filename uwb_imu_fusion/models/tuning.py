@@ -52,6 +52,7 @@ FIX_YAW_STDDEV = 0.05  # rad, of a pose that states none
 # Wheels
 WHEEL_TIMEOUT = 1.1  # s for which a reading holds, so that 1 Hz will do
 SKID_SHARE = 0.2  # of the yaw rate, as noise of one reading: wheels scrub in a turn
+SLIP_SHARE = 0.1  # of the speed, likewise, for the creep that lasts over a ramp or a sill
 SLIP_FACTOR = 4.0  # s²/m, from the variance of the speed to that of the position per metre
 TURN_SLIP_FACTOR = 0.2  # s²/rad, likewise from the yaw rate to the heading per radian
 SLIP_PER_TURN = 0.2  # m of driving that add as much variance to the position as a radian of turning

@@ -208,4 +208,8 @@ def wheel_measurement(
     # Without hysteresis, the growing variance would soon let a lasting slip in.
     # And a wheel that slips spoils all rows, including those that happen to pass the gate.
     rows = [0, 1, 2, 5]
-    return Measurement(epoch.t, WHEELS, twist, value, noise, rows, hysteresis=True, whole=True)
+    creep = (tuning.SLIP_SHARE * abs(velocity)) ** 2
+    lasting = np.diag([creep, creep, 0.0, 0.0])
+    return Measurement(
+        epoch.t, WHEELS, twist, value, noise, rows, whole=True, hysteresis=True, lasting=lasting
+    )

@@ -139,6 +139,8 @@ class FilterCore(Estimator):
         S_inverse = kalman.gate(innovation, S, accepted, threshold)
         if measured.whole and not all(accepted):
             accepted, S_inverse = [False] * len(S), np.zeros_like(S)
+        elif measured.lasting is not None:
+            S_inverse = kalman.gate(innovation, S + measured.lasting, accepted, math.inf)
         belief.update(innovation, HP, S_inverse)
         if measured.hysteresis and all(accepted) == (source in self._outlying):
             self._outlying ^= {source}
