@@ -160,3 +160,25 @@ def test_text_is_written_so_that_no_spreadsheet_runs_it_and_reads_back(text):
     written = cells.guard_text(text)
     assert written == "-5" or written[0] not in "=+-@#"
     assert cells.parse_text(written) == text
+
+
+ODD_ROWS = ["", "# note", "t,anchor,range", '3,"B,C",4', "3, D,4", "3,E,4,", ",,", "3,F,x", "3,G"]
+
+
+@settings(max_examples=150)
+@given(st.lists(st.sampled_from(["1,A,2", "2,B,2.5"] * 9 + ODD_ROWS), min_size=4, max_size=12))
+def test_plain_chunks_read_as_the_csv_module_reads_them(tmp_path_factory, rows):
+    """A file of one chunk goes through that module alone."""
+    path = tmp_path_factory.getbasetemp() / "chunks.csv"
+    path.write_text("\n".join(["t,anchor,range", *rows, "9,Z,1"]))
+
+    def outcome():
+        try:
+            return {name: a.tolist() for name, a in Series(path, RANGE_COLUMNS).read().items()}
+        except InputError as error:
+            return str(error)
+
+    whole = outcome()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(table, "CHUNK_ROWS", 2)
+        assert outcome() == whole

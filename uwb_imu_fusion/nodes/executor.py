@@ -119,16 +119,16 @@ def deliver_now(subscription: Subscription) -> None:
     """Serve a subscription that is known to have a message, which saves the executor a wait."""
     arrivals = []
     with contextlib.suppress(*_OTHER_INTERNALS):  # the executor then serves it as any other
-        arrivals = _take([subscription])
+        arrivals = _take([subscription], most=1)
     for _, _, message in arrivals:
         subscription.callback(message)
 
 
-def _take(subscriptions: list[Subscription]) -> list[Arrival]:
+def _take(subscriptions: list[Subscription], most: int = _LARGEST_BATCH) -> list[Arrival]:
     arrivals = []
     for subscription in subscriptions:
         take, kind, raw = subscription.handle.take_message, subscription.msg_type, subscription.raw
-        for _ in range(_LARGEST_BATCH):
+        for _ in range(most):
             if (taken := take(kind, raw)) is None:
                 break
             message, info = taken
