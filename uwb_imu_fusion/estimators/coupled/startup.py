@@ -57,11 +57,16 @@ def turned(state: NavState, angle: float, pivot: Vector) -> NavState:
 
 def turn(belief: Belief, angle: float, pivot: Vector, yaw_variance: float) -> None:
     """Move to a `turned` state, whose heading owes nothing to the old one."""
-    size = len(belief.P)
-    F, Q = np.eye(size), np.zeros((size, size))
+    state, size = turned(belief.state, angle, pivot), len(belief.P)
+    F, swing = np.eye(size), np.zeros(size)
     F[3:5, 3:5] = rotations.to_matrix(rotations.from_rpy(0.0, 0.0, angle))[:2, :2]
-    F[model.YAW, model.YAW], Q[model.YAW, model.YAW] = 0.0, yaw_variance
-    belief.move(turned(belief.state, angle, pivot), belief.errors, F, Q)
+    # The pivot's error must not change, or the next ranges would seem to show the heading.
+    (old_x, old_y, _), (x, y, _) = (
+        rotations.rotate(one.orientation, pivot) for one in (belief.state, state)
+    )
+    F[[0, 1, model.YAW], model.YAW] = -old_y, old_x, 0.0
+    swing[[0, 1, model.YAW]] = y, -x, 1.0
+    belief.move(state, belief.errors, F, yaw_variance * np.outer(swing, swing))
 
 
 def level_again(belief: Belief, accel: Vector, gap: float) -> None:
