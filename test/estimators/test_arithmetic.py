@@ -6,10 +6,11 @@ from filterpy import kalman as filterpy
 from scipy.stats import t
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.estimators.coupled import kalman, priors, smoother
+from uwb_imu_fusion.estimators.coupled import kalman, priors, smoother, startup
 from uwb_imu_fusion.estimators.coupled.ukf import SigmaPoints
-from uwb_imu_fusion.models.interface import StateBlock
+from uwb_imu_fusion.models.interface import MeasurementModel, StateBlock
 from uwb_imu_fusion.models.layout import Layout
+from uwb_imu_fusion.models.measurements import PointPosition
 from uwb_imu_fusion.models.strapdown import SIZE, NavState, coast, coasting_transition
 
 
@@ -99,3 +100,34 @@ def test_the_gate_exposes_an_outlier_that_only_the_other_ranges_contradict():
     kept = np.ix_([0, 1, 3], [0, 1, 3])
     assert inverse[kept] == pytest.approx(np.linalg.inv(S[kept]))
     assert not inverse[2].any()
+
+
+@pytest.mark.parametrize("angle", [0.0, 1.0, 3.0])
+def test_a_new_heading_leaves_the_antenna_as_well_known_as_it_was(angle):
+    arm, root = (0.3, -0.2, 0.0), np.random.default_rng(0).normal(0.0, 0.1, (15, 15))
+    root[3:5] = 0.0  # no error in the tilt
+    state = NavState((1.0, 2.0, 0.0), rotations.from_rpy(0.0, 0.0, 0.7))
+    belief = kalman.Belief(state, np.zeros(15), root @ root.T, None)
+
+    def antenna():
+        place, H = MeasurementModel.linearize(PointPosition(arm), belief.state)
+        return np.vstack([place, H @ belief.P @ H.T])
+
+    before = antenna()
+    startup.turn(belief, angle, arm, 0.25)
+    assert antenna() == pytest.approx(before, abs=1e-5)
+    assert belief.P[5, 5] == 0.25
+
+
+def test_merged_beliefs_have_the_moments_of_their_mixture():
+    rng = np.random.default_rng(0)
+    means, roots = rng.normal(size=(2, 17)), rng.normal(size=(2, 17, 17))
+    means[:, 3:15] = 0.0  # so only the position and two sensor errors differ
+    a, b = (
+        kalman.Belief(NavState(tuple(m[:3]), rotations.IDENTITY), m * (np.arange(17) > 14), P, None)
+        for m, P in zip(means, roots @ roots.swapaxes(1, 2), strict=True)
+    )
+    merged, mean = a.mixed(b, 0.3), 0.7 * means[0] + 0.3 * means[1]
+    squares = [belief.P + np.outer(m, m) for belief, m in zip((a, b), means, strict=True)]
+    assert [*merged.state.position, *merged.errors[15:]] == pytest.approx(mean[[0, 1, 2, 15, 16]])
+    assert merged.P + np.outer(mean, mean) == pytest.approx(0.7 * squares[0] + 0.3 * squares[1])

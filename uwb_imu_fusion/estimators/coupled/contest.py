@@ -66,11 +66,25 @@ def survivors(members: list[Hypothesis]) -> list[Hypothesis]:
     best = max(member.score for member in members)
     kept: list[Hypothesis] = []
     for member in members:
-        if member.score > best - tuning.PRUNING_LOG_ODDS and not any(
-            _alike(member, other) for other in kept
-        ):
-            kept.append(member._replace(score=member.score - best))
+        if member.score > best - tuning.PRUNING_LOG_ODDS:
+            member = member._replace(score=member.score - best)
+            twin = next((k for k, other in enumerate(kept) if _alike(member, other)), None)
+            if twin is None:
+                kept.append(member)
+            else:
+                kept[twin] = _merged(kept[twin], member)
     return kept
+
+
+def _merged(better: Hypothesis, other: Hypothesis) -> Hypothesis:
+    """With the moments of both. Neighbours in heading close in on the truth from either side."""
+    ours, theirs = better.filter, other.filter
+    if better.origin != other.origin or ours.layout.index != theirs.layout.index:
+        return better
+    gain = float(np.logaddexp(0.0, other.log_weight - better.log_weight))
+    merged = ours.clone()
+    merged.belief = ours.belief.mixed(theirs.belief, 1.0 - math.exp(-gain))
+    return better._replace(filter=merged, score=better.score + gain)
 
 
 def _alike(a: Hypothesis, b: Hypothesis) -> bool:

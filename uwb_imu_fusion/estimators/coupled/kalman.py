@@ -30,6 +30,15 @@ class Belief:
     def copy(self) -> Belief:
         return Belief(self.state, self.errors, self.P, self.trail)
 
+    def mixed(self, other: Belief, share: float) -> Belief:
+        """The mean and covariance of a mixture in which `other` has this share."""
+        offset = other.errors - self.errors
+        errors = self.errors + share * offset
+        offset[:SIZE] = model.difference(other.state, self.state)
+        state = model.corrected(self.state, (share * offset[:SIZE]).tolist())
+        P = self.P + share * (other.P - self.P + (1.0 - share) * np.outer(offset, offset))
+        return Belief(state, errors, P, self.trail)
+
     def move(self, state: NavState, errors: Array, F: Array, Q: Array) -> None:
         """Go to a new mean, whose error is F times the old error plus noise of covariance Q."""
         cross = self.P.dot(F.T)
