@@ -208,3 +208,14 @@ def test_wheels_in_the_wrong_unit_are_not_taken_for_a_wrong_clock():
     warnings = case.until(1012.0).warnings(**FLOOR)
     assert "m/s" in warnings["invalid_wheels"]
     assert not {"different_clocks", "no_wheels"} & warnings.keys()
+
+
+def test_an_anchor_that_was_moved_a_metre_is_found_again(shared):
+    case, rng = recorded(shared, "starloc_loop-2d-fast_s1"), np.random.default_rng(0)
+    errors = []
+    for name, anchor in case.anchors.items():
+        angle = rng.uniform(0.0, math.tau)
+        place = np.add(anchor.position, (math.cos(angle), math.sin(angle), 0.0))
+        moved = replace(case, anchors=case.anchors | {name: Anchor(tuple(place))})
+        errors.append(moved.run().scores.rmse_horizontal)
+    assert max(errors) < 0.2

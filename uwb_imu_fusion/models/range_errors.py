@@ -3,7 +3,8 @@
     range = (1 + scale) d + tag offset + anchor offset + slope ln(d / 4 m) + multipath
 
 where d is the distance a little before or after the stamp. The slope is there because a receiver's
-delay depends on the received power.
+delay depends on the received power. Once the anchors file is in doubt, d is to the anchor's place
+plus a shift.
 
 A state exists only while its radio is in view, so a large site costs no more than a small one.
 """
@@ -51,29 +52,46 @@ class RangeLayout(Layout):
         links: Sequence[Link],
         others: Sequence[StateBlock],
         priors: Mapping[str, float],
+        misplaced: bool = False,
     ) -> None:
+        """With `misplaced`, the anchors' coordinates have errors too."""
+        self.misplaced = misplaced
         self.links = {link: row for row, link in enumerate(links)}
         self.others = tuple(others)
-        super().__init__([*others, *_blocks(settings, links)] if links else others, priors)
+        blocks = _blocks(settings, links, misplaced) if links else []
+        if misplaced:  # halfway, since some are known to be off, but not which
+            halfway = math.prod(tuning.ANCHOR_SHIFT_STDDEVS)
+            priors = {**{_shift_keys(anchor)[0][0]: halfway for _, anchor in links}, **priors}
+        super().__init__([*others, *blocks], priors)
         self.multipath = slice(self.size - len(links) * (settings.multipath_stddev > 0), self.size)
-        own = [state for key, state in self.index.items() if key[0] in ("anchor", "multipath")]
+        own = [k for key, k in self.index.items() if key[0].startswith(("anchor", "multipath"))]
         self.per_anchor = slice(min(own, default=self.size), self.size)
         self._rows = np.zeros((len(links), self.size))
         for row, (tag, anchor) in enumerate(links):
             keys = (("tag", tag), ("anchor", anchor), ("multipath", tag, anchor))
             self._rows[row, self.indices(keys)] = 1.0
 
-    def range_jacobian(self, observations: Sequence[Observation], distances: Array) -> Array:
+    def range_jacobian(
+        self, observations: Sequence[Observation], distances: Array, sight: Array
+    ) -> Array:
         """How each range depends on the errors, the time shift apart."""
         rows = self._rows.take([self.links[seen.link] for seen in observations], axis=0)
         if _SLOPE in self.index:
             rows[:, self.index[_SLOPE]] = np.log(distances / tuning.CALIBRATION_DISTANCE + 0.05)
         if _SCALE in self.index:
             rows[:, self.index[_SCALE]] = distances
+        for row, seen in enumerate(observations if self.misplaced else ()):
+            first = self.index[_shift_keys(seen.link[1])[0]]
+            rows[row, first : first + 3] = -sight[row]
         return rows
 
+    def lasting_errors(self) -> tuple[list[int], list[int]]:
+        """The states that all anchors share, the time shift apart, and the anchors' offsets."""
+        shared = [key for key in self.index if key[0] == "tag" or key in (_SLOPE, _SCALE)]
+        return self.indices(shared), self.indices(key for key in self.index if key[0] == "anchor")
+
     def path_errors(self, errors: Array) -> Array:
-        """Of each link, the part that it does not share with all others."""
+        """Of each link, its multipath and its anchor's offset."""
         return np.asarray(self._rows[:, self.per_anchor].dot(errors[self.per_anchor]))
 
     def calibration(self, errors: Array, P: Array) -> Calibration:
@@ -114,7 +132,11 @@ class Calibration(NamedTuple):
         return replace(seen, range=distance / max(self.scale, 0.5))
 
 
-def _blocks(settings: Settings, links: Sequence[Link]) -> list[StateBlock]:
+def _shift_keys(anchor: str) -> list[Key]:
+    return [(f"anchor shift {anchor}", axis) for axis in "xyz"]
+
+
+def _blocks(settings: Settings, links: Sequence[Link], misplaced: bool) -> list[StateBlock]:
     """First those that all anchors share."""
     tags, anchors = (sorted(set(names)) for names in zip(*links, strict=True))
 
@@ -132,6 +154,7 @@ def _blocks(settings: Settings, links: Sequence[Link]) -> list[StateBlock]:
             settings.anchor_offset_stddev,
             tuning.WIDEST_ANCHOR_OFFSET,
         ),
+        *(slow(_shift_keys(name), *tuning.ANCHOR_SHIFT_STDDEVS) for name in anchors if misplaced),
         # Multipath belongs to the place, and so changes with distance more than with time.
         StateBlock(
             [("multipath", *link) for link in links],

@@ -122,9 +122,9 @@ def spread(members: Sequence[Hypothesis], reported: NavState) -> Array:
         offset[6:9] = np.subtract(state.velocity, reported.velocity)
     weights = np.exp([member.log_weight for member in members])
     weights /= weights.sum()
-    # Another first fix that is still possible must lie within the 99.9% ellipse.
+    # Another first fix that has not been pruned must lie well within the 99.9% ellipse.
     for origin in {member.origin for member in members} - {members[0].origin}:
         own = np.array([member.origin == origin for member in members])
-        if 1e-3 < (share := weights[own].sum()) < tuning.LEAST_RIVAL_SHARE:
+        if (share := weights[own].sum()) < tuning.LEAST_RIVAL_SHARE:
             weights[own] *= tuning.LEAST_RIVAL_SHARE / share
     return np.asarray((offsets.T * weights) @ offsets)

@@ -163,9 +163,15 @@ class CoupledFilter(FilterCore):
         return S_inverse
 
     def _revise_priors(self, reach: float) -> None:
-        belief, last = self.belief, self._variance_factor
-        self.layout = priors.adapted(belief, self.layout, reach)
-        self._variance_factor = priors.variance_factor(last, belief, self.layout, self.settings)
+        settings, belief = self.settings, self.belief
+        self.layout = layout = priors.adapted(belief, self.layout, reach)
+        self._variance_factor = priors.variance_factor(
+            self._variance_factor, belief, layout, settings
+        )
+        doubtful = priors.doubts_anchors(self._variance_factor, settings, self._learnt_variance)
+        if doubtful and not (layout.misplaced or self._competing):
+            self._relink(RangeLayout(settings, [*layout.links], layout.others, layout.priors, True))
+            startup.admit_misplaced(belief, self.layout)
 
     def _relink(self, layout: RangeLayout) -> None:
         selection, fresh = layout.carry_over(self.layout)
@@ -192,8 +198,9 @@ class CoupledFilter(FilterCore):
         new = [block for block in (*self.blocks, *blocks) if block not in others]
         if new or len(self.heard) > known:
             self.heard = links_in_view(self.heard, epoch.t)
+            links, old = sorted(self.heard), self.layout
             self._relink(
-                RangeLayout(self.settings, sorted(self.heard), [*others, *new], self.layout.priors)
+                RangeLayout(self.settings, links, [*others, *new], old.priors, old.misplaced)
             )
 
     def _shows_latency(self, velocity: Vector) -> bool:
@@ -226,7 +233,7 @@ class CoupledFilter(FilterCore):
         ranges = Ranges(observations, epoch.t - shift, self.gyro, bend)
         distances, jacobian, nonlinear = self._linearize(ranges, NO_ERRORS)
         sight, own = jacobian[:, :3], layout.per_anchor
-        H = layout.range_jacobian(observations, distances)
+        H = layout.range_jacobian(observations, distances, sight)
         innovation = [seen.range for seen in observations] - distances - H.dot(belief.errors)
         residuals = innovation + H[:, own].dot(belief.errors[own])
         if timed and self._shows_latency(velocity):

@@ -72,15 +72,27 @@ def variance_factor(last: float, belief: Belief, layout: RangeLayout, settings: 
     Such errors, as from anchors that were badly measured, also have a part that passes for a shift
     of the position. The filter cannot see that part, so only its covariance can admit it.
     """
-    usual = settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
+    usual = _usual_variance(settings)
     if not (usual and layout.links and learns_radio(settings)):
         return 0.0
     errors = layout.path_errors(belief.errors).tolist()
     mean = fmean(errors)
     factor = fmean([(error - mean) ** 2 for error in errors]) / usual
+    if layout.misplaced:  # the shifts take up those errors, and seem surer than they are
+        factor = max(factor, tuning.MISPLACED_VARIANCE_FACTOR)
     return last + tuning.VARIANCE_FACTOR_GAINS[factor > last] * (factor - last)
 
 
 def inflation(factor: float) -> float:
     """Of the position's covariance: the variance factor, phased in once it is beyond the usual."""
     return min(factor, (factor / tuning.USUAL_VARIANCE_FACTOR) ** 4)
+
+
+def doubts_anchors(factor: float, settings: Settings, learnt_variance: float) -> bool:
+    """Whether the paths' errors are too large for a sound anchors file, even with a noisy radio."""
+    usual = _usual_variance(settings)
+    return factor * usual > tuning.DOUBTFUL_VARIANCE_FACTOR * (usual + learnt_variance)
+
+
+def _usual_variance(settings: Settings) -> float:
+    return settings.multipath_stddev**2 + settings.anchor_offset_stddev**2

@@ -15,10 +15,12 @@ from uwb_imu_fusion.models import strapdown as model
 from uwb_imu_fusion.models import wheels
 from uwb_imu_fusion.models.epoch import IMU, WHEELS
 from uwb_imu_fusion.models.layout import Layout
+from uwb_imu_fusion.models.range_errors import RangeLayout
 from uwb_imu_fusion.models.strapdown import SIZE, NavState
 from uwb_imu_fusion.models.tuning import (
     LEVEL_STDDEV,
     LONGEST_SILENCE,
+    MISPLACED_STDDEV,
     RIVAL_LATENCY,
     SPEED_STDDEV,
     TILT_STDDEV,
@@ -128,3 +130,13 @@ def assume_lag(belief: Belief, shift: int) -> None:
     noise[model.POSITION], noise[shift] = np.multiply(belief.state.velocity, -stddev), stddev
     state = model.coast(belief.state, lag + belief.errors.item(shift))
     belief.move(state, errors, F, np.outer(noise, noise))
+
+
+def admit_misplaced(belief: Belief, layout: RangeLayout) -> None:
+    """The position and the radio's calibration have so far made up for the anchors' shifts."""
+    shared, offsets = layout.lasting_errors()
+    errors, fresh = belief.errors.copy(), np.zeros(layout.size)
+    errors[offsets], fresh[shared + offsets] = 0.0, layout.variances[shared + offsets]
+    kept = (fresh == 0.0).astype(float)
+    fresh[model.POSITION] = MISPLACED_STDDEV**2
+    belief.move(belief.state, errors, np.diag(kept), np.diag(fresh))

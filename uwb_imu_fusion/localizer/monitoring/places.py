@@ -16,6 +16,7 @@ from uwb_imu_fusion.localizer.monitoring import swaps
 from uwb_imu_fusion.localizer.monitoring.swaps import Pair
 from uwb_imu_fusion.models.epoch import RANGE, Epoch, Observation
 from uwb_imu_fusion.models.interface import Innovation
+from uwb_imu_fusion.models.tuning import LEAST_RIVAL_SHARE
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.snapshot import Snapshot
@@ -27,7 +28,6 @@ _KEPT = 24
 _LEAST_MISFIT = 0.4  # m: real paths are off by up to this much, with nothing wrong
 _MISFIT = 2.5  # standard deviations of a noisy radio
 _FEWEST_CURES = 2  # that make a swap a rival. An accusation needs more
-_RIVAL_SHARE = 0.25  # of its squared distance: it is well inside the 99.9% ellipse
 
 
 class Place(NamedTuple):
@@ -109,7 +109,7 @@ class Places(Snapshot):
         rivals = [swaps.fitting_position(settings, ranges, misfit, pair) for pair in self._suspects]
         distances = [math.dist(at[:2], now.position[:2]) for at in rivals if at and now]
         # It fades, since the two tracks part again after they have crossed.
-        newest = _RIVAL_SHARE * max(distances, default=0.0) ** 2
+        newest = LEAST_RIVAL_SHARE * max(distances, default=0.0) ** 2
         self.rival_variance = max(newest, 0.5 * self.rival_variance) if self._suspects else 0.0
 
 
