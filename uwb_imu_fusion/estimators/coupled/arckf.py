@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from statistics import fmean
 
 import numpy as np
 
@@ -62,6 +63,11 @@ class AdaptiveRobustFilter(CoupledFilter):
             if jitter > clear:
                 F[state, slope] = pull = (1.0 - decay) * (math.sqrt(jitter) - math.sqrt(clear))
                 errors[state] += pull * per_jitter
+
+    def _jitter(self) -> float:
+        clear = tuning.LEARNT_JITTER * self.settings.range_stddev**2
+        excess = fmean([max(jitter - clear, 0.0) for jitter in self._jitters] or [0.0])
+        return max(excess, self._learnt_variance)
 
     def _range_evidence(
         self, observations: Sequence[Observation], innovation: Array, HPH: Array

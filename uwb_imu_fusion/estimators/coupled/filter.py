@@ -33,7 +33,7 @@ class CoupledFilter(FilterCore):
 
     adaptive = False
     blocks: Sequence[StateBlock] = ()  # beyond those of the models
-    _variance_factor = 0.0
+    _path_errors = priors.PathErrors()
     _widening = 1.0  # of the priors of the IMU's biases
 
     def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess = NO_GUESS) -> None:
@@ -92,7 +92,7 @@ class CoupledFilter(FilterCore):
     def covariance(self) -> Array:
         """In the form of `Estimate.covariance`."""
         covariance = output_covariance(self.settings, self.belief.P)
-        if (inflation := priors.inflation(self._variance_factor)) > 1.0:
+        if (inflation := self._path_errors.inflation) > 1.0:
             covariance[POSITION, POSITION] *= inflation
         if self.unseen.without_imu and not self.unseen.level:
             covariance[POSITION, POSITION] += unseen_lag(self.settings, self.layout, self.belief)
@@ -162,13 +162,15 @@ class CoupledFilter(FilterCore):
         self.belief.update(innovation, HP, S_inverse)
         return S_inverse
 
+    def _jitter(self) -> float:
+        """The variance that the paths show beyond the settings, on average."""
+        return self._learnt_variance
+
     def _revise_priors(self, reach: float) -> None:
         settings, belief = self.settings, self.belief
         self.layout = layout = priors.adapted(belief, self.layout, reach)
-        self._variance_factor = priors.variance_factor(
-            self._variance_factor, belief, layout, settings
-        )
-        doubtful = priors.doubts_anchors(self._variance_factor, settings, self._learnt_variance)
+        self._path_errors = self._path_errors.revised(belief, layout, settings, self._jitter())
+        doubtful = self._path_errors.unexplained > tuning.DOUBTFUL_VARIANCE_FACTOR
         if doubtful and not (layout.misplaced or self._competing):
             self._relink(RangeLayout(settings, [*layout.links], layout.others, layout.priors, True))
             startup.admit_misplaced(belief, self.layout)

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,33 +67,35 @@ def _mixture_variance(
     return math.exp(logs / total)
 
 
-def variance_factor(last: float, belief: Belief, layout: RangeLayout, settings: Settings) -> float:
-    """By how much the paths' errors exceed what the settings allow, on average.
+class PathErrors(NamedTuple):
+    """By how much the variance of the paths' errors exceeds what the settings allow, lately.
 
     Such errors, as from anchors that were badly measured, also have a part that passes for a shift
     of the position. The filter cannot see that part, so only its covariance can admit it.
     """
-    usual = _usual_variance(settings)
-    if not (usual and layout.links and learns_radio(settings)):
-        return 0.0
-    errors = layout.path_errors(belief.errors).tolist()
-    mean = fmean(errors)
-    factor = fmean([(error - mean) ** 2 for error in errors]) / usual
-    if layout.misplaced:  # the shifts take up those errors, and seem surer than they are
-        factor = max(factor, tuning.MISPLACED_VARIANCE_FACTOR)
-    return last + tuning.VARIANCE_FACTOR_GAINS[factor > last] * (factor - last)
+
+    factor: float = 0.0
+    unexplained: float = 0.0  # the same, allowing for the radio's noise and for obstacles
+
+    def revised(
+        self, belief: Belief, layout: RangeLayout, settings: Settings, jitter: float
+    ) -> PathErrors:
+        """`jitter` is the variance that the paths show beyond the settings, on average."""
+        usual = settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
+        if not (usual and layout.links and learns_radio(settings)):
+            return PathErrors()
+        errors = layout.path_errors(belief.errors).tolist()
+        mean = fmean(errors)
+        variance = fmean([(error - mean) ** 2 for error in errors])
+        # The anchors' shifts take up those errors, and seem surer than they are.
+        factor = max(variance / usual, layout.misplaced * tuning.MISPLACED_VARIANCE_FACTOR)
+        return PathErrors(*map(_followed, self, (factor, variance / (usual + jitter))))
+
+    @property
+    def inflation(self) -> float:
+        """Of the position's covariance: the factor, phased in once it is beyond the usual."""
+        return min(self.factor, (self.factor / tuning.USUAL_VARIANCE_FACTOR) ** 4)
 
 
-def inflation(factor: float) -> float:
-    """Of the position's covariance: the variance factor, phased in once it is beyond the usual."""
-    return min(factor, (factor / tuning.USUAL_VARIANCE_FACTOR) ** 4)
-
-
-def doubts_anchors(factor: float, settings: Settings, learnt_variance: float) -> bool:
-    """Whether the paths' errors are too large for a sound anchors file, even with a noisy radio."""
-    usual = _usual_variance(settings)
-    return factor * usual > tuning.DOUBTFUL_VARIANCE_FACTOR * (usual + learnt_variance)
-
-
-def _usual_variance(settings: Settings) -> float:
-    return settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
+def _followed(last: float, new: float) -> float:
+    return last + tuning.VARIANCE_FACTOR_GAINS[new > last] * (new - last)
