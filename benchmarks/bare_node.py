@@ -21,6 +21,7 @@ from tf2_msgs.msg import TFMessage
 from uwb_imu_fusion.msg import RangeArray
 from uwb_imu_fusion.nodes.executor import LeanExecutor
 from uwb_imu_fusion.nodes.inputs import ANY_PUBLISHER
+from uwb_imu_fusion.nodes.odometry_output import QUEUE_DEPTH
 from uwb_imu_fusion.nodes.running import run_node
 
 
@@ -29,8 +30,8 @@ class BareNode(Node):
         super().__init__("bare")
         self.odometry = Odometry(child_frame_id="base_link")
         self.tf = TFMessage(transforms=[TransformStamped(child_frame_id="base_link")])
-        self.odometry_publisher = self.create_publisher(Odometry, "odometry/filtered", 200)
-        self.tf_publisher = self.create_publisher(TFMessage, "/tf", 200)
+        self.odometry_publisher = self.create_publisher(Odometry, "odometry/filtered", QUEUE_DEPTH)
+        self.tf_publisher = self.create_publisher(TFMessage, "/tf", QUEUE_DEPTH)
         diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_subscription(Imu, "imu/data_raw", self.on_imu, ANY_PUBLISHER)
         self.create_subscription(RangeArray, "uwb/ranges", lambda _: None, ANY_PUBLISHER)
