@@ -98,4 +98,5 @@ class PathErrors(NamedTuple):
 
 
 def _followed(last: float, new: float) -> float:
-    return last + tuning.VARIANCE_FACTOR_GAINS[new > last] * (new - last)
+    down, up = tuning.VARIANCE_FACTOR_GAINS
+    return last + (up if new > last else down) * (new - last)
