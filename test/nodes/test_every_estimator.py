@@ -81,7 +81,8 @@ def test_a_bearing_goes_from_the_serial_port_into_the_update(ros, tmp_path):
 
     def rounds():
         for k in range(3000):
-            bearing = 0.4 - 0.01 * min(len(odometry), 30)
+            # It dithers, or after a stall of this machine its last value could pass for stale.
+            bearing = 0.4 - 0.01 * min(len(odometry), 30) + 0.02 * (k % 3 - 1) * (k > 40)
             yield RangeRound(0.02 * k, (Range("0", 4.0, bearing=bearing),), "2E5C")
 
     def distance(message, bearing):
@@ -94,7 +95,7 @@ def test_a_bearing_goes_from_the_serial_port_into_the_update(ros, tmp_path):
         thread = threading.Thread(target=play, args=(rounds(), device, None, stop))
         thread.start()
         try:
-            rig.wait_until(lambda: len(odometry) > 120, "odometry")
+            rig.wait_until(lambda: len(odometry) > 200, "odometry")
         finally:
             stop.set()
             thread.join()

@@ -95,6 +95,7 @@ NOISE_PER_JITTER = 0.7  # variance per variance: most jitter is white noise
 MULTIPATH_PER_JITTER = 2.0  # variance per variance: a path that jitters also wanders
 EXCESS_PER_JITTER = 6.5  # length per standard deviation beyond a clear path's: and it reads long
 EXCESS_PER_JITTER_STDDEV = 0.7  # since walls differ, and the filter learns the site's
+EXCUSED_PER_JITTER = 0.25  # variance per variance: what is put down to walls, not to the anchors
 LONG_SCALE = 0.5  # the squared Mahalanobis distance at which a long range has half its weight
 SURPRISE = 4.0  # that at which a short one loses weight too, and a long one hints at an obstacle
 STEP_SHARE = 0.2  # how often that hint is right, or the short one that an obstacle has gone

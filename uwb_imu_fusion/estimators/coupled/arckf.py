@@ -67,7 +67,7 @@ class AdaptiveRobustFilter(CoupledFilter):
     def _jitter(self) -> float:
         clear = tuning.LEARNT_JITTER * self.settings.range_stddev**2
         excess = fmean([max(jitter - clear, 0.0) for jitter in self._jitters] or [0.0])
-        return max(excess, self._learnt_variance)
+        return max(tuning.EXCUSED_PER_JITTER * excess, self._learnt_variance)
 
     def _range_evidence(
         self, observations: Sequence[Observation], innovation: Array, HPH: Array
