@@ -80,9 +80,12 @@ def test_a_bearing_goes_from_the_serial_port_into_the_update(ros, tmp_path):
     odometry = rig.odometry
 
     def rounds():
+        """The tag waits for the first fix, and walks 1.2 m on its own clock, not the node's."""
+        steps = 0
         for k in range(3000):
-            # It dithers, or after a stall of this machine its last value could pass for stale.
-            bearing = 0.4 - 0.01 * min(len(odometry), 30) + 0.02 * (k % 3 - 1) * (k > 40)
+            steps += bool(odometry)
+            dither = 0.01 * (k % 3 - 1) * (steps > 100)  # a value that is held passes for stale
+            bearing = 0.4 - 0.003 * min(steps, 100) + dither
             yield RangeRound(0.02 * k, (Range("0", 4.0, bearing=bearing),), "2E5C")
 
     def distance(message, bearing):
