@@ -19,7 +19,7 @@ class Correction:
 
     def __init__(self, level: bool) -> None:
         self._level = level
-        self._odom_to_base = Pose()
+        self._odom_to_base = self._base_to_odom = Pose()
         self._target: Pose | None = None
         self._present: Pose | None = None
         self._t = -math.inf
@@ -32,6 +32,7 @@ class Correction:
         if self._level:  # wheels know no tilt, so each bump would rock the whole odom frame
             map_to_base, odom_to_base = _upright(map_to_base), _upright(odom_to_base)
         self._target, self._odom_to_base = map_to_base, odom_to_base
+        self._base_to_odom = odom_to_base.inverse()
 
     def at(self, t: float) -> Pose | None:
         """It blends the robot's poses, since the origin of odom may be far away."""
@@ -43,11 +44,11 @@ class Correction:
             step = before.inverse() @ pose
             turn = math.hypot(*rotations.to_rotation_vector(step.orientation))
             if math.hypot(*step.position) < _LEAP and turn < _LEAP_ANGLE:
-                origin = (pose @ self._odom_to_base.inverse()).position
+                origin = (pose @ self._base_to_odom).position
                 way = share * math.dist(origin, self._present.position)
                 slowing = min(max(way / _LARGEST_STEP, 1.0), _MOST_SLOWING)
                 pose = before.towards(pose, share / slowing)
-        position, orientation = pose @ self._odom_to_base.inverse()
+        position, orientation = pose @ self._base_to_odom
         self._present = Pose(position, rotations.normalized(orientation))
         return self._present
 

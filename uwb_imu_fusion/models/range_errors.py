@@ -14,6 +14,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from statistics import fmean
 from typing import NamedTuple
 
@@ -58,14 +59,17 @@ class RangeLayout(Layout):
         self.misplaced = misplaced
         self.links = {link: row for row, link in enumerate(links)}
         self.others = tuple(others)
-        blocks = _blocks(settings, links, misplaced) if links else []
+        tags, anchors = (sorted({link[end] for link in links}) for end in (0, 1))
+        shared = _shared_blocks(settings, tags) if links else []
+        own = _own_blocks(settings, anchors, links, misplaced) if links else []
         if misplaced:  # halfway, since some are known to be off, but not which
             halfway = math.prod(tuning.ANCHOR_SHIFT_STDDEVS)
-            priors = {**{_shift_keys(anchor)[0][0]: halfway for _, anchor in links}, **priors}
-        super().__init__([*others, *blocks], priors)
+            priors = {**{_shift_keys(name)[0][0]: halfway for name in anchors}, **priors}
+        super().__init__([*others, *shared, *own], priors)
         self.multipath = slice(self.size - len(links) * (settings.multipath_stddev > 0), self.size)
-        own = [k for key, k in self.index.items() if key[0].startswith(("anchor", "multipath"))]
-        self.per_anchor = slice(min(own, default=self.size), self.size)
+        own_states = self.indices(key for block in own for key in block.keys)
+        self.per_anchor = slice(self.size - len(own_states), self.size)
+        self._shifts = {name: self.index[_shift_keys(name)[0]] for name in anchors if misplaced}
         self._rows = np.zeros((len(links), self.size))
         for row, (tag, anchor) in enumerate(links):
             keys = (("tag", tag), ("anchor", anchor), ("multipath", tag, anchor))
@@ -81,7 +85,7 @@ class RangeLayout(Layout):
         if _SCALE in self.index:
             rows[:, self.index[_SCALE]] = distances
         for row, seen in enumerate(observations if self.misplaced else ()):
-            first = self.index[_shift_keys(seen.link[1])[0]]
+            first = self._shifts[seen.link[1]]
             rows[row, first : first + 3] = -sight[row]
         return rows
 
@@ -94,6 +98,11 @@ class RangeLayout(Layout):
         """Of each link, its multipath and its anchor's offset."""
         return np.asarray(self._rows[:, self.per_anchor].dot(errors[self.per_anchor]))
 
+    def latency(self, errors: Array) -> float:
+        """Beyond that of the settings."""
+        shift = self.index.get(TIME_SHIFT)
+        return -float(errors.item(shift)) if shift else 0.0
+
     def calibration(self, errors: Array, P: Array) -> Calibration:
         values = {key: errors.item(state) for key, state in self.index.items()}
         return Calibration(
@@ -101,7 +110,7 @@ class RangeLayout(Layout):
             values.get(_SLOPE, 0.0),
             {key[1]: value for key, value in values.items() if key[0] == "tag"},
             {key[1]: value for key, value in values.items() if key[0] == "anchor"},
-            -values.get(TIME_SHIFT, 0.0),
+            self.latency(errors),
             math.sqrt(sum(P.item(k, k) for k in self.indices([TIME_SHIFT]))),
         )
 
@@ -136,24 +145,29 @@ def _shift_keys(anchor: str) -> list[Key]:
     return [(f"anchor shift {anchor}", axis) for axis in "xyz"]
 
 
-def _blocks(settings: Settings, links: Sequence[Link], misplaced: bool) -> list[StateBlock]:
-    """First those that all anchors share."""
-    tags, anchors = (sorted(set(names)) for names in zip(*links, strict=True))
+def _slow(settings: Settings, keys: list[Key], usual: float, widest: float = 0.0) -> StateBlock:
+    return StateBlock(keys, usual, tuning.OFFSET_TIME, widest=widest * learns_radio(settings))
 
-    def slow(keys: list[Key], usual: float, widest: float = 0.0) -> StateBlock:
-        return StateBlock(keys, usual, tuning.OFFSET_TIME, widest=widest * learns_radio(settings))
 
-    usual_scale, widest_scale = tuning.RANGE_SCALE_STDDEVS
+def _shared_blocks(settings: Settings, tags: Sequence[str]) -> list[StateBlock]:
+    """The errors that all anchors share."""
+    slow, (usual_scale, widest_scale) = partial(_slow, settings), tuning.RANGE_SCALE_STDDEVS
     return [
         slow([_SLOPE], settings.range_slope_stddev),
         slow([_SCALE], usual_scale * learns_radio(settings), widest_scale),
         slow([TIME_SHIFT], settings.latency_stddev, tuning.WIDEST_LATENCY),
         slow([("tag", tag) for tag in tags], settings.tag_offset_stddev, tuning.WIDEST_TAG_OFFSET),
-        slow(
-            [("anchor", name) for name in anchors],
-            settings.anchor_offset_stddev,
-            tuning.WIDEST_ANCHOR_OFFSET,
-        ),
+    ]
+
+
+def _own_blocks(
+    settings: Settings, anchors: Sequence[str], links: Sequence[Link], misplaced: bool
+) -> list[StateBlock]:
+    """The errors of single anchors and paths."""
+    slow = partial(_slow, settings)
+    offsets: list[Key] = [("anchor", name) for name in anchors]
+    return [
+        slow(offsets, settings.anchor_offset_stddev, tuning.WIDEST_ANCHOR_OFFSET),
         *(slow(_shift_keys(name), *tuning.ANCHOR_SHIFT_STDDEVS) for name in anchors if misplaced),
         # Multipath belongs to the place, and so changes with distance more than with time.
         StateBlock(

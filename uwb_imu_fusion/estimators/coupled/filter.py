@@ -119,9 +119,7 @@ class CoupledFilter(FilterCore):
 
     @property
     def lag(self) -> float:
-        """Of the ranges, beyond the settings."""
-        shift = self.layout.index.get(TIME_SHIFT)
-        return -float(self.belief.errors.item(shift)) if shift else 0.0
+        return self.layout.latency(self.belief.errors)
 
     def lagging(self) -> CoupledFilter | None:
         """A twin whose ranges are later by more than one linearisation could find out."""

@@ -55,6 +55,10 @@ class Belief:
         noise[: len(Q), : len(Q)] = Q
         self.move(self.state, self.errors, np.eye(size), noise)
 
+    def renew(self, errors: Array, variances: Array) -> None:
+        """Each state that is given a variance starts again from it, independent of the rest."""
+        self.move(self.state, errors, np.diag(1.0 * (variances == 0.0)), np.diag(variances))
+
     def update(self, innovation: Array, HP: Array, S_inverse: Array) -> None:
         """The Kalman update, given H P and the inverse of the innovation's covariance."""
         gains = S_inverse.dot(HP)

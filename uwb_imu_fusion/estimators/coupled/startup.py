@@ -111,15 +111,14 @@ def forget(
     belief: Belief, settings: Settings, layout: Layout, sources: Collection[str], widening: float
 ) -> None:
     """Put these sensors' errors back to their priors, since a fault may have spoilt them."""
-    state, fresh = belief.state, np.zeros(layout.size)
+    fresh = np.zeros(layout.size)
     if IMU in sources:
         fresh[model.ACCEL_BIAS] = (widening * settings.accel_bias_stddev) ** 2
         fresh[model.GYRO_BIAS] = (widening * settings.gyro_bias_stddev) ** 2
     if WHEELS in sources:
         states = layout.indices(key for block in wheels.BLOCKS for key in block.keys)
         fresh[states] = layout.variances[states]
-    kept = (fresh == 0.0).astype(float)
-    belief.move(state, belief.errors * kept, np.diag(kept), np.diag(fresh))
+    belief.renew(belief.errors * (fresh == 0.0), fresh)
 
 
 def assume_lag(belief: Belief, shift: int) -> None:
@@ -137,6 +136,5 @@ def admit_misplaced(belief: Belief, layout: RangeLayout) -> None:
     shared, offsets = layout.lasting_errors()
     errors, fresh = belief.errors.copy(), np.zeros(layout.size)
     errors[offsets], fresh[shared + offsets] = 0.0, layout.variances[shared + offsets]
-    kept = (fresh == 0.0).astype(float)
-    fresh[model.POSITION] = MISPLACED_STDDEV**2
-    belief.move(belief.state, errors, np.diag(kept), np.diag(fresh))
+    belief.renew(errors, fresh)
+    belief.widen(MISPLACED_STDDEV**2 * np.eye(3))
