@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from uwb_imu_fusion.recordings.csv.table import write_table
+from uwb_imu_fusion.recordings.csv.writer import write_table
 from uwb_imu_fusion.recordings.site.site_files import read_anchors
 
 

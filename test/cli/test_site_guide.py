@@ -13,7 +13,7 @@ from site_support import positions, write_pairs
 from uwb_imu_fusion.devices.imu.counts import mpu6050_scales
 from uwb_imu_fusion.inertial.calibration_file import read_driver_calibration
 from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
-from uwb_imu_fusion.recordings.csv.table import write_table
+from uwb_imu_fusion.recordings.csv.writer import write_table
 from uwb_imu_fusion.recordings.folder import write_folder
 from uwb_imu_fusion.recordings.site.site_files import read_anchors, write_anchors
 from uwb_imu_fusion.recordings.track import Track, write_track

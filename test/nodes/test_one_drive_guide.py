@@ -18,7 +18,7 @@ from uwb_imu_fusion import rotations
 from uwb_imu_fusion.msg import FusionStatus
 from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
 from uwb_imu_fusion.recordings.conversion.messages import pose
-from uwb_imu_fusion.recordings.csv.table import write_table
+from uwb_imu_fusion.recordings.csv.writer import write_table
 from uwb_imu_fusion.simulation.radio import RangeModel
 
 from fusion_rig import Rig, stamp

@@ -19,7 +19,7 @@ from uwb_imu_fusion.devices.decoder import RadioFix, Reading
 from uwb_imu_fusion.devices.driver import Driver, select_tag
 from uwb_imu_fusion.devices.recognition import Recogniser, candidates
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.csv.table import TableWriter
+from uwb_imu_fusion.recordings.csv.writer import TableWriter
 from uwb_imu_fusion.samples import ImuSample, RangeRound
 from uwb_imu_fusion.settings.definition import definitions, from_values
 from uwb_imu_fusion.settings.drivers import (

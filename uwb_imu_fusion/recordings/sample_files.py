@@ -17,7 +17,8 @@ from uwb_imu_fusion.anchors import canonical_id
 from uwb_imu_fusion.recordings.csv import columns as units
 from uwb_imu_fusion.recordings.csv.columns import Column, axes
 from uwb_imu_fusion.recordings.csv.series import Series
-from uwb_imu_fusion.recordings.csv.table import Columns, TableWriter
+from uwb_imu_fusion.recordings.csv.table import Columns
+from uwb_imu_fusion.recordings.csv.writer import TableWriter
 from uwb_imu_fusion.recordings.output import output_file
 from uwb_imu_fusion.samples import ImuSample, PositionFix, Range, RangeRound, Sample, WheelOdometry
 

@@ -1,4 +1,4 @@
-"""The one reader and writer of CSV files, as people and spreadsheets save them."""
+"""The one reader of CSV files, as people and spreadsheets save them."""
 
 from __future__ import annotations
 
@@ -9,21 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice, repeat
 from pathlib import Path
-from typing import Any, TextIO
 
 import numpy as np
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.csv.cells import (
-    decimal_mark,
-    guard_text,
-    is_comment,
-    parse_number,
-    parse_text,
-)
+from uwb_imu_fusion.recordings.csv.cells import decimal_mark, is_comment, parse_number, parse_text
 from uwb_imu_fusion.recordings.csv.columns import STAMP, Column
 from uwb_imu_fusion.recordings.csv.header import MAX_TITLE_LINES, Field, find_header, split_rows
-from uwb_imu_fusion.recordings.output import output_file
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.text_files import is_decoded, line_batches, quoted
 
@@ -227,22 +219,3 @@ class Table:
 def join(parts: Sequence[Columns]) -> Columns:
     """The rows of several chunks, one after another."""
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-class TableWriter:
-    """Writes rows to an open file. None is a blank cell, and text stays text."""
-
-    def __init__(self, file: TextIO, header: Sequence[str]) -> None:
-        self._writer = csv.writer(file, lineterminator="\n")
-        self.write(header)
-
-    def write(self, row: Iterable[Any]) -> None:
-        self._writer.writerow([guard_text(c) if isinstance(c, str) else c for c in row])
-
-
-def write_table(path: str | Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
-    """Write a CSV file, whole or not at all."""
-    with output_file(path) as file:
-        writer = TableWriter(file, header)
-        for row in rows:
-            writer.write(row)

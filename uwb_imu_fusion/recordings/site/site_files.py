@@ -10,7 +10,8 @@ from typing import Any
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.csv.columns import ANGLE, LENGTH, POSITION, Column
-from uwb_imu_fusion.recordings.csv.table import Table, write_table
+from uwb_imu_fusion.recordings.csv.table import Table
+from uwb_imu_fusion.recordings.csv.writer import write_table
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.text_files import quoted
 
