@@ -80,11 +80,12 @@ def start(context):
         raise InputError("Nav2 is not installed: sudo apt install ros-$ROS_DISTRO-nav2-bringup.")
     context.launch_configurations["namespaced_tf"] = "true"  # Nav2 offers no other way
     sim_time = launching.is_on(context, "use_sim_time")
+    clock = {"use_sim_time": str(sim_time)}
     # Nav2 comes first, so that nothing of ours is left running if it cannot start.
     return [
         nav2(context, sim_time),
-        *launching.fusion_nodes(context, use_sim_time=str(sim_time)),
-        *(launching.driver_nodes(context) if launching.is_on(context, "drivers") else []),
+        *launching.fusion_nodes(context, **clock),
+        *(launching.driver_nodes(context, **clock) if launching.is_on(context, "drivers") else []),
     ]
 
 

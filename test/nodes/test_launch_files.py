@@ -25,15 +25,18 @@ from ros_support import LATCHED, LAUNCH
 if not importlib.util.find_spec("launch_ros"):
     pytest.skip("needs launch_ros, which the ROS 2 wheels lack", allow_module_level=True)
 
+NO_PORTS = {"uwb_port": "/no/such/uwb", "imu_port": "/no/such/imu"}
 # It includes a file, and then shows what it would find of its own arguments, as Nav2's would.
 PARENT = """
-from launch import LaunchDescription, actions, launch_description_sources
-from launch_ros.actions import SetParameter
+from launch import LaunchDescription, actions, launch_description_sources, substitutions
+from launch_ros.actions import PushRosNamespace, SetParameter
 def generate_launch_description():
     source = launch_description_sources.PythonLaunchDescriptionSource({!r})
     show = lambda context: print("SEES", sorted(context.launch_configurations.items()))
     return LaunchDescription([
         SetParameter("base_frames", "all"),
+        PushRosNamespace("site"),
+        PushRosNamespace(substitutions.LaunchConfiguration("namespace")),
         actions.IncludeLaunchDescription(source),
         actions.OpaqueFunction(function=show),
     ])
@@ -186,8 +189,10 @@ def test_replay(ros, tmp_path, arguments_of):
 def test_a_parent_file_keeps_its_arguments_and_may_set_parameters_for_all(ros, tmp_path):
     (tmp_path / "parent.launch.py").write_text(PARENT.format(installed("fusion")))
     anchors = demo_devices.write_site(tmp_path)
-    process = launch(ros, tmp_path / "parent.launch.py", anchors_file=anchors)
-    assert ros.parameters("fusion", "anchors_file") == [str(anchors)]
+    given = {"anchors_file": anchors, "namespace": "r1", "wheel_topic": "odom"}
+    process = launch(ros, tmp_path / "parent.launch.py", **given)
+    assert ros.parameters("site/r1/fusion", "anchors_file") == [str(anchors)]
+    assert re.findall(r"(\w+):= is ignored here", process.output) == ["wheel_topic"]
     seen = re.search("SEES (.*)", process.output)[1]
     assert re.findall(r"'(anchors_file|params_file|use_sim_time)'", seen) == ["anchors_file"]
     assert_ends_cleanly(process, nodes=1)
@@ -218,11 +223,30 @@ def test_nav2(ros, tmp_path, arguments_of):
     assert "map_server" in Path(arguments_of("lifecycle_manager")[-1]).read_text()
     assert_ends_cleanly(process, nodes=1)
 
+    process = launch(ros, "nav2", use_sim_time="true", **NO_PORTS, **site)
+    for node in ("fusion", "uwb_driver", "imu_driver"):
+        assert ros.parameters(node, "use_sim_time") == [True]
+    assert_ends_cleanly(process, nodes=3)
 
-def test_a_mistake_starts_nothing(ros):
-    process = launch(ros, "bringup", imu_protocol="morse")
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"imu_protocol": "morse"}, "Unknown protocol 'morse'"),
+        ({"anchors_file": ""}, "give anchors_file:="),
+        ({"anchors_file": "flat.csv"}, "has no column 'z'"),
+        ({"position_topic": "fix", "estimator": "ls"}, "cannot take position fixes"),
+        ({"params_file": "imu.yaml"}, "gone.yaml does not exist"),
+    ],
+)
+def test_a_mistake_starts_nothing(ros, tmp_path, monkeypatch, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    Path("flat.csv").write_text("anchor,x,y\n1,0,0\n")
+    Path("imu.yaml").write_text("imu_driver: {ros__parameters: {calibration_file: gone.yaml}}")
+    robot = {"anchors_file": demo_devices.write_site(tmp_path), **NO_PORTS} | arguments
+    process = launch(ros, "bringup", **{name: value for name, value in robot.items() if value})
     assert process.popen.wait(timeout=60) != 0
-    assert "Unknown protocol 'morse'" in process.output
+    assert words in process.output
     assert "process started" not in process.output
 
 

@@ -10,10 +10,16 @@ from typing import Any
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
+from uwb_imu_fusion.devices.imu.counts import mpu6050_scales
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.inertial.calibration_file import read_driver_calibration
+from uwb_imu_fusion.localizer.fix_estimators import require_fix_estimator
+from uwb_imu_fusion.recordings.site.site_files import read_anchors, read_tags
 from uwb_imu_fusion.settings.definition import from_values
+from uwb_imu_fusion.settings.drivers import ImuDriverSettings
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_file import read_values
 from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES, SECTIONS
@@ -29,7 +35,17 @@ def describe(
 
     `start` returns all its actions at once, so an error in it leaves nothing running.
     """
-    return LaunchDescription([GroupAction([*arguments, OpaqueFunction(function=start)])])
+    only_in_files = NAMES_OF_ALL_NODES - {argument.name for argument in arguments}
+
+    def checked_start(context: LaunchContext) -> list[Action]:
+        # Launch takes any name:=value, and says nothing of one that no file reads.
+        for name in sorted(only_in_files & context.launch_configurations.keys()):
+            get_logger(PACKAGE).warning(
+                f"{name}:= is ignored here: if it is meant for these nodes, set it in params_file."
+            )
+        return start(context)
+
+    return LaunchDescription([GroupAction([*arguments, OpaqueFunction(function=checked_start)])])
 
 
 def share(name: str, package: str = PACKAGE) -> str:
@@ -114,7 +130,7 @@ def fusion_nodes(context: LaunchContext, **overrides: Any) -> list[Action]:
             Node(
                 package="rviz2",
                 executable="rviz2",
-                namespace=given["namespace"] or None,
+                namespace=namespace(context) if given["namespace"] else None,
                 arguments=["-d", share("config/fusion.rviz"), "-f", frame],
                 parameters=[{"use_sim_time": overrides.get("use_sim_time", "").lower() == "true"}],
                 remappings=tf_remappings(context),
@@ -125,7 +141,7 @@ def fusion_nodes(context: LaunchContext, **overrides: Any) -> list[Action]:
     return actions
 
 
-def driver_nodes(context: LaunchContext) -> list[Action]:
+def driver_nodes(context: LaunchContext, **overrides: Any) -> list[Action]:
     """Both drivers, or only the radio's for a robot whose imu_topic is empty."""
     given = context.launch_configurations
     settings = fusion_settings(context)
@@ -136,18 +152,18 @@ def driver_nodes(context: LaunchContext) -> list[Action]:
     }
     if full_name(context, settings.position_topic) == full_name(context, "uwb/position"):
         drivers["uwb"]["publish_position"] = True
-    return [stack_node(context, f"{device}_driver", chosen) for device, chosen in drivers.items()]
+    return [stack_node(context, f"{kind}_driver", own | overrides) for kind, own in drivers.items()]
 
 
 def stack_node(context: LaunchContext, name: str, overrides: Mapping[str, Any]) -> Node:
     """A driver that dies is started again. `fusion` is not: it would forget where it started."""
     chosen = _chosen(context, overrides)
-    _settings(context, name, chosen)  # or a mistake would be respawned for ever
+    _check_inputs(_settings(context, name, chosen))
     return Node(
         package=PACKAGE,
         executable=name,
         name=name,
-        namespace=context.launch_configurations["namespace"] or None,
+        namespace=namespace(context) if context.launch_configurations["namespace"] else None,
         parameters=[_params_file(context), *([chosen] if chosen else [])],
         remappings=tf_remappings(context),
         output="screen",
@@ -187,7 +203,30 @@ def namespace(context: LaunchContext) -> str:
     given = context.launch_configurations
     own = given["namespace"]
     pushed = "" if own.startswith("/") else given.get("ros_namespace", "")
+    # A parent that pushes its own `namespace` argument, as Nav2's files do, hands that down too.
+    if f"/{pushed}".endswith(f"/{own}"):
+        own = ""
     return "/" + "/".join(filter(None, f"{pushed}/{own}".split("/")))
+
+
+def _check_inputs(settings: object) -> None:
+    """Or a driver would be respawned for ever, and all else would run on without `fusion`."""
+    if isinstance(settings, ImuDriverSettings) and settings.calibration_file:
+        counts = mpu6050_scales(settings.accel_range, settings.gyro_range)
+        read_driver_calibration(settings.calibration_file, counts)
+    if not isinstance(settings, FusionNodeSettings):
+        return
+    if settings.position_topic:
+        require_fix_estimator(settings.estimator, "unset position_topic")
+    elif not settings.anchors_file:
+        raise InputError(
+            "There are no anchors: give anchors_file:= a CSV file with the columns anchor,x,y,z, "
+            "or position_topic:= a topic of position fixes."
+        )
+    if settings.anchors_file and settings.ranges_topic:
+        read_anchors(settings.anchors_file)
+    if settings.tags_file:
+        read_tags(settings.tags_file)
 
 
 def _chosen(context: LaunchContext, overrides: Mapping[str, Any]) -> dict[str, Any]:
