@@ -43,7 +43,7 @@ def test_rviz_shows_the_topics_that_the_manual_names():
     items = manager["Displays"] + manager["Tools"]
     topics = {item[key]["Value"] for item in items for key in item if key.endswith("Topic")}
     assert {"fusion/markers", "fusion/path", "odometry/filtered", "initialpose"} < topics
-    assert "robot_description" in topics
+    assert {"robot_description", "map", "goal_pose"} < topics
     assert topics <= set(
         re.findall(r"`([\w/]+)`", (ROOT / "docs/ros.md").read_text(encoding="utf-8"))
     )
