@@ -13,7 +13,7 @@ imu_driver:
 
 fusion:
   ros__parameters:
-    anchors_file: ""          # required, here or as a launch argument
+    anchors_file: ""          # required for ranges, here or as a launch argument
 
     # On a flat floor the height is known. base_height is that of base_link above the anchors' z = 0,
     # and the antenna's height above base_link must be right too, in the URDF or in tag_position.

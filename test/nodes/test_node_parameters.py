@@ -74,10 +74,12 @@ def test_values_are_read_as_typed_and_foreign_names_do_no_harm(ros, tmp_path):
     assert described["path_length"].integer_range[0].from_value == 2
     assert "ukf" in described["estimator"].additional_constraints
 
-    change = SetParameters.Request(
-        parameters=[Parameter("estimator", value="ekf").to_parameter_msg()]
-    )
-    assert not ros.call(SetParameters, "fusion/set_parameters", change).results[0].successful
+    changes = [Parameter("estimator", value="ekf")]
+    changes += [Parameter("base_height", value=value) for value in (3, 10**9, "up", True, None)]
+    request = SetParameters.Request(parameters=[change.to_parameter_msg() for change in changes])
+    results = ros.call(SetParameters, "fusion/set_parameters", request).results
+    assert [result.successful for result in results] == [False, True, False, False, False, False]
+    assert ros.parameters("fusion", "base_height") == [3]
 
 
 def test_bad_input_ends_the_node_with_one_sentence(ros, tmp_path):

@@ -25,6 +25,7 @@ from uwb_imu_fusion.nodes.inputs import Input
 from uwb_imu_fusion.nodes.reporting import ThrottledLog
 from uwb_imu_fusion.recordings.conversion import messages
 from uwb_imu_fusion.recordings.site.site_files import read_anchors
+from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.srv import SetPose
 
@@ -48,13 +49,14 @@ class Controls:
         node.add_on_set_parameters_callback(self._on_parameters)
 
     def _on_parameters(self, parameters: Sequence[Parameter]) -> SetParametersResult:
-        height = next((one.value for one in parameters if one.name == "base_height"), None)
-        if height is None:
+        values = {one.name: one.value for one in parameters}
+        if "base_height" not in values:
             return SetParametersResult(successful=True)
-        done, outcome = self._carry_out(lambda: self._change_floor(height))
+        done, outcome = self._carry_out(lambda: self._change_floor(values["base_height"]))
         return SetParametersResult(successful=done, reason=outcome)
 
-    def _change_floor(self, height: float) -> str:
+    def _change_floor(self, value: object) -> str:
+        height = definitions(FusionNodeSettings)["base_height"].convert("base_height", value)
         self._robot.set_base_height(height)
         return f"base_link is now at a height of {height:g} m."
 

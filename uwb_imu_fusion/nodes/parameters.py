@@ -113,6 +113,7 @@ def _is_for_all_nodes(node_name: str, name: str) -> bool:
 def _descriptor(definition: Definition, read_only: bool) -> ParameterDescriptor:
     unit = f" Unit: {definition.unit}." if definition.unit else ""
     descriptor = ParameterDescriptor(description=definition.description + unit, read_only=read_only)
+    descriptor.dynamic_typing = not read_only  # or ROS refuses 3 for 3.0; the node checks instead
     if definition.choices:
         descriptor.additional_constraints = f"One of {', '.join(definition.choices)}."
     if definition.limits:

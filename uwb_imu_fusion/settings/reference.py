@@ -23,12 +23,14 @@ _INTRODUCTION = """\
 
 <!-- Generated from uwb_imu_fusion/settings/ by scripts/update-docs. -->
 
-Only `anchors_file` must be set. Start from [config/default.yaml](../config/default.yaml), or for
-a wheeled robot from [config/ground_robot.yaml](../config/ground_robot.yaml). The nodes and
+Only `anchors_file` or `position_topic` must be set. Start from
+[config/default.yaml](../config/default.yaml), or for a wheeled robot from
+[config/ground_robot.yaml](../config/ground_robot.yaml). The nodes and
 `uwb-imu-fusion replay --config` read the same file.
 
-- Parameters are checked at the start, and are read-only from then on. A bad value, or a misspelt
-  name that is addressed to the node, ends it with one sentence that says what to change.
+- Parameters are checked at the start, and all but `base_height` are read-only from then on. A bad
+  value, or a misspelt name that is addressed to the node, ends it with one sentence that says what
+  to change.
 - Any other name is ignored with a warning: what `/**` or a launch file sets for all nodes, and
   ROS's `qos_overrides` and `start_type_description_service`.
 - `1` serves for `1.0`, also in `[0, 0, 0.5]`. Ids such as `0123` and `1E10` stay text.
