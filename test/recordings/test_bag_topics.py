@@ -127,6 +127,8 @@ def test_topics_are_found_where_one_stands_out_and_listed_where_none_does():
 def test_neither_the_truth_nor_an_estimate_is_taken_for_the_other_or_for_wheels():
     assert TopicFinder("bag", {"/ground_truth/wheel_odom": ODOMETRY}).wheels("") is None
     assert TopicFinder("bag", {"/odometry/filtered": ODOMETRY, "/odom": ODOMETRY}).truth("") is None
+    ours = TopicFinder("bag", {"/r1/fusion/pose": "geometry_msgs/msg/PoseWithCovarianceStamped"})
+    assert (ours.truth(""), ours.possible_positions()) == (None, [])
 
 
 POSE = {"position": xyz(1.0, 2.0, 3.0), "orientation": xyz(0.0, 0.0, 0.6, 0.8)}

@@ -34,7 +34,7 @@ _TRUTH_LIKE = re.compile(
 )
 _WHEEL_LIKE = re.compile("wheel|diff_drive", re.I)
 _NEVER_TRUTH = re.compile(
-    rf"(/{TRACK_TOPIC}|/initialpose|/goal_pose|/goal|/odom|/{POSITION_TOPIC})$|wheel"
+    rf"/({TRACK_TOPIC}|fusion/pose|initialpose|goal_pose|goal|odom|{POSITION_TOPIC})$|wheel"
 )
 
 
