@@ -7,6 +7,7 @@ from bag_support import Messages, header, xyz
 from rosbags.typesys import Stores
 
 from uwb_imu_fusion import InputError, Localizer, PositionFix, WheelOdometry
+from uwb_imu_fusion.cli.main import main
 from uwb_imu_fusion.frames.placement import Placement
 from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.topics import Topics
@@ -116,3 +117,11 @@ def test_no_topic_is_taken_unasked_or_for_two_things(tmp_path):
         kinds(positions="fix")
     only = ROS2.write(tmp_path / "only", [("/slam", 10.0, odometry())])
     assert open_recording(only, Topics(positions="slam")).truth() is None
+
+
+@pytest.mark.parametrize("others", [[], [("/imu", 10.0, ROS2("sensor_msgs/msg/Imu"))]])
+def test_convert_names_the_fixes_that_it_leaves_out(tmp_path, capsys, others):
+    fix = ROS2("geometry_msgs/msg/PointStamped", point=POINT)
+    bag = ROS2.write(tmp_path / "bag", [("/uwb/position", 10.0, fix), *others])
+    main(["convert", str(bag), "--out", str(tmp_path / "run")])
+    assert "--position-topic with one of /uwb/position." in capsys.readouterr().err

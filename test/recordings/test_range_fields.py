@@ -180,6 +180,15 @@ def test_each_slip_gets_the_option_that_works(tmp_path, capsys):
     )
 
 
+def test_plain_numbers_get_a_proposal_once_their_topic_is_named(tmp_path, capsys):
+    numbers = MAKE("std_msgs/msg/Float32MultiArray", data=[1.5, 2.5])
+    bag = MAKE.write(tmp_path / "bag", [("/distances", 5.0, numbers), ("/esp32", 5.0, numbers)])
+    command = ("convert", bag, "--out", tmp_path / "csv")
+    said = run(capsys, *command)[1]
+    assert "/distances --range-fields range=data" in said and "/esp32" not in said
+    assert "/esp32 --range-fields range=data" in run(capsys, *command, "--range-topic=esp32")[1]
+
+
 def test_a_radios_topic_without_a_definition_is_named(tmp_path, capsys):
     bag = MAKE.write(tmp_path / "bag", [("/uwb", 5.0, ONE)], "sqlite")
     with closing(sqlite3.connect(bag / "bag.db3")) as database, database:

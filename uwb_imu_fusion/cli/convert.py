@@ -21,7 +21,7 @@ from uwb_imu_fusion.frames.placement import Placement
 from uwb_imu_fusion.recordings.folder import Folder, write_folder
 from uwb_imu_fusion.recordings.output import refuse_overwriting
 from uwb_imu_fusion.recordings.recording import Recording
-from uwb_imu_fusion.recordings.topics import NONE, SeveralTopicsError
+from uwb_imu_fusion.recordings.topics import NONE, SeveralTopicsError, position_option
 from uwb_imu_fusion.recordings.track import Track, write_track
 from uwb_imu_fusion.samples import (
     ImuSample,
@@ -90,6 +90,8 @@ def run(args: argparse.Namespace) -> int:
     )
     if not (counts[_RANGES] or counts[_NAMES[PositionFix]]) and NONE not in args.range_topic:
         _log.warning("%s gave no ranges, so %s holds none.", recording.path, args.out)
+        if topics := recording.possible_positions():
+            _log.warning("For position fixes, give %s.", position_option(topics))
     return 0
 
 

@@ -29,7 +29,7 @@ from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.recordings.output import refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording
-from uwb_imu_fusion.recordings.topics import listing
+from uwb_imu_fusion.recordings.topics import position_option
 from uwb_imu_fusion.recordings.track import write_estimates
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.definition import definitions
@@ -124,11 +124,10 @@ def _localizer(
         localizer.set_pose(0.0, 0.0, settings.initial_yaw, 0.01, 0.001)
         return localizer
     if not recording.has_ranges():
-        topics = listing(recording.possible_positions())
         raise InputError(
             f"{recording.path} has no ranges or position fixes: give a folder with ranges.csv or "
             "positions.csv, a bag with our range messages or a known vendor's, or "
-            f"--position-topic{topics and f' with one of {topics}'}."
+            f"{position_option(recording.possible_positions())}."
         )
     if not recording.anchors:
         raise InputError(

@@ -221,7 +221,7 @@ class RangeInput(Input):
         return propose
 
     def _note_layout(self, type_name: str, topic: str, problem: str, messages: list[Any]) -> None:
-        fields = propose_fields(type_name, topic, messages)
+        fields = propose_fields(type_name, topic, messages, asked=True)
         cure = f"try range_fields: '{fields}'" if fields else "name its fields in range_fields"
         self._problems["ranges_type"] = f"{topic} carries {type_name}, which {problem}: {cure}."
 

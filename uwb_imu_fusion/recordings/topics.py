@@ -162,6 +162,11 @@ def listing(names: Sequence[str]) -> str:
     return shown + (", ..." if len(names) > 30 else "")
 
 
+def position_option(candidates: Sequence[str]) -> str:
+    """The option for a message, with the topics that it could take."""
+    return "--position-topic" + (f" with one of {listing(candidates)}" if candidates else "")
+
+
 def _absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
 

@@ -30,6 +30,7 @@ from uwb_imu_fusion.recordings.topics import (
     TopicFinder,
     Topics,
     listing,
+    position_option,
 )
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.samples import PositionFix, Sample, Vector
@@ -117,8 +118,8 @@ class Bag:
                 )
             raise InputError(
                 f"{self.path} has no ranges or IMU of a known type, among {among}: name the fields "
-                "of the ranges with --range-fields or a topic of fixes with --position-topic, or "
-                "export them to CSV."
+                "of the ranges with --range-fields, export them to CSV, or for position fixes give "
+                f"{position_option(self.possible_positions())}."
             )
         types = self._reader.types
         static = [t for t in types if types[t] in TRANSFORMS and t.endswith("tf_static")]

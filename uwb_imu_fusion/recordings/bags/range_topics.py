@@ -77,13 +77,13 @@ def _unknown_type(reader: Reader, finder: TopicFinder, topics: Topics) -> InputE
 
 
 def _cure(reader: Reader, topic: str) -> str:
-    options = _reading_options(reader, topic)
+    options = _reading_options(reader, topic, asked=True)
     return f"try {options}" if options else "name its fields with --range-fields"
 
 
-def _reading_options(reader: Reader, topic: str) -> str:
+def _reading_options(reader: Reader, topic: str, asked: bool = False) -> str:
     """The options that would read ranges from a topic, or nothing."""
-    fields = propose_fields(reader.types[topic], topic, reader.first(topic, _MESSAGES))
+    fields = propose_fields(reader.types[topic], topic, reader.first(topic, _MESSAGES), asked)
     option = f"--range-topic {shlex.quote(topic)} --range-fields {shlex.quote(fields)}"
     return option if fields and option.isprintable() else ""
 

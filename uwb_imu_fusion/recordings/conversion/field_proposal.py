@@ -13,7 +13,9 @@ from uwb_imu_fusion.ranging.raw_ranges import METRES_PER_UNIT, power_or_none
 from uwb_imu_fusion.recordings.conversion.message_fields import ARRAYS, FieldError, field_names
 from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter
 
-RADIO_NAME = re.compile("uwb|rang|beacon|anchor|twr|dwm|decawave|pozyx|linktrack", re.IGNORECASE)
+RADIO_NAME = re.compile(
+    "uwb|rang|distances|dists|beacon|anchor|twr|dwm|dw[13]000|decawave|pozyx|linktrack", re.I
+)
 
 _OTHER_SENSORS = re.compile(
     r"(sensor|geometry|nav|nav2|tf2|rosgraph|diagnostic|visualization|action|map|control)_msgs/"
@@ -40,14 +42,17 @@ def may_hold_ranges(type_name: str) -> bool:
     return not _OTHER_SENSORS.match(type_name)
 
 
-def propose_fields(type_name: str, topic: str, messages: Iterable[Any]) -> str:
-    """A value for `range_fields` that finds ranges in these messages, or nothing."""
+def propose_fields(type_name: str, topic: str, messages: Iterable[Any], asked: bool = False) -> str:
+    """A value for `range_fields` that finds ranges in these messages, or nothing.
+
+    A topic that the user has `asked` for is a radio's, whatever it is called.
+    """
     samples = list(messages)
     values: dict[str, list[Any]] = {}
     for message in samples:
         for path, value in _leaves(message, ""):
             values.setdefault(path, []).append(value)
-    is_radio = bool(RADIO_NAME.search(f"{type_name} {topic}"))
+    is_radio = asked or bool(RADIO_NAME.search(f"{type_name} {topic}"))
     ranges = _range_paths(values, is_radio)
     if not ranges:
         return ""
