@@ -70,6 +70,14 @@ def test_each_sketch_in_the_manual_is_read_and_has_its_template_proposed(templat
         ("A%d = 1.%d m  B2 = 3.5 m", "{anchor} = {range} m {anchor} = {range} m"),
         ("1.%d5;2.%d0;7.25", "{range};{range};{range}"),
         ("Range: 1.%d5 from 0x8%d", "Range: {range} from {anchor}"),
+        ("1a8%d,2.%d5", "{anchor},{range}"),
+        ("d%d=2.%d5", "d{anchor}={range}"),
+        ("anchor-%d 2.%d5", "anchor-{anchor} {range}"),
+        ("A%d: 1%d.5 ft", "{anchor}: {range:ft} ft"),
+        ("to %d = 1%d meters", "to {anchor} = {range} meters"),
+        ("\x1b[0;32mI UWB: %d at 2.%d5 m\x1b[0m", "I UWB: {anchor} at {range} m"),
+        ("0,1.%d5,1,2.%d5,2,3.25", "{anchor},{range},{anchor},{range},{anchor},{range}"),
+        ("0.0%d,-0.0%d,9.81,0.01,0.02,0.03", None),
         ("Booting stage %d of 1%d done, step 4", None),
     ],
 )
@@ -89,6 +97,23 @@ def test_a_wrong_unit_is_named_and_a_cut_line_is_counted():
     assert not run(decoder, b"d1=2350\nd1=\nd1=2.")
     assert "check the unit" in decoder.tally.notices[0]
     assert decoder.tally.bad_frames == 2
+
+
+@pytest.mark.parametrize(
+    ("template", "cure"),
+    [
+        ("d={range} cm", "{range:cm}"),
+        ("d_mm={range}", "{range:mm}"),
+        ("d={range:cm} cm", None),
+        ("d={range:m} cm", None),
+        ("d={range} m", None),
+        ("d={range} in {_} cm", None),
+    ],
+)
+def test_a_unit_that_the_line_has_and_the_field_lacks_is_named(template, cure):
+    decoder = make("text", template=template)
+    assert run(decoder, re.sub("{.*?}", "235", template).encode() + b"\n")
+    assert [cure in notice for notice in decoder.tally.notices] == ([True] if cure else [])
 
 
 def test_auto_uses_a_template_that_is_set():

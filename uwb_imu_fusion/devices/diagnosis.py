@@ -83,10 +83,14 @@ def _advice(data: bytes, protocol: str, baud: int) -> str:
         return f"that is a DWM1001 outside its shell, so {cure}."
     if protocol == "csv" and is_text(data):
         return "columns must name every field of a line, and a decimal comma is not read."
+    proposal = propose(data) if is_text(data) and protocol not in protocols.IMU else ""
     if _LINE_OF_NUMBERS.search(data):
-        return "for an IMU's lines of numbers, use protocol csv and set columns and the units."
+        cure = "for an IMU's lines of numbers, use protocol csv and set columns and the units."
+        # An IMU soon prints a negative number, and a radio hardly any but -1.
+        is_signed = re.search(rb"-0?\.\d|-\d\d", data)
+        return f"{cure} If they are ranges, {proposal}." if proposal and not is_signed else cure
     if is_text(data):
-        if protocol not in protocols.IMU and (proposal := propose(data)):
+        if proposal:
             return f"if they are ranges, {proposal}."
         return "if that is legible, the baud rate is right: see docs/devices.md for the formats."
     rates = " or ".join(map(str, _likely_bauds(data, protocol, baud)))

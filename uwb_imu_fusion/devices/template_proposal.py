@@ -7,15 +7,17 @@ import shlex
 import statistics
 from typing import NamedTuple
 
-from uwb_imu_fusion.devices.uwb.text_lines import MONITOR_STAMP, TextDecoder
+from uwb_imu_fusion.devices.uwb.text_lines import DECORATION, TextDecoder
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.samples import RangeRound
 from uwb_imu_fusion.settings.drivers import UwbDriverSettings
+from uwb_imu_fusion.settings.line_template import printed_unit
 
-_VALUE = re.compile(r"(\b0x[0-9A-Fa-f]+|\b(?=[0-9A-F]*\d)[0-9A-F]+\b(?!\.\d)|-?\d+(?:\.\d+)?)")
+# In lower case, a short word such as d1 is more likely a label and a number.
+_HEX = r"(?=[0-9A-F]*\d)[0-9A-F]+|\d[0-9a-f]+|(?=[a-f]*\d)[0-9a-f]{4,}"
+_NUMBER = r"(?:(?<![A-Za-z])-)?\d+(?:\.\d+)?"  # anchor-1 has a hyphen, and no sign
+_VALUE = re.compile(rf"(\b0x[0-9A-Fa-f]+|\b(?:{_HEX})\b(?!\.\d)|{_NUMBER})")
 _DECIMAL = re.compile(r"-?\d+(\.\d+)?")
-_UNIT_AFTER = re.compile(r"\s*(mm|cm|m)\b")
-_UNIT_BEFORE = re.compile(r"[_(\[](mm|cm|m)\W*$")
 _RANGE_LABEL = re.compile(r"(dist|rang)[a-z_]*\W*$", re.IGNORECASE)
 _TAG_LABEL = re.compile(r"(tag[a-z_]*|\btid|\bt)\W*$", re.IGNORECASE)
 _FIRST_PATH_LABEL = re.compile("fp|first", re.IGNORECASE)
@@ -41,8 +43,7 @@ class _Column(NamedTuple):
 
     @property
     def unit(self) -> str:
-        found = _UNIT_AFTER.match(self.after) or _UNIT_BEFORE.search(self.before)
-        return found[1] if found else ""
+        return printed_unit(self.before, self.after)
 
     @property
     def could_be_id(self) -> bool:
@@ -72,7 +73,7 @@ def propose(data: bytes) -> str:
 
 def _lines_by_shape(data: bytes) -> list[list[str]]:
     """Whole lines that differ in their values only, for the three commonest shapes."""
-    text = MONITOR_STAMP.sub(b"", data).decode("ascii", "replace")
+    text = DECORATION.sub(b"", data).decode("ascii", "replace")
     lines = [line.strip() for line in re.split(r"[\r\n]+", text)[:-1]]
     shapes: dict[tuple[str, ...], list[str]] = {}
     for line in lines:

@@ -16,6 +16,8 @@ _LONGEST = 400
 _FIELD = re.compile(r"\{(\w+)(?::(\w*))?\}")
 _NUMBER = rb"([-+]?(?:(?:\d{1,10}(?:\.\d{1,17})?|\.\d{1,17})(?:[eE][-+]?\d\d?)?|nan|inf))"
 _ID = rb"(\w{1,32}?)"
+_UNIT_AFTER = re.compile(r"\s*(mm|cm|dm|ft|m)(?:et(?:er|re)s?)?\b")
+_UNIT_BEFORE = re.compile(r"[_(\[](mm|cm|dm|ft|m)\W*$")
 _PATTERNS = {
     "anchor": _ID,
     "tag": _ID,
@@ -26,8 +28,14 @@ _PATTERNS = {
 }
 
 
+def printed_unit(before: str, after: str) -> str:
+    """The unit of length that the text around a number gives it, or nothing."""
+    found = _UNIT_AFTER.match(after) or _UNIT_BEFORE.search(before)
+    return found[1] if found else ""
+
+
 class LineTemplate:
-    """`units` has the unit of each {range}."""
+    """`units` has the unit of each {range}, and `forgotten_unit` one that only its text names."""
 
     def __init__(self, text: str) -> None:
         self._text = text
@@ -37,6 +45,11 @@ class LineTemplate:
         self._names, units, literals = parts[0::3], parts[1::3], parts[2::3]
         self._check(units, literals)
         self.units = [u or "m" for n, u in zip(self._names, units, strict=True) if n == "range"]
+        printed = map(printed_unit, [head, *literals], literals)
+        bare = [
+            p for n, u, p in zip(self._names, units, printed, strict=True) if n == "range" and not u
+        ]
+        self.forgotten_unit = next((unit for unit in bare if unit not in ("", "m")), "")
         self.ends_in_text = bool(literals[-1])
         self._head = head.strip().encode()
         self._start = re.compile(_literal(head))

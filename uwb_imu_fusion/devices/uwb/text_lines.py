@@ -12,7 +12,8 @@ from uwb_imu_fusion.samples import Range, RangeRound
 from uwb_imu_fusion.settings.drivers import UwbDriverSettings
 from uwb_imu_fusion.settings.line_template import LineTemplate
 
-MONITOR_STAMP = re.compile(rb"\d\d:\d\d:\d\d\.\d{3} -> ")  # of the Arduino IDE
+# The time stamps of the Arduino IDE's monitor, and the colours of ESP-IDF's and Zephyr's logs.
+DECORATION = re.compile(rb"\d\d:\d\d:\d\d\.\d{3} -> |\x1b\[[\d;]*m")
 
 
 class TextDecoder(LineDecoder[UwbDriverSettings]):
@@ -29,10 +30,14 @@ class TextDecoder(LineDecoder[UwbDriverSettings]):
     def parse(self, frame: bytes) -> list[RangeRound] | None:
         if not self._template or len(frame) >= LONGEST_LINE:
             return None
-        stamp = MONITOR_STAMP.match(frame)
-        fields = self._template.read(frame[stamp.end() :] if stamp else frame)
+        fields = self._template.read(DECORATION.sub(b"", frame))
         if not fields:
             return None
+        if unit := self._template.forgotten_unit:
+            self.tally.notice(
+                f"The lines say {unit}, but {{range}} is read as metres: write {{range:{unit}}} in "
+                "template, or {range:m} if they are metres."
+            )
         ranges = []
         for slot, unit in enumerate(self._template.units):
             value = float(fields["range"][slot])
