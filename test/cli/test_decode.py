@@ -95,6 +95,14 @@ def test_a_radios_positions_are_printed_instead_of_its_ranges(decode):
     assert "printed no position" in decode(CAPTURE.encode(), "--set", "publish_position=true")[2]
 
 
+def test_frames_without_a_measurement_are_not_passed_over_in_silence(decode):
+    empty = b"mc 00 00000000 00000000 00000000 00000000 0001 01 000007d0 a1:0\r\n"
+    status, rows, err = decode(empty * 3)
+    assert (status, rows) == (0, [])
+    assert "No frame holds a measurement" in err
+    assert "No frame" not in decode(empty + CAPTURE.encode())[2]
+
+
 def test_a_live_port(decode, tmp_path):
     samples = [RangeRound(step / 20, (Range("00C4", 4.25),)) for step in range(400)]
     stop = threading.Event()
