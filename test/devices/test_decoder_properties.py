@@ -16,7 +16,7 @@ from device_support import (
     run,
     split,
 )
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from uwb_imu_fusion.devices import protocols
@@ -139,6 +139,8 @@ def test_every_protocol_that_needs_no_setting_is_recognised(protocol):
 @every_protocol
 @settings(max_examples=40)
 @given(seed=seeds, garbage=st.binary(max_size=700))
+@example(seed=0, garbage=b"DIST,")  # the start of another kind of line from the same device
+@example(seed=0, garbage=b"$RANGE_ERROR")
 def test_it_recovers_at_the_next_whole_frame(protocol, seed, garbage):
     data = b"".join(random_frames(protocol, seed, 2))
     garbage += b"\n" if protocol in SHAPED_BY_SETTINGS else b""  # nothing else to mark a start

@@ -76,7 +76,9 @@ class Dwm1001Decoder(LineDecoder[UwbDriverSettings]):
         return [RadioFix(NO_CLOCK, (x, y, z), found["tag"].decode())] if x or y or z else []
 
     def _rounds(self, frame: bytes) -> list[RangeRound] | None:
-        if lec := match_end(_LEC, frame, b"DIST,"):
+        # Where a torn line runs into one of the other kind, the later one counts.
+        ends_in_les = _LES_START.search(frame, max(frame.rfind(b"DIST,"), 0))
+        if lec := not ends_in_les and match_end(_LEC, frame, b"DIST,"):
             pairs = _LEC_ANCHOR.findall(lec[0])
             if len(pairs) != int(lec[1]):
                 raise BadFrameError

@@ -27,7 +27,8 @@ _IMU_LINE = re.compile(
     rb"(?:,-?\d+\.\d{3,}){6,12},T(?P<tag>\d{1,3})",
     re.IGNORECASE,
 )
-_MARK = re.compile(rb".*(m[cra] |mi,)", re.DOTALL)
+_RANGE_ERROR = b"$RANGE_ERROR"
+_MARK = re.compile(rb".*(m[cra] |mi,|%b)" % re.escape(_RANGE_ERROR), re.DOTALL)
 _NO_ANSWER = 0xFFFFFFFF
 
 
@@ -37,12 +38,12 @@ class McDecoder(LineDecoder[UwbDriverSettings]):
     clock_wrap = MILLISECOND_WRAP
 
     def parse(self, frame: bytes) -> list[RangeRound] | None:
-        if b"$RANGE_ERROR" in frame:
-            self.tally.notice("The tag reaches no anchor: check their power, channel and rate.")
-            return []
         mark = _MARK.match(frame)
         if not mark:
             return None
+        if mark[1] == _RANGE_ERROR:
+            self.tally.notice("The tag reaches no anchor: check their power, channel and rate.")
+            return []
         line = match_end(_IMU_LINE if mark[1] == b"mi," else _LINE, frame, mark[1])
         assert line
         if line.re is _IMU_LINE:
