@@ -1,6 +1,8 @@
 """The order of a backlog, and the thinning of a stream."""
 
+import os
 import signal
+import sys
 
 import numpy as np
 import pytest
@@ -14,6 +16,14 @@ from uwb_imu_fusion.recordings.conversion.messages import seconds
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 
 from fusion_rig import Rig, between
+
+# Stopping the whole process would stop DDS too, whose peers then give up on it within a second.
+STALLING_NODE = """
+import pathlib, signal, sys
+from uwb_imu_fusion.nodes import fusion
+signal.signal(signal.SIGUSR1, lambda *_: pathlib.Path({pipe!r}).read_bytes())
+sys.exit(fusion.main())
+"""
 
 
 def ordered(*topics):
@@ -35,16 +45,21 @@ def test_a_stray_stamp_holds_nothing_up():
     assert ordered([1, 900, 3, 5], [2, 4, 6]) == [1, 2, 900, 3, 4, 5, 6]
 
 
-def test_a_backlog_that_comes_topic_by_topic_loses_nothing(ros, tmp_path):
+def test_a_backlog_that_comes_topic_by_topic_loses_nothing(ros, tmp_path, monkeypatch):
     """Cyclone DDS makes every backlog look like this."""
+    os.mkfifo(pipe := tmp_path / "stall")
+    program, run = STALLING_NODE.format(pipe=str(pipe)), ros.run
+    monkeypatch.setattr(ros, "run", lambda words: run([sys.executable, "-c", program, *words[3:]]))
     flight = simulate(Scenario(duration=6.0), seed=3)
     rig = Rig(ros, tmp_path, flight.anchors).connect()
     rig.play(between(flight, 0, 3))
     count = len(rig.odometry)
-    rig.process.popen.send_signal(signal.SIGSTOP)
-    for sample in sorted(between(flight, 3, 4.5), key=lambda item: isinstance(item, ImuSample)):
-        rig.send(sample)
-    rig.process.popen.send_signal(signal.SIGCONT)
+    rig.process.popen.send_signal(signal.SIGUSR1)
+    with pipe.open("wb"):  # the executor stalls for as long as this is open
+        for sample in sorted(between(flight, 3, 4.5), key=lambda s: isinstance(s, ImuSample)):
+            rig.send(sample)
+        ros.spin(0.2)
+        assert len(rig.odometry) == count
     rig.catch_up(1004.485)
     assert len(rig.odometry) == count + 150
     assert not rig.status().counters
