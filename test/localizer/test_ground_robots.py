@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import gmean
 from tracking_support import FILTERS, Case, Run, recorded, simulated
 
-from uwb_imu_fusion import Anchor, ImuSample, Range, RangeRound, State, WheelOdometry
+from uwb_imu_fusion import Anchor, ImuSample, InputError, Range, RangeRound, State, WheelOdometry
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.simulation import faults, layouts
 from uwb_imu_fusion.simulation.radio import RangeModel
@@ -181,6 +181,8 @@ def test_the_floor_can_be_changed_while_running():
     run = Run(above, localizer)
     assert np.linalg.norm(run.between(1011.5).error, axis=1).max() < 0.15
     assert run.worst_heading(1011.5) < 10.0
+    with pytest.raises(InputError, match="set planar"):
+        below.localizer().set_base_height(2.3)
 
 
 def test_a_ramp_is_followed_with_planar(shared, monkeypatch):

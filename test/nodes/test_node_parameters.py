@@ -23,6 +23,7 @@ fusion:
     transform_tolerance: 1
     tag_position: [0, 0, 0.5]
     estimator: ekf
+    planar: true
 /other/fusion:
   ros__parameters:
     map_frame: elsewhere

@@ -100,6 +100,11 @@ class Localizer:
 
     def set_base_height(self, height: float) -> None:
         """Move to another floor, as after a ride in a lift. The track goes on."""
+        if not self._settings.planar:
+            raise InputError(
+                "Without planar the height is estimated, and follows a lift by itself: set planar "
+                "to hold the robot at base_height."
+            )
         # The estimators keep their height, and see the anchors lower by as much.
         self._intake.rise = (
             replace(self._settings, base_height=height).base_height - self._settings.base_height

@@ -14,12 +14,10 @@ from sensor_msgs.msg import Imu
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
-from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.frames.expiry import Expiry
 from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.frames.pose import checked_pose
 from uwb_imu_fusion.frames.robot_localizer import RobotLocalizer
-from uwb_imu_fusion.localizer.fix_estimators import require_fix_estimator
 from uwb_imu_fusion.nodes.controls import Controls
 from uwb_imu_fusion.nodes.display_output import DisplayOutput
 from uwb_imu_fusion.nodes.executor import LeanExecutor
@@ -31,11 +29,11 @@ from uwb_imu_fusion.nodes.pose_output import PoseOutput
 from uwb_imu_fusion.nodes.position_input import PositionInput
 from uwb_imu_fusion.nodes.rate_limit import RateLimit
 from uwb_imu_fusion.nodes.running import run_node, wall_timer
+from uwb_imu_fusion.nodes.site import read_site
 from uwb_imu_fusion.nodes.status_output import StatusOutput
 from uwb_imu_fusion.nodes.tf_output import TfOutput
 from uwb_imu_fusion.recordings.conversion import messages
 from uwb_imu_fusion.recordings.conversion.position_messages import position_fix
-from uwb_imu_fusion.recordings.site.site_files import read_anchors, read_tags
 from uwb_imu_fusion.samples import RangeRound, Sample
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.status import State
@@ -49,16 +47,7 @@ class FusionNode(Node):
     def __init__(self) -> None:
         super().__init__("fusion")
         self._settings = settings = declare_settings(self, FusionNodeSettings, ["base_height"])
-        if settings.position_topic:
-            require_fix_estimator(settings.estimator, "unset position_topic")
-        elif not settings.anchors_file:
-            raise InputError(
-                "There are no anchors: set anchors_file to a CSV file with the columns "
-                "anchor,x,y,z, or position_topic to a topic of position fixes."
-            )
-        uses_ranges = settings.anchors_file and settings.ranges_topic
-        anchors = read_anchors(settings.anchors_file) if uses_ranges else {}
-        tags = read_tags(settings.tags_file) if settings.tags_file else {}
+        anchors, tags = read_site(settings)
         self._robot = RobotLocalizer(anchors or None, settings, tags)
         self._mounting = Mounting(self._robot, settings, tags)
         self._expiry = Expiry(settings)

@@ -16,8 +16,7 @@ from launch_ros.actions import Node
 from uwb_imu_fusion.devices.imu.counts import mpu6050_scales
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.inertial.calibration_file import read_driver_calibration
-from uwb_imu_fusion.localizer.fix_estimators import require_fix_estimator
-from uwb_imu_fusion.recordings.site.site_files import read_anchors, read_tags
+from uwb_imu_fusion.nodes.site import read_site
 from uwb_imu_fusion.settings.definition import from_values
 from uwb_imu_fusion.settings.drivers import ImuDriverSettings
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -214,19 +213,8 @@ def _check_inputs(settings: object) -> None:
     if isinstance(settings, ImuDriverSettings) and settings.calibration_file:
         counts = mpu6050_scales(settings.accel_range, settings.gyro_range)
         read_driver_calibration(settings.calibration_file, counts)
-    if not isinstance(settings, FusionNodeSettings):
-        return
-    if settings.position_topic:
-        require_fix_estimator(settings.estimator, "unset position_topic")
-    elif not settings.anchors_file:
-        raise InputError(
-            "There are no anchors: give anchors_file:= a CSV file with the columns anchor,x,y,z, "
-            "or position_topic:= a topic of position fixes."
-        )
-    if settings.anchors_file and settings.ranges_topic:
-        read_anchors(settings.anchors_file)
-    if settings.tags_file:
-        read_tags(settings.tags_file)
+    if isinstance(settings, FusionNodeSettings):
+        read_site(settings)
 
 
 def _chosen(context: LaunchContext, overrides: Mapping[str, Any]) -> dict[str, Any]:
