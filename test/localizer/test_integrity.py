@@ -10,13 +10,17 @@ from tracking_support import BENCHMARK, clean_run, recorded, simulated
 from uwb_imu_fusion import Anchor, ImuSample, RangeRound, State, WheelOdometry
 from uwb_imu_fusion.estimators.registry import NAMES
 from uwb_imu_fusion.evaluation.scoring.scores import misleads
-from uwb_imu_fusion.simulation import faults
+from uwb_imu_fusion.simulation import faults, layouts
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.sensors import WheelModel
 from uwb_imu_fusion.simulation.trajectories import DifferentialDrive, Still
 
 FLOOR = {"planar": True, "base_height": 0.3}
 DRIVE = simulated(duration=50.0, trajectory=DifferentialDrive(speed=0.8), wheels=WheelModel())
+CORNERS = {
+    "anchors": layouts.numbered([(0, 0, 2.5), (12, 0, 2.0), (11, 9, 2.5), (1, 8, 2.0)]),
+    "wheels": WheelModel(),
+}
 ACCUSATIONS = {"anchor_moved", "anchors_swapped", "anchors_disagree", "anchors_mirrored"}
 
 
@@ -219,3 +223,48 @@ def test_an_anchor_that_was_moved_a_metre_is_found_again(shared):
         moved = replace(case, anchors=case.anchors | {name: Anchor(tuple(place))})
         errors.append(moved.run().scores.rmse_horizontal)
     assert max(errors) < 0.2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_offset_that_steps_is_learnt_again(seed):
+    rng = np.random.default_rng(seed)
+    onset, step = rng.uniform(1008.0, 1016.0), (-1) ** seed * rng.uniform(0.6, 1.5)
+    case = DRIVE.until(1026.0).with_fault(
+        faults.map_ranges, lambda t, item: replace(item, range=item.range + step * (t > onset))
+    )
+    run = case.run(**FLOOR)
+    assert run.localizer.status().learnt["range_offset"] == pytest.approx(step, abs=0.1)
+    assert run.scores.misleading == 0.0
+    assert run.between(onset + 6.0).horizontal_error.max() < 0.15
+
+
+@pytest.mark.parametrize("stddev", [0.1, 0.5])
+def test_a_wrong_start_pose_is_not_explained_by_an_offset_and_two_blocked_paths(stddev):
+    rng = np.random.default_rng(0)
+    for x, y in rng.uniform((2, 2), (10, 7), (15, 2)):
+        click = complex(x, y) + rng.uniform(2.5, 4.0) * np.exp(1j * rng.uniform(0.0, math.tau))
+        given = {"initial_x": click.real, "initial_y": click.imag}
+        case = simulated(duration=7.0, trajectory=Still(position=(x, y, 0.3)), imu=None, **CORNERS)
+        run = case.run(initial_position_stddev=stddev, **given, **FLOOR)
+        late = run.between(1005.0)
+        assert late.horizontal_error.max() < 0.5
+        assert late.horizontal_nees.max() < 13.8
+        assert run.counters["overruled_pose"] == 1
+
+
+def test_a_right_start_pose_outlasts_a_blocked_path():
+    x, y, _ = DRIVE.truth.position[0]
+    case = DRIVE.until(1010.0).with_fault(faults.long_anchor, "1", 1000.0, 99.0)
+    run = case.run(initial_x=x + 0.2, initial_y=y, initial_position_stddev=0.2, **FLOOR)
+    assert not {"overruled_pose", "restarts"} & run.counters.keys()
+
+
+def test_walls_before_three_of_four_anchors_do_not_move_the_robot():
+    """Three long ranges and a choice of which to drop meet in some place by chance."""
+    drive = simulated(duration=16.0, trajectory=DifferentialDrive(), **CORNERS)
+    rng = np.random.default_rng(0)
+    for clear in drive.anchors:
+        case = drive
+        for name in sorted(drive.anchors.keys() - {clear}):
+            case = case.with_fault(faults.long_anchor, name, 1012.0, 99.0, rng.uniform(0.8, 2.0))
+        assert case.run(**FLOOR).between(1012.0).horizontal_error.max() < 0.3

@@ -112,6 +112,10 @@ def test_lying_wheels_are_found_by_the_fixes():
     run = replace(case, samples=spun).run(tag_position=TAG, **FLOOR)
     assert run.counters["excluded_wheels"] >= 1
     assert run.scores.misleading < 0.02
+    said = " ".join(run.case.warnings(tag_position=TAG, **FLOOR).values())
+    assert "wheels disagree with the position fixes" in said
+    assert "range" not in said
+    assert "anchor" not in said
 
 
 def test_unusable_fixes_are_counted_and_a_missing_height_is_none():

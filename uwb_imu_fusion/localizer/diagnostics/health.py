@@ -17,6 +17,7 @@ from uwb_imu_fusion.localizer.diagnostics import (
     site_checks,
 )
 from uwb_imu_fusion.localizer.diagnostics.feed import WINDOW, Feeds, rate
+from uwb_imu_fusion.localizer.diagnostics.given_pose import GivenPose
 from uwb_imu_fusion.localizer.diagnostics.skip_watch import SkipWatch
 from uwb_imu_fusion.localizer.initialisation import acquisition
 from uwb_imu_fusion.localizer.intake import Intake
@@ -42,7 +43,7 @@ class Health:
         self._epochs: deque[tuple[Epoch, Sequence[Innovation]]] = deque()
         self._advanced = (math.nan, math.nan)  # the track's time, and the clock when it got there
         self._skips = SkipWatch(counters)
-        self._path = motion_checks.Path()
+        self._path, self._given_pose = motion_checks.Path(), GivenPose()
         self._accused: tuple[int, input_checks.Finding | None] = (0, None)
 
     def add_epoch(self, tracker: Tracker) -> None:
@@ -56,6 +57,8 @@ class Health:
             while self._epochs[0][0].t < tracker.t - WINDOW:
                 self._epochs.popleft()
         self._path.note(tracker)
+        if self._given_pose.is_overruled(tracker):
+            self._counters["overruled_pose"] += 1
 
     def status(self, tracker: Tracker, clock: float | None) -> Status:
         feeds, now = self.feeds, math.nan if clock is None else clock
@@ -95,8 +98,7 @@ class Health:
             warnings.update(self._check_ranges(tracker, anchors))
         warnings.update(motion_checks.check_stale(tracker))
         if not self._accused[1]:  # or the other sensors would be judged by wrong anchors
-            hint = anchor_checks.height_hint(tracker.settings)
-            warnings.update(motion_checks.check_motion_sensors(tracker, self._path, hint))
+            warnings.update(motion_checks.check_motion_sensors(tracker, self._path))
             expected = tracker.settings.wheel_speed_scale
             warnings.update(motion_checks.check_wheel_scale(_learnt(tracker), expected))
         if not tracker.settings._expects_imu():

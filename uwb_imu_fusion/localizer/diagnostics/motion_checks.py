@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uwb_imu_fusion.localizer.diagnostics.anchor_checks import height_hint
 from uwb_imu_fusion.localizer.diagnostics.input_checks import Finding, listed
 from uwb_imu_fusion.localizer.tracking.tracker import Tracker
 from uwb_imu_fusion.models.epoch import IMU, WHEELS
@@ -23,7 +24,17 @@ _KEPT = 60
 _CORRELATION = 0.75  # with the real turning, for a sensor's scale to be believed
 _LASTING = 8.0  # s of exclusion. A knock or a slip is over sooner, and is only counted
 _SAME_FAULT = 20.0  # s between two exclusions
-_MIRRORED = "that the anchors file is not mirrored"
+
+
+class _Reference(NamedTuple):
+    """The words for what the motion sensors are judged by."""
+
+    sensor: str
+    site: str
+
+
+_RANGES = _Reference("the ranges", "the anchors file")
+_FIXES = _Reference("the position fixes", "the fixes' frame")
 
 
 class _Point(NamedTuple):
@@ -114,7 +125,7 @@ def check_wheel_scale(learnt: Mapping[str, float], expected: float) -> Iterator[
         )
 
 
-def check_motion_sensors(tracker: Tracker, path: Path, hint: str) -> Iterator[Finding]:
+def check_motion_sensors(tracker: Tracker, path: Path) -> Iterator[Finding]:
     solutions, epoch = tracker.solutions, tracker.recent[-1] if tracker.recent else None
     if solutions is None or epoch is None:
         return
@@ -133,11 +144,13 @@ def check_motion_sensors(tracker: Tracker, path: Path, hint: str) -> Iterator[Fi
     repeated = any(record.failures > 1 for record in solutions.records.values())
     if not tracker.monitor.ranges_agree or not (repeated or tracker.t - leader.since > _LASTING):
         return
+    reference = _RANGES if tracker.monitor.hears_ranges(tracker.t) else _FIXES
+    sensor, site, hint = *reference, height_hint(tracker.settings)
     if len(solutions.trusted) > 1:
         yield (
             "imu_and_wheels_differ",
             (
-                "The IMU and the wheels disagree, and the ranges have not yet shown which is "
+                f"The IMU and the wheels disagree, and {sensor} have not yet shown which is "
                 "right: check imu_rpy, no_side_slip and the wheel radius."
             ),
         )
@@ -149,29 +162,35 @@ def check_motion_sensors(tracker: Tracker, path: Path, hint: str) -> Iterator[Fi
         yield (
             "anchors_mirrored",
             (
-                "The track turns left where the gyroscope and the wheels turn right, so the "
-                "anchors file is mirrored: with z up, y must point to the left of x."
+                "The track turns left where the gyroscope and the wheels turn right, so "
+                f"{site} is mirrored: with z up, y must point to the left of x."
             ),
         )
         return
     if imu:
-        yield _imu_fault(gyro_scale, epoch.travel is not None and not wheels, hint)
+        yield _imu_fault(gyro_scale, epoch.travel is not None and not wheels, reference, hint)
     if wheels:
+        # An IMU that faces another way is as sound as the wheels, and outlasts them.
+        mounting = "imu_rpy, " if epoch.motion is not None and not imu else ""
         cause = (
-            "unless they slip, check the wheel radius, no_side_slip, that the twist is in m/s and "
-            f"rad/s, and {_MIRRORED}"
+            f"unless they slip, check the wheel radius, no_side_slip, {mounting}that the twist is "
+            f"in m/s and rad/s, and that {site} is not mirrored"
         )
         if wheel_scale is not None and wheel_scale < 0.0:
-            cause = f"they turn the wrong way, so check the sign of the yaw rate, and {_MIRRORED}"
-        yield (
-            "wheels_disagree",
-            (f"The wheels disagree with the ranges, and are left out: {cause}.{hint}"),
-        )
+            cause = (
+                "they turn the wrong way, so check the sign of the yaw rate, and that "
+                f"{site} is not mirrored"
+            )
+        text = f"The wheels disagree with {sensor}, and are left out: {cause}.{hint}"
+        yield "wheels_disagree", text
 
 
-def _imu_fault(gyro_scale: float | None, wheels_agree: bool, hint: str) -> Finding:
+def _imu_fault(
+    gyro_scale: float | None, wheels_agree: bool, reference: _Reference, hint: str
+) -> Finding:
+    sensor, unmirrored = reference.sensor, f"that {reference.site} is not mirrored"
     if gyro_scale is not None and gyro_scale < 0.0:
-        mirror = "" if wheels_agree else f", and {_MIRRORED}"
+        mirror = "" if wheels_agree else f", and {unmirrored}"
         return "gyro_reversed", (
             "The gyroscope turns the wrong way, so the IMU is left out: check the sign of its z "
             f"axis{mirror}."
@@ -183,10 +202,10 @@ def _imu_fault(gyro_scale: float | None, wheels_agree: bool, hint: str) -> Findi
         )
     if gyro_scale is not None:
         return "accelerometer_disagrees", (
-            "The accelerometer disagrees with the ranges, so the IMU is left out: check imu_rpy "
-            f"and the signs of its axes, and mount it against vibration.{hint}"
+            f"The accelerometer disagrees with {sensor}, so the IMU is left out: check "
+            f"imu_rpy and the signs of its axes, and mount it against vibration.{hint}"
         )
     return "imu_disagrees", (
-        "The IMU disagrees with the ranges, and is left out: check the signs and scales of its "
-        f"gyroscope and accelerometer, that it does not vibrate, and {_MIRRORED}.{hint}"
+        f"The IMU disagrees with {sensor}, and is left out: check the signs and scales of its "
+        f"gyroscope and accelerometer, that it does not vibrate, and {unmirrored}.{hint}"
     )

@@ -35,10 +35,11 @@ _WARNINGS = {
     "duplicate_wheels": (1, f"Wheel samples {_TWICE}"),
     "imu_gaps": (1, "The IMU paused for over 0.25 s: check its driver and its cable"),
     "time_jumps": (1, "The stamps jumped back, as when a bag loops, and the track restarted"),
-    "restarts": (
+    "restarts": (1, "The filter restarted because {failure}"),
+    "overruled_pose": (
         1,
-        "The filter restarted because {failure}: check the IMU's units and biases, that the "
-        "anchors file is not mirrored, and base_height if planar is set",
+        "The robot is not at the pose that it was given, so the position comes from the sensors: "
+        "check that the pose is in the map's frame, and give it again for the heading",
     ),
     "rejected_position": (
         15,
@@ -48,7 +49,7 @@ _WARNINGS = {
     "wheel_slips": (
         40,
         "Wheel updates disagreed with the other sensors: unless the wheels slip, check imu_rpy, "
-        "no_side_slip, the wheel radius, and that the anchors file is not mirrored",
+        "no_side_slip, the wheel radius, and that the map is not mirrored",
     ),
 }
 

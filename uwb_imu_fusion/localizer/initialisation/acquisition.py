@@ -10,7 +10,7 @@ import numpy as np
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimators.interface import Guess
-from uwb_imu_fusion.localizer.initialisation.radio_fit import fit_radio
+from uwb_imu_fusion.localizer.initialisation.radio_fit import RadioFit, fit_radio
 from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.epoch import Epoch, Observation, PositionReading
 from uwb_imu_fusion.ranging.multilateration import Fix, beside_line, line_of, multilaterate
@@ -120,6 +120,23 @@ def agree(
     return Consensus(fixes, arm) if fixes else None
 
 
+def radio_fits(
+    settings: Settings,
+    observations: list[Observation],
+    attitude: Quaternion,
+    t: float,
+    speed: float,
+) -> list[RadioFit]:
+    """The calibrations and blocked paths that explain the ranges, the likeliest first."""
+    arm = _middle_arm(observations)
+    drift = max(speed, _DRIFT_SPEED)
+    variances = [
+        0.5 * ((drift * (t - seen.t)) ** 2 + math.dist(seen.arm, arm) ** 2) for seen in observations
+    ]
+    height = antenna_height(settings, arm, attitude) if settings.planar else None
+    return fit_radio(settings, observations, np.array(variances), height)
+
+
 def agree_on_radio(
     settings: Settings,
     observations: list[Observation],
@@ -127,16 +144,10 @@ def agree_on_radio(
     t: float,
     speed: float,
 ) -> Consensus | None:
-    """The same, allowing for blocked paths and a radio that is not calibrated."""
-    arm = _middle_arm(observations)
-    drift = max(speed, _DRIFT_SPEED)
-    variances = [
-        0.5 * ((drift * (t - seen.t)) ** 2 + math.dist(seen.arm, arm) ** 2) for seen in observations
-    ]
-    height = antenna_height(settings, arm, attitude) if settings.planar else None
+    """As `agree`, allowing for blocked paths and a radio that is not calibrated."""
     fixes: list[Fix] = []
     guesses: list[Guess] = []
-    for fit in fit_radio(settings, observations, np.array(variances), height):
+    for fit in radio_fits(settings, observations, attitude, t, speed):
         clear = [
             replace(seen, range=(seen.range - fit.offset) / fit.scale)
             for seen in observations
@@ -145,7 +156,7 @@ def agree_on_radio(
         if found := agree(settings, clear, attitude, t, max(TOLERANCE, 3.0 * fit.stddev)):
             fixes += found.fixes
             guesses += [fit.guess] * len(found.fixes)
-    return Consensus(fixes, arm, guesses=guesses) if fixes else None
+    return Consensus(fixes, _middle_arm(observations), guesses=guesses) if fixes else None
 
 
 def beside_anchors(

@@ -38,6 +38,7 @@ class Initialiser(acquisition.Search):
         self.first_range = math.inf
         self.on_a_line = False  # as the anchors of the first fix were
         self.given: tuple[Fix, float, float] | None = None  # base_link, its yaw and the variance
+        self.placed: Fix | None = None  # where the user last started an estimator
         self._turn = rotations.IDENTITY  # what the gyroscope has felt before the first fix
         self._driven = 0.0  # m, likewise
 
@@ -65,7 +66,9 @@ class Initialiser(acquisition.Search):
         size, successor = math.hypot(*bias), self.clone()
         if math.hypot(*stillness.gyro) < 0.3 * size:
             successor._assumed_bias, successor._priors = None, self._settings
-            return successor, "it had started in a turn, and taken that for the gyroscope's bias"
+            return successor, (
+                "it had taken a turn for the gyroscope's bias: let the robot stand at the start"
+            )
         if math.dist(stillness.gyro, bias) < 0.3 * size:
             successor._assumed_bias = None
         return successor, ""
@@ -114,7 +117,7 @@ class Initialiser(acquisition.Search):
         place = (settings.initial_x, settings.initial_y, settings.base_height)
         initial = given_fix(place, math.hypot(settings.initial_position_stddev, self._driven))
         (fix, yaw, yaw_variance), self.given = self.given or (initial, *self._initial_yaw()), None
-        x, y, z = settings.imu_position
+        self.placed, (x, y, z) = fix, settings.imu_position
         return acquisition.Consensus([fix], (-x, -y, -z), None, [_AT_GIVEN_POSE]), yaw, yaw_variance
 
     def _from_sensors(self, recent: Sequence[Epoch], accel: Vector | None) -> _Found | None:

@@ -34,6 +34,7 @@ _RIVAL_LOG_ODDS = 5.0
 
 
 class RadioFit(NamedTuple):
+    place: Sequence[float]  # x and y of the antenna
     offset: float
     scale: float
     stddev: float  # of a clear range about the fit
@@ -108,7 +109,8 @@ def fit_radio(
             if fitting <= 0.5
         }
         guess = Guess(float(costs[best]), priors, blocked)
-        fits.append(RadioFit(float(x[best][3]), 1.0 + float(x[best][4]), stddev, guess))
+        *place, _, shared, scale_error = x[best].tolist()
+        fits.append(RadioFit(place, shared, 1.0 + scale_error, stddev, guess))
         costs[near] = np.inf
     return fits
 

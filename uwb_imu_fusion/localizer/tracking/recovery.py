@@ -96,10 +96,10 @@ def _better_fix(
     tolerance = acquisition.least_tolerance(observations, -math.inf)
     misfit = _MISFIT * max(acquisition.TOLERANCE, tolerance)
     fitting = sum(abs(residual) < misfit for residual in residuals)
-    merely_blocked = 2 * fitting >= len(residuals) and min(residuals) > -misfit
+    worst = max(abs(s.range - math.dist(fix.position, s.anchor)) for s in observations)
+    unproven = worst > misfit and fix.agreeing <= (3 if settings.planar else 4)
+    merely_blocked = min(residuals) > -misfit and (unproven or 2 * fitting >= len(residuals))
     if vague or (fitting + min(2, len(residuals)) <= fix.agreeing and not merely_blocked):
-        worst = max(abs(s.range - math.dist(fix.position, s.anchor)) for s in observations)
-        unproven = worst > misfit and fix.agreeing <= (3 if settings.planar else 4)
         return replace(fix, position=fix.position - arm), 0.5 * worst * unproven
     return None
 

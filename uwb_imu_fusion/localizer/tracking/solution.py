@@ -21,6 +21,16 @@ from uwb_imu_fusion.snapshot import Snapshot
 
 Sources = frozenset[str]
 
+_ABSURD_INPUT = "check the sensors' units"
+_LOST_ANCHORS = (
+    "it kept losing the anchors: check the IMU's units and biases, that the anchors file is not "
+    "mirrored, and base_height if planar is set"
+)
+_LOST_FIXES = (
+    "it kept losing the position fixes: check that they are in metres, of one tag and in one "
+    "frame, and base_height if planar is set"
+)
+
 
 class Solution(Snapshot):
     def __init__(
@@ -36,7 +46,7 @@ class Solution(Snapshot):
         self.since = t
         self.turned = self.driven = 0.0  # rad by the IMU, m by the wheels: how far they were tried
         self.events: Sequence[str] = ()  # of the last epoch, to be counted
-        self.failure = ""  # why the estimator is past saving
+        self.failure = ""  # why the estimator is past saving, and the cure
 
     def with_excluded(self, excluded: Sources, widening: float = 1.0) -> Solution:
         """A twin that goes on with other sources, and knows nothing of those that come back."""
@@ -64,7 +74,7 @@ class Solution(Snapshot):
         try:
             successor._advance(recent)
         except (np.linalg.LinAlgError, ArithmeticError) as error:  # only absurd input gets here
-            successor.failure = f"its arithmetic failed ({error})"
+            successor.failure = f"its arithmetic failed ({error}): {_ABSURD_INPUT}"
         return successor
 
     def _advance(self, recent: Sequence[Epoch]) -> None:
@@ -85,9 +95,9 @@ class Solution(Snapshot):
         if epoch.relocation is not None:
             self.events = [*self.events, "recoveries"]
         if has_diverged(self.estimate):
-            self.failure = "its state diverged"
+            self.failure = f"its state diverged: {_ABSURD_INPUT}"
         elif estimator.follows_ranges and monitor.has_lost_the_anchors:
-            self.failure = "it kept losing the anchors"
+            self.failure = _LOST_ANCHORS if monitor.hears_ranges(epoch.t) else _LOST_FIXES
 
     def _own(self, recent: Sequence[Epoch]) -> Epoch:
         epoch = replace(recent[-1], still=False)

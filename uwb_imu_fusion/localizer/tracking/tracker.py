@@ -14,6 +14,7 @@ from uwb_imu_fusion.localizer.initialisation.stillness import Stillness
 from uwb_imu_fusion.localizer.monitoring.monitor import Monitor
 from uwb_imu_fusion.localizer.monitoring.places import Places
 from uwb_imu_fusion.localizer.monitoring.stale import StaleValues
+from uwb_imu_fusion.localizer.tracking.cold_fit import ColdFit
 from uwb_imu_fusion.localizer.tracking.exclusion import Exclusion
 from uwb_imu_fusion.localizer.tracking.position_fixes import PositionFixes
 from uwb_imu_fusion.localizer.tracking.radio_noise import RadioNoise
@@ -45,10 +46,11 @@ class Tracker(Snapshot):
         self.solutions: Exclusion | None = None
         self.noise, self.stale, self._stillness = RadioNoise(), StaleValues(), Stillness()
         self.fixes, self.places = PositionFixes(), Places(settings)
+        self._cold_fit = ColdFit(settings)
         self.monitor = Monitor()  # the leader's
         self.state, self.uses_imu = State.WAITING, True
         self.events: Sequence[str] = ()  # of the last epoch, to be counted
-        self.failure, self._failed = "", -math.inf  # why and when the estimator was last given up
+        self.failure, self._failed = "", -math.inf  # why and when it last restarted
         self._last_wheels: WheelReading | None = None
         self._covariance: Array | None = None  # if it is not the leader's
 
@@ -142,7 +144,8 @@ class Tracker(Snapshot):
         self.solutions = self.solutions.step(self.recent)
         leader, self.events = self.solutions.leader, self.solutions.events
         self.initialiser, objection = self.initialiser.reviewed(self._stillness)
-        if failure := leader.failure or objection:
+        self._cold_fit = self._cold_fit.after(self.recent, leader)
+        if failure := leader.failure or objection or self._cold_fit.objection:
             self.solutions, self.events = None, ("restarts",)
             self.failure, self._failed = failure, epoch.t
             self.initialiser = self.initialiser.clone()
@@ -151,7 +154,9 @@ class Tracker(Snapshot):
             self.noise = self.noise.compared(leader.estimator.innovations)
 
     def _start(self) -> None:
+        placed = self.initialiser.placed
         if estimator := self.initialiser.start(self.recent):
+            self._cold_fit = ColdFit(self.settings, self.initialiser.placed is not placed)
             self.solutions = Exclusion(Solution(self.settings, estimator, self.monitor, self.t))
 
     def _publish(self) -> None:
