@@ -11,7 +11,7 @@ from rclpy.node import Node
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.nodes.inputs import ANY_PUBLISHER
-from uwb_imu_fusion.nodes.messages import set_xyz, set_xyzw
+from uwb_imu_fusion.nodes.serialized import POSE, TWIST, Template
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
@@ -20,15 +20,13 @@ QUEUE_DEPTH = ANY_PUBLISHER.depth
 
 
 class OdometryOutput:
-    """Refills one message, because making an Odometry costs more than publishing it."""
-
     def __init__(self, node: Node, settings: FusionNodeSettings) -> None:
         self._publisher = node.create_publisher(Odometry, "odometry/filtered", QUEUE_DEPTH)
-        self._message = message = Odometry(child_frame_id=settings.prefixed_base_frame)
+        message = Odometry(child_frame_id=settings.prefixed_base_frame)
         message.header.frame_id = settings.map_frame
-        self._header, self._pose, self._twist = message.header, message.pose, message.twist
+        self._template = Template(message, message.header, message.pose.pose.position)
         self._covariance: Array | None = None
-        self._covariance_sum = 0.0
+        self._covariance_sum, self._pose_covariance, self._twist_covariance = 0.0, b"", b""
 
     def refuse_as_input(self, topic: str) -> None:
         if topic == self._publisher.topic_name:
@@ -42,17 +40,15 @@ class OdometryOutput:
         if estimate.covariance is not self._covariance:
             self._covariance = estimate.covariance
             self._covariance_sum = float(estimate.covariance.sum())
-            self._pose.covariance[:] = estimate.pose_covariance.ravel()
-            self._twist.covariance[:] = estimate.twist_covariance.ravel()
+            self._pose_covariance = estimate.pose_covariance.astype(float).tobytes()
+            self._twist_covariance = estimate.twist_covariance.astype(float).tobytes()
         velocity = estimate.body_velocity  # finite only if the orientation is
         numbers = estimate.position + velocity + estimate.angular_velocity
         if not math.isfinite(sum(numbers) + self._covariance_sum):
             return False
-        self._header.stamp = stamp
-        pose, twist = self._pose.pose, self._twist.twist
-        set_xyz(pose.position, estimate.position)
-        set_xyzw(pose.orientation, estimate.orientation)
-        set_xyz(twist.linear, velocity)
-        set_xyz(twist.angular, estimate.angular_velocity)
-        self._publisher.publish(self._message)
+        pose = POSE.pack(*estimate.position, *estimate.orientation)
+        twist = TWIST.pack(*velocity, *estimate.angular_velocity)
+        self._publisher.publish(
+            self._template.filled(stamp, pose, self._pose_covariance, twist, self._twist_covariance)
+        )
         return True

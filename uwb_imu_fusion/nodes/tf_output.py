@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import struct
 from collections import deque
+from functools import lru_cache
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
@@ -18,13 +18,12 @@ from uwb_imu_fusion.frames.pose import Pose, checked_pose
 from uwb_imu_fusion.frames.tree import StaticTree, frame_name
 from uwb_imu_fusion.nodes.executor import deliver_now
 from uwb_imu_fusion.nodes.inputs import ANY_PUBLISHER
-from uwb_imu_fusion.nodes.messages import set_xyz, set_xyzw, stamp_at
+from uwb_imu_fusion.nodes.messages import stamp_at
 from uwb_imu_fusion.nodes.odometry_output import QUEUE_DEPTH
 from uwb_imu_fusion.nodes.reporting import ThrottledLog
+from uwb_imu_fusion.nodes.serialized import POSE, Template
 from uwb_imu_fusion.recordings.conversion import messages
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
-
-_POSE = struct.Struct("=7d")  # the bytes with which a serialized TFMessage ends
 
 
 class TfOutput:
@@ -34,8 +33,6 @@ class TfOutput:
         self.link = MapLink(settings, tree)
         self._map, self._odom = settings.map_frame, settings.prefixed_odom_frame
         self._log = ThrottledLog(node, period=math.inf)
-        self._transform = TransformStamped()
-        self._message = TFMessage(transforms=[self._transform])
         self._sent: deque[bytes] = deque(maxlen=QUEUE_DEPTH)
         self._publisher = None
         if settings.tf_mode != "none":
@@ -66,19 +63,14 @@ class TfOutput:
 
     def _send(self, parent: str, child: str, stamp: Time, pose: Pose) -> None:
         assert self._publisher
-        transform = self._transform
-        transform.header.stamp, transform.header.frame_id = stamp, parent
-        transform.child_frame_id = child
-        set_xyz(transform.transform.translation, pose.position)
-        set_xyzw(transform.transform.rotation, pose.orientation)
-        self._sent.appendleft(_POSE.pack(*pose.position, *pose.orientation))
-        self._publisher.publish(self._message)
+        self._sent.appendleft(ending := POSE.pack(*pose.position, *pose.orientation))
+        self._publisher.publish(_template(parent, child).filled(stamp, ending))
         deliver_now(self._listener)  # our own transform has just come back
 
     def _on_bytes(self, data: bytes) -> None:
         if self.link.root.encode() not in data and self._odom.encode() not in data:
             return
-        if (ending := data[-_POSE.size :]) in self._sent:
+        if (ending := data[-POSE.size :]) in self._sent:
             self._sent.remove(ending)  # a second copy is that of a base which has woken up
             return
         for transform in deserialize_message(data, TFMessage).transforms:
@@ -88,3 +80,11 @@ class TfOutput:
             ):
                 t, parent = messages.seconds(transform.header.stamp), transform.header.frame_id
                 self.link.note_transform(t, frame_name(parent), child, pose)
+
+
+@lru_cache(maxsize=8)
+def _template(parent: str, child: str) -> Template:
+    transform = TransformStamped(child_frame_id=child)
+    transform.header.frame_id = parent
+    message = TFMessage(transforms=[transform])
+    return Template(message, transform.header, transform.transform.translation)
