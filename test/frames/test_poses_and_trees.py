@@ -213,7 +213,7 @@ def test_a_correction_is_eased_in_about_the_robot_unless_it_is_a_new_start(step,
         _, correction = chosen.update(tick / 100, pose(x=step, yaw=0.2) if tick else pose())
         seen.append((correction @ far).position)
     x, y, _ = np.transpose(seen)
-    assert np.diff(x).max() == pytest.approx(step if at_once else step / 20)
+    assert np.diff(x).max() == pytest.approx(step if at_once else 0.009)
     assert (x[-1], np.abs(y).max()) == pytest.approx((step, 0), abs=1e-3)
 
 

@@ -10,6 +10,7 @@ from uwb_imu_fusion.frames.pose import Pose
 _TIME_CONSTANT = 0.1  # s, about one update of the filter
 _LARGEST_STEP = 0.08  # m of odom's origin, which swings widely when wheels spin far from it
 _MOST_SLOWING = 2.0  # for that, since the robot's own pose matters more
+_FASTEST = 0.9  # m/s at which a correction moves the robot
 # A change beyond these is a new start, of the filter or of the odometry, and must not linger.
 _LEAP, _LEAP_ANGLE = 0.5, 0.5  # m, rad
 
@@ -43,10 +44,11 @@ class Correction:
             before = self._present @ self._odom_to_base
             step = before.inverse() @ pose
             turn = math.hypot(*rotations.to_rotation_vector(step.orientation))
-            if math.hypot(*step.position) < _LEAP and turn < _LEAP_ANGLE:
+            if (distance := math.hypot(*step.position)) < _LEAP and turn < _LEAP_ANGLE:
                 origin = (pose @ self._base_to_odom).position
                 way = share * math.dist(origin, self._present.position)
                 slowing = min(max(way / _LARGEST_STEP, 1.0), _MOST_SLOWING)
+                slowing = max(slowing, distance / (_FASTEST * _TIME_CONSTANT))
                 pose = before.towards(pose, share / slowing)
         position, orientation = pose @ self._base_to_odom
         self._present = Pose(position, rotations.normalized(orientation))
