@@ -201,6 +201,14 @@ def test_a_pose_estimate_that_faces_backwards_is_overruled_in_time():
     assert runs[1].track.yaw_variance.max() < 0.35**2
 
 
+@pytest.mark.parametrize("yaw", [1.2, 3.0, -2.0])
+def test_a_wrong_initial_yaw_gets_no_sensor_blamed(yaw):
+    case = simulated(duration=15.0, trajectory=DifferentialDrive(), wheels=WheelModel())
+    run = case.run(initial_yaw=yaw, initial_yaw_stddev=0.1, planar=True, base_height=0.3)
+    assert run.worst_heading(1008.0) < 5.0
+    assert not {"excluded_imu", "excluded_wheels"} & run.counters.keys()
+
+
 def test_initial_yaw_holds_only_for_the_start():
     case, given = simulated(duration=12.0), {"initial_yaw": 0.0, "initial_yaw_stddev": 0.05}
     localizer = case.until(1007.0).run(**given).localizer

@@ -74,7 +74,8 @@ class Initialiser(acquisition.Search):
         return successor, ""
 
     def start(self, recent: Sequence[Epoch]) -> Estimator | None:
-        accel, guessed = acquisition.gravity(recent), self.given is not None
+        accel = acquisition.gravity(recent)
+        guessed = self.given is not None or self._initial_yaw()[1] < math.inf
         found = (
             self._from_user(recent, accel)
             if self._has_pose()
