@@ -109,6 +109,22 @@ def test_a_radio_that_updates_seldom_and_repeats_between_is_not_named():
     assert case.run(**FLOOR).scores.rmse_horizontal < 0.15
 
 
+@pytest.mark.parametrize(("repeats", "named"), [(1, False), (3, False), (7, True)])
+def test_a_slow_radio_may_repeat_a_rounded_range_by_chance(repeats, named):
+    radio, laps, held = RangeModel(rate=1.0), DifferentialDrive(speed=0.3), {}
+    case = simulated(duration=20.0, trajectory=laps, ranges=radio, imu=None, wheels=WheelModel())
+
+    def hold(t, item):
+        is_held = item.anchor == "1" and 1008.0 <= t < 1009.0 + repeats
+        return held.setdefault("1", item) if is_held else item
+
+    localizer, codes = case.localizer(**FLOOR), set()
+    for sample in case.with_fault(faults.map_ranges, hold).samples:
+        localizer.add(sample)
+        codes |= localizer.status().warnings.keys()
+    assert ("range_stale" in codes) == named
+
+
 def test_one_anchor_is_no_tracking_and_lost_stays_lost():
     def only_the_first(sample):
         return {"ranges": sample.ranges[:1]}

@@ -5,7 +5,6 @@ The track then follows the ranges, and a ground robot's course shows how it has 
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -21,8 +20,10 @@ from uwb_imu_fusion.rotations import Array
 
 _STEP = 0.4  # m between the points of the path
 _KEPT = 60
+_REVERSAL = 2.4  # rad of a change of course, beyond which the robot may have backed up instead
 _CORRELATION = 0.75  # with the real turning, for a sensor's scale to be believed
 _LASTING = 8.0  # s of exclusion. A knock or a slip is over sooner, and is only counted
+_REPEATS = 5  # of a range: a slow radio that rounds to centimetres makes fewer by chance
 _SAME_FAULT = 20.0  # s between two exclusions
 
 
@@ -73,9 +74,9 @@ class Path:
             return None, None
         places, *angles = (np.array(column) for column in zip(*self._points, strict=True))
         steps = places[2:] - places[:-2]
-        # Halved angles of squares, since a robot that backs up has not turned.
-        turns = np.array([cmath.phase(z * z) / 2.0 for z in steps[2:] * steps[:-2].conj()])
-        gyro, wheels = (_slope(turns, angle[3:-1] - angle[1:-3]) for angle in angles)
+        turns = np.angle(steps[2:] * steps[:-2].conj())
+        kept = np.abs(turns) < _REVERSAL
+        gyro, wheels = (_slope(turns[kept], (a[3:-1] - a[1:-3])[kept]) for a in angles)
         return gyro, wheels
 
 
@@ -103,7 +104,11 @@ def check_stale(tracker: Tracker) -> Iterator[Finding]:
                 "driver, and that enough anchors are in reach."
             ),
         )
-    held = {link[1] for link, since in tracker.stale.ranges.items() if tracker.t - since > 1.5}
+    held = {
+        anchor
+        for (_, anchor), value in tracker.stale.ranges.items()
+        if tracker.t - value.since > 1.5 and value.repeats >= _REPEATS
+    }
     if held:
         yield (
             "range_stale",

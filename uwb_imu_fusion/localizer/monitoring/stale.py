@@ -25,6 +25,7 @@ class Held(NamedTuple):
     since: float
     place: Vector | None  # of the robot then
     moved: bool = False
+    repeats: int = 0  # after the first REPEAT seconds
 
 
 class StaleValues(Snapshot):
@@ -32,7 +33,7 @@ class StaleValues(Snapshot):
         self._values: dict[Link, tuple[float, float, Bearing | None]] = {}  # range, since, bearing
         self._links: Mapping[Link, Held] = {}
         self._imu: Held | None = None
-        self.ranges: Mapping[Link, float] = {}  # the stale ones, and since when
+        self.ranges: Mapping[Link, Held] = {}  # the stale ones
         self.imu_since = math.inf
 
     def removed_from(self, epoch: Epoch, last: Estimate | None) -> StaleValues:
@@ -57,9 +58,10 @@ class StaleValues(Snapshot):
             return
         links = {k: v for k, v in self._links.items() if values.get(k, (0, 0))[1] == v.since}
         for seen, since in repeated:
-            links[seen.link] = followed(links.get(seen.link), since, epoch, last)
+            held = followed(links.get(seen.link), since, epoch, last)
+            links[seen.link] = held._replace(repeats=held.repeats + 1)
         self._links = links
-        self.ranges = {link: held.since for link, held in links.items() if held.moved}
+        self.ranges = {link: held for link, held in links.items() if held.moved}
         if self.ranges:
             epoch.ranges = [seen for seen in epoch.ranges if seen.link not in self.ranges]
 
