@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uwb_imu_fusion.estimators.coupled import priors
 from uwb_imu_fusion.estimators.coupled.filter import CoupledFilter
 from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.epoch import Epoch
@@ -82,8 +83,10 @@ def _merged(better: Hypothesis, other: Hypothesis) -> Hypothesis:
     if better.origin != other.origin or ours.layout.index != theirs.layout.index:
         return better
     gain = float(np.logaddexp(0.0, other.log_weight - better.log_weight))
-    merged = ours.clone()
-    merged.belief = ours.belief.mixed(theirs.belief, 1.0 - math.exp(-gain))
+    merged, share = ours.clone(), 1.0 - math.exp(-gain)
+    merged.belief = ours.belief.mixed(theirs.belief, share)
+    offset = theirs.belief.errors - ours.belief.errors
+    merged.layout = priors.mixed(ours.layout, theirs.layout, share, offset)
     return better._replace(filter=merged, score=better.score + gain)
 
 

@@ -19,6 +19,7 @@ from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.interface import StateBlock
 from uwb_imu_fusion.models.layout import L
 from uwb_imu_fusion.models.range_errors import RangeLayout
+from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 
 
@@ -45,6 +46,19 @@ def adapted(belief: Belief, layout: L, reach: float) -> L:
             S_inverse = (axes * (gained / (1.0 + gained * np.array(spreads)))).dot(axes.T)
             belief.update(-means, belief.P[states], S_inverse)
             layout = layout.with_prior(block.name, states, new)
+    return layout
+
+
+def mixed(layout: L, other: L, share: float, offset: Array) -> L:
+    """The priors that go with a mixture of two beliefs, whose errors differ by `offset`.
+
+    They widen as its covariance does. Otherwise the data would seem to have moved an error without
+    narrowing it, which no prior is wide enough to explain, and each exchange would multiply it.
+    """
+    for block, states in layout.heavy_tailed:
+        ours, theirs = (one.variances.item(states.start) for one in (layout, other))
+        scatter = (1.0 - share) * float(offset[states].dot(offset[states]))
+        layout = layout.with_prior(block.name, states, ours + share * (theirs - ours + scatter))
     return layout
 
 
