@@ -241,3 +241,15 @@ def test_wheels_that_slip_in_a_turn_are_not_believed_about_the_speed():
         return replace(case, samples=samples).run(**FLOOR).between(1013.0).track.position[0]
 
     assert end(0.05) == pytest.approx(end(0.0), abs=0.005)
+
+
+@pytest.mark.parametrize(("name", "start"), [("plaza2", 40.9359), ("robotino_nlos", 24.1126)])
+def test_no_sensor_error_runs_away_after_hypotheses_have_merged(shared, name, start):
+    """From these starts in motion, hypotheses merge that have adapted their priors differently."""
+    whole = recorded(shared, name)
+    case = replace(whole, samples=[s for s in whole.samples if start <= s.t < start + 40.0])
+    run = case.run(planar=True, no_side_slip=name == "plaza2")
+    learnt = run.localizer.status().learnt
+    assert run.counters == {}
+    assert learnt["range_latency"] == pytest.approx(0.0, abs=0.1)
+    assert learnt["wheel_turn_scale"] == pytest.approx(1.0, abs=0.1)

@@ -22,6 +22,9 @@ from uwb_imu_fusion.models.range_errors import RangeLayout
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 
+_ONE = np.eye(1)
+_GEOMETRIC = 1e-6  # the power at which a mean of variances is their geometric mean
+
 
 def adapted(belief: Belief, layout: L, reach: float) -> L:
     """Exchange the priors in `belief` that the data contradict. Returns the layout with them.
@@ -36,10 +39,13 @@ def adapted(belief: Belief, layout: L, reach: float) -> L:
             eigenvalues, axes = np.linalg.eigh(belief.P[states, states])
             spreads = eigenvalues.tolist()
         means = belief.errors[states]
-        tempering = tuning.PRIOR_TEMPERING
+        tempering, power = tuning.PRIOR_TEMPERING, _GEOMETRIC
         if block.name == "scale":
-            tempering *= min((reach / tuning.SCALE_REACH) ** 2, 1.0)
-        new = _mixture_variance(block, old, spreads, means.dot(axes).tolist(), tempering)
+            # Over long ranges a prior too narrow costs metres, and the gate then hides its error.
+            far = min((reach / tuning.SCALE_REACH) ** 2, 1.0)
+            tempering, power = tempering * far, max(0.5 * far, _GEOMETRIC)
+        mixture = _mixture(block, old, spreads, means.dot(axes).tolist(), tempering)
+        new = sum([weight * variance**power for weight, variance in mixture]) ** (1.0 / power)
         if abs(math.log(new / old)) > tuning.PRIOR_HYSTERESIS and max(spreads) < 1.01 * old:
             new = min(new, 10.0 * old)  # in steps, since the information is a small difference
             gained = 1.0 / new - 1.0 / old
@@ -62,23 +68,22 @@ def mixed(layout: L, other: L, share: float, offset: Array) -> L:
     return layout
 
 
-_ONE = np.eye(1)
-
-
-def _mixture_variance(
+def _mixture(
     block: StateBlock, prior: float, spreads: list[float], means: list[float], tempering: float
-) -> float:
-    """`spreads` and `means` are the posterior's, along its principal axes."""
+) -> list[tuple[float, float]]:
+    """Its weights and variances. `spreads` and `means` are the posterior's, along its axes."""
     variances, scores = (block.stddev**2, block.stddev * block.widest, block.widest**2), [0.0] * 3
     for spread, mean in zip(spreads, means, strict=True):
         information, pull = max(1.0 / spread - 1.0 / prior, 0.0), mean / spread
         for k, v in enumerate(variances):
             scores[k] += v * pull * pull / (1.0 + v * information) - math.log1p(v * information)
-    best, total, logs = max(scores), 0.0, 0.0
-    for share, score, variance in zip(tuning.PRIOR_SHARES, scores, variances, strict=True):
-        weight = share * math.exp(0.5 * tempering * (score - best))
-        total, logs = total + weight, logs + weight * math.log(variance)
-    return math.exp(logs / total)
+    best = max(scores)
+    weights = [
+        share * math.exp(0.5 * tempering * (score - best))
+        for share, score in zip(tuning.PRIOR_SHARES, scores, strict=True)
+    ]
+    total = sum(weights)
+    return [(weight / total, v) for weight, v in zip(weights, variances, strict=True)]
 
 
 class PathErrors(NamedTuple):
