@@ -31,6 +31,8 @@ _LONGEST_RANGE = 1000.0  # m
 _SHORTEST_RANGE = -2.0  # m: an uncalibrated radio may read below zero
 _LARGEST_READING = 200.0  # in SI units, beyond any robot
 _SPIKE = 5.0  # standard deviations from the running median
+_LEAST_NOISE = 0.02  # m, since ranges are rounded
+_LONGEST_REPEAT, _FEWEST_REPEATS = 1.0, 5  # s and ranges, beyond what chance and rounding give
 
 _log = logging.getLogger(__name__)
 
@@ -86,7 +88,7 @@ def read_drive(
     rows = np.array(ranges).reshape(-1, 4)
     if ours := [number for tag, number in tag_ids.items() if canonical_id(tag) in own_tags]:
         rows = rows[np.isin(rows[:, 2], ours)]
-    rows = _usable_ranges(rows)
+    rows = _without_stale(_usable_ranges(rows), [*anchor_ids])
     readings = [
         _usable(np.array(imu).reshape(-1, 7), "IMU", "m/s²"),
         _usable(np.array(wheels).reshape(-1, 4), "wheel", "m/s"),
@@ -165,6 +167,36 @@ def _usable_ranges(rows: Array) -> Array:
     return np.asarray(rows[np.argsort(rows[:, 0], kind="stable")])
 
 
+def _without_stale(rows: Array, names: list[str]) -> Array:
+    """Some drivers repeat the last range during a drop-out.
+
+    At rest a repeated range is still right, which the next one shows by carrying on from it.
+    """
+    stale = np.zeros(len(rows), bool)
+    for link in _links(rows):
+        t, measured = rows[link, 0], rows[link, 3]
+        changed = np.diff(measured, prepend=math.inf) != 0.0
+        run, values = np.cumsum(changed) - 1, measured[changed]
+        limit = _SPIKE * max(white_noise(values), _LEAST_NOISE)
+        jumps = np.abs(np.diff(values, append=math.inf)) > limit
+        lasting = t[np.roll(changed, -1)] - t[changed] > _LONGEST_REPEAT
+        stale[link] = (jumps & lasting & (np.bincount(run) >= _FEWEST_REPEATS))[run] & ~changed
+    if stale.mean() > 0.01:
+        _log.warning(
+            "%.0f%% of the ranges only repeat an old value, and are left out: check anchor %s, or "
+            "the driver.",
+            100 * stale.mean(),
+            ", ".join(names[int(k)] for k in np.unique(rows[stale, 1])[:12]),
+        )
+    return np.asarray(rows[~stale])
+
+
+def _links(rows: Array) -> list[Array]:
+    """The numbers of the rows of each pair of anchor and tag."""
+    keys = rows[:, 1] * (rows[:, 2].max() + 1) + rows[:, 2]
+    return [np.flatnonzero(keys == key) for key in np.unique(keys)]
+
+
 def _span(stamps: Array, readings: list[Array]) -> tuple[float, float]:
     """The longest stretch with ranges and a sensor of motion."""
     motion = np.sort(np.concatenate([table[:, 0] for table in readings]))
@@ -205,15 +237,14 @@ def _renumbered(names: list[str], rows: Array, column: int, kind: str) -> tuple[
 
 
 def _condensed(rows: Array) -> tuple[Ranges, float]:
-    links = rows[:, 1] * (rows[:, 2].max() + 1) + rows[:, 2]
     parts, noises = [], []
-    for link in np.unique(links):
-        own = rows[links == link]
+    for link in _links(rows):
+        own = rows[link]
         noise = white_noise(own[:, 3])
         noises.append(noise)
         # Averaging would hide a spike from the robust loss.
         excess = np.abs(own[:, 3] - median_filter(own[:, 3], 5, mode="nearest"))
-        own = own[excess <= _SPIKE * max(noise, 0.02)]
+        own = own[excess <= _SPIKE * max(noise, _LEAST_NOISE)]
         _, starts, counts = np.unique(own[:, 0] // PERIOD, return_index=True, return_counts=True)
         parts.append(np.column_stack([np.add.reduceat(own, starts) / counts[:, None], counts]))
     table = np.concatenate(parts)

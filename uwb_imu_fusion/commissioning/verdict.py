@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -84,8 +85,11 @@ def ambiguous(problem: Problem, solution: Solution) -> Array:
         if place is None:
             found[anchor] = True
         elif place.rival is not None and place.lead < _HOPELESS:
-            rival = problem.solved(problem.with_anchor(solution, anchor, place.rival), 6)
-            shift = math.dist(problem.anchors(rival)[anchor], problem.anchors(solution)[anchor])
+            # Where the two places are close in cost, the fit may be at either.
+            present = problem.anchors(solution)[anchor]
+            other = max(place.position, place.rival, key=partial(math.dist, present))
+            rival = problem.solved(problem.with_anchor(solution, anchor, other), 6)
+            shift = math.dist(problem.anchors(rival)[anchor], present)
             found[anchor] = rival.cost < solution.cost + _DECISIVE and shift > apart
     return found
 
