@@ -7,13 +7,13 @@ complement, so time and memory grow in proportion to the length of the chain.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cholesky_banded
+from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.linalg.lapack import dtbtrs
 
 from uwb_imu_fusion.rotations import Array
@@ -21,6 +21,7 @@ from uwb_imu_fusion.rotations import Array
 # In m⁻² and rad⁻². Damping also holds the frame, which no measurement does.
 _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e7
 _NO_KNEE = 1e6
+_BLOCK = 2048  # rows of the Cholesky factor, which fit in a cache
 
 Point = TypeVar("Point")
 Entries = tuple["Array | int", "Array | float"]  # columns and derivatives, one or more a row
@@ -65,25 +66,25 @@ class NormalEquations:
         product = (transposed @ self._chain).tocoo()
         lower = product.row >= product.col
         offsets = (product.row - product.col)[lower]
-        self._band = np.zeros((offsets.max(initial=0) + 1, states))
+        self._band = np.zeros((offsets.max(initial=0) + 1, states), order="F")  # as LAPACK has it
         self._band[offsets, product.col[lower]] = product.data[lower]
         self._coupling = transposed @ self._border
         self._corner = (self._border.T @ self._border).toarray()
         self.damp(_LEAST_DAMPING)
 
     def damp(self, damping: float) -> None:
-        band = self._band.copy()
+        band = self._band.copy(order="F")
         band[0] += damping + 1e-13 * band[0]
         self._root = cholesky_banded(band, lower=True, overwrite_ab=True, check_finite=False)
-        self._reduced = self._substitute(self._coupling.toarray(order="F"))
-        schur = self._corner - self._reduced.T @ self._reduced
+        schur = self._corner - sum(block.T @ block for block in self._reduced_coupling())
         self.covariance: Array = np.linalg.inv(schur + damping * np.eye(len(schur)))
 
     def step(self, residual: Array) -> tuple[Array, Array]:
         """The changes of keyframes and constants that best cancel a weighted residual."""
-        forward = self._substitute((self._chain.T @ residual)[:, None])[:, 0]
-        constants = self.covariance @ (self._border.T @ residual - self._reduced.T @ forward)
-        states = self._substitute((forward - self._reduced @ constants)[:, None], "T")[:, 0]
+        states = self._solve(self._chain.T @ residual)
+        constants = self.covariance @ (self._border.T @ residual - self._coupling.T @ states)
+        if len(constants):
+            states -= self._solve(self._coupling @ constants)
         return -states, -constants
 
     def left_over(self, residual: Array) -> Array:
@@ -93,14 +94,29 @@ class NormalEquations:
 
     def sensitivity(self, patterns: sparse.csr_matrix) -> Array:
         """How the constants follow each row of `patterns`, an error of the weighted residuals."""
-        through_chain = self._substitute(self._reduced.copy(order="F"), "T")
-        pull = (patterns @ self._border).toarray() - (patterns @ self._chain) @ through_chain
+        pull, by_chain = (patterns @ self._border).toarray(), patterns @ self._chain
+        for constant, column in enumerate(self._coupling.T.tocsr()):
+            pull[:, constant] -= by_chain @ self._solve(column.toarray()[0])
         return np.asarray(pull @ self.covariance)
 
-    def _substitute(self, right: Array, transpose: str = "N") -> Array:
-        if not right.size:
-            return right
-        return np.asarray(dtbtrs(self._root, right, uplo="L", trans=transpose, overwrite_b=True)[0])
+    def _solve(self, right: Array) -> Array:
+        return np.asarray(cho_solve_banded((self._root, True), right, check_finite=False))
+
+    def _reduced_coupling(self) -> Iterator[Array]:
+        """The coupling over the Cholesky factor, by forward substitution, in blocks of rows.
+
+        LAPACK reads the whole factor for each constant, which is slow once it outgrows the cache.
+        """
+        reach, (states, constants) = len(self._root) - 1, self._coupling.shape
+        size, solved = max(_BLOCK, reach), np.zeros((0, constants))
+        for start in range(0, states if constants else 0, size):
+            right = np.asfortranarray(self._coupling[start : start + size].toarray())
+            for back in range(1, min(reach, start) + 1):
+                below = self._root[back : back + len(right), start - back]
+                right[: len(below)] -= below[:, None] * solved[-back]
+            root = self._root[:, start : start + size]
+            solved = dtbtrs(root, right, uplo="L", overwrite_b=True)[0]
+            yield solved
 
 
 def minimize(
