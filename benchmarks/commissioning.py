@@ -1,7 +1,7 @@
 """The figures of docs/site.md for `survey` and `calibrate robot` on a drive.
 
 Run `scripts/env python benchmarks/commissioning.py [PART...]`, where a part is real, sites, robots
-or scaling. It needs ../shared, and all four take about ten minutes.
+or scaling. It needs ../shared, and all four take about a quarter of an hour.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import contextlib
 import io
 import math
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -124,34 +125,42 @@ def sites(scratch: Path) -> None:
 
 
 def robots(scratch: Path) -> None:
-    """Each of the 24 mountings at right angles, with wheels and without."""
-    motion = robot.drive(robot.rest(5) + robot.laps(3) + robot.rest(2))
-    for wheels in (True, False):
-        misses = []
+    """Each of the 24 mountings at right angles. Stops tell the latency from the lever arm."""
+    steady = robot.laps(3) + robot.rest(2)
+    halting = [step for k in range(0, 24, 2) for step in steady[k : k + 2] + robot.rest(1.5)]
+    for name, wheels, steps in (
+        ("With wheels", True, steady),
+        ("Without wheels", False, steady),
+        ("Without wheels, stopping at each corner", False, halting),
+    ):
+        motion, misses, stated, turns = robot.drive(robot.rest(5) + steps), [], [], []
         for seed, mounting in enumerate(Rotation.create_group("O")):
             rng = np.random.default_rng(seed)
             arm, latency = rng.uniform((-0.4, -0.4, 0.2), (0.4, 0.4, 0.8)), 0.1 * (seed % 4)
             case = robot.Case(motion, params={"tag_position": arm}, wheels=wheels, seed=seed)
             case.params, case.t = {"planar": "true"}, case.t + latency
             case.imu[:, 1:] = mounting.inv().apply(case.imu[:, 1:].reshape(-1, 3)).reshape(-1, 6)
-            case.write(folder := scratch / f"robot{wheels}{seed}")
+            case.write(folder := scratch / f"{name} {seed}")
             out = folder / "robot.yaml"
             command("calibrate", "robot", folder, "--config", folder / "params.yaml", "--out", out)
             found = read_settings(out, "fusion", FusionNodeSettings)
-            x, y, z = np.abs(found.tag_position - arm)
-            turn = (Rotation.from_euler("xyz", found.imu_rpy) * mounting.inv()).magnitude()
-            misses.append(
-                (abs(found.range_latency - latency), math.hypot(x, y), z, math.degrees(turn))
-            )
-        for label, (late, flat, high, angle) in (
-            ("median", np.median(misses, 0)),
+            misses.append(np.abs([found.range_latency - latency, *(found.tag_position - arm)]))
+            stated.append(deviations(out, "range_latency") + deviations(out, "tag_position"))
+            turns.append((Rotation.from_euler("xyz", found.imu_rpy) * mounting.inv()).magnitude())
+        print(f"{name}: IMU within {math.degrees(max(turns)):.1f}°. Latency, and the arm's x y z:")
+        for label, figures in (
+            ("RMS", np.sqrt(np.mean(np.square(misses), 0))),
             ("worst", np.max(misses, 0)),
+            ("stated", np.median(stated, 0)),
+            ("worst over stated", np.max(np.divide(misses, stated), 0)),
         ):
-            print(
-                f"{'With' if wheels else 'Without'} wheels, {label}: latency {late:.3f} s, lever "
-                f"arm {flat:.3f} m across and {high:.3f} m up, IMU {angle:.1f}°",
-                flush=True,
-            )
+            print(f"  {label}:", *(f"{figure:.3f}" for figure in figures), flush=True)
+
+
+def deviations(file: Path, setting: str) -> list[float]:
+    """From the comment beside a setting."""
+    comment = re.search(rf"{setting}:.*± (.*)", file.read_text())[1]
+    return [float(number) for number in re.findall(r"\d+\.\d+", comment)]
 
 
 def cost(*words: object) -> tuple[float, float]:

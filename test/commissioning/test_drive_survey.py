@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 from drive_support import SITE, delayed, laps, overlay_errors, plan, problem_of
 
-from uwb_imu_fusion import Anchor, ImuSample, RangeRound, WheelOdometry
+from uwb_imu_fusion import Anchor, ImuSample, Range, RangeRound, WheelOdometry
+from uwb_imu_fusion.commissioning import verdict
+from uwb_imu_fusion.commissioning.drive import read_drive
+from uwb_imu_fusion.commissioning.fit import fit_from_nothing
 from uwb_imu_fusion.commissioning.survey import survey_drive
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.simulation import faults, layouts
@@ -85,14 +88,68 @@ def test_a_drive_that_leaves_the_layout_open_is_refused(path, sensors):
         survey_drive(problem_of(run.samples, planar=True))
 
 
-def test_an_anchor_heard_only_along_one_straight_is_left_out():
-    samples = [
+def with_e_on_one_straight():
+    return problem_of(
         replace(s, ranges=tuple(r for r in s.ranges if r.anchor != "E" or s.t < 1007.0))
         if isinstance(s, RangeRound)
         else s
         for s in laps().samples
-    ]
-    assert survey_drive(problem_of(samples)).placed.tolist() == [True] * 4 + [False]
+    )
+
+
+def test_an_anchor_heard_only_along_one_straight_is_left_out():
+    assert survey_drive(with_e_on_one_straight()).placed.tolist() == [True] * 4 + [False]
+
+
+def test_such_an_anchor_is_ambiguous_on_either_side_of_the_straight():
+    problem = with_e_on_one_straight()
+    fit = fit_from_nothing(problem, lambda _: None)
+    start, end = fit.states[[0, 27], :2] @ (1, 1j)
+    x, y, z = problem.anchors(fit)[4]
+    image = start + (end - start) * np.conj((complex(x, y) - start) / (end - start))
+    for place in ((x, y, z), (image.real, image.imag, z)):
+        there = problem.solved(problem.with_anchor(fit, 4, np.array(place)))
+        assert verdict.ambiguous(problem, there).tolist() == [False] * 4 + [True]
+
+
+def test_ranges_that_a_driver_repeats_during_a_drop_out_are_left_out(caplog):
+    last = {}
+
+    def held(t, item):
+        if not 1008.0 < t < 1028.0:
+            last[item.anchor] = item
+        return last[item.anchor]
+
+    problem = problem_of(faults.map_ranges(laps(imu=None).samples, held))
+    assert not ((problem.drive.ranges.t > 8.3) & (problem.drive.ranges.t < 27.7)).any()
+    assert "only repeat an old value" in caplog.text
+    assert errors(survey_drive(problem)).max() < 0.15
+
+
+def test_ranges_that_repeat_during_a_long_rest_are_kept():
+    times = np.arange(0.0, 60.0, 0.2)
+    driven = 0.4 * (np.minimum(times, 10.0) + np.maximum(times - 50.0, 0.0))
+    samples = [WheelOdometry(t, 0.0 if 10.0 < t < 50.0 else 0.4, 0.0) for t in times]
+    for t, x in zip(times, driven, strict=True):
+        samples.append(RangeRound(t, (Range("A", 1.0 + x), Range("B", 12.0 - x))))
+    assert read_drive(samples, {}).ranges.pooled.sum() == 2 * len(times)
+
+
+@pytest.mark.parametrize("cause", ["moved", "blocked"])
+def test_an_anchor_that_is_moved_during_the_drive_is_told_from_one_that_gets_blocked(cause):
+    run = laps(duration=60.0, imu=None)
+    old = np.array(SITE["E"].position)
+
+    def changed(t, item):
+        tag = [np.interp(t, run.truth.t, column) for column in run.truth.position.T]
+        shift = math.dist(tag, old + np.array([0.8, 0.0, 0.0])) - math.dist(tag, old)
+        change = (item.anchor == "E" and t > 1035.0) * (shift if cause == "moved" else 0.6)
+        return replace(item, range=item.range + change)
+
+    survey = survey_drive(problem_of(faults.map_ranges(run.samples, changed)))
+    assert survey.disturbed.tolist() == [False] * 4 + [cause == "moved"]
+    assert (survey.placed == ~survey.disturbed).all()
+    assert overlay_errors(survey.positions[survey.placed], plan(SITE)[survey.placed]).max() < 0.15
 
 
 @pytest.mark.parametrize("culprit", ["radio", "wheels"])

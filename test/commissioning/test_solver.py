@@ -7,6 +7,7 @@ import pytest
 from drive_support import laps, problem_of
 from scipy import sparse
 
+from uwb_imu_fusion.commissioning import solver
 from uwb_imu_fusion.commissioning.fit import fit_from_nothing
 from uwb_imu_fusion.commissioning.imu_mounting import Rolling
 from uwb_imu_fusion.commissioning.solver import Factors, NormalEquations
@@ -24,7 +25,9 @@ def dense(factors, states, constants):
     return np.vstack(blocks)
 
 
-def test_step_covariance_and_sensitivity_are_those_of_the_dense_equations():
+@pytest.mark.parametrize("block", [1, 7, 29, 100])
+def test_step_covariance_and_sensitivity_are_those_of_the_dense_equations(block, monkeypatch):
+    monkeypatch.setattr(solver, "_BLOCK", block)
     rng = np.random.default_rng(0)
     first = rng.integers(0, 27, 200)[:, None]
     entries = [(first + np.arange(4), rng.normal(size=(200, 4)))]

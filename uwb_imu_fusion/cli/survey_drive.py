@@ -171,6 +171,11 @@ def _print_verdict(survey: Survey, problem: Problem, inputs: DriveInputs) -> Non
     if abs(survey.latency - inputs.settings.range_latency) > _LATE:
         print(f"The ranges have a latency of {survey.latency:.2f} s: run calibrate robot next.")
     names = np.array(inputs.drive.anchors)
+    if survey.disturbed.any():
+        _log.warning(
+            "Anchor %s seems to have moved during the drive: fix it in place, and drive again.",
+            ", ".join(names[survey.disturbed]),
+        )
     if left_out := [
         name for k, name in enumerate(names) if not (survey.placed[k] or k in inputs.known)
     ]:

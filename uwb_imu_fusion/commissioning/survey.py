@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from uwb_imu_fusion.commissioning.growth import Progress, part_of, polished
 from uwb_imu_fusion.commissioning.noise import covariance
 from uwb_imu_fusion.commissioning.overlay import consensus, rigid_fit
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
+from uwb_imu_fusion.commissioning.revisits import moved_meanwhile
 from uwb_imu_fusion.commissioning.solver import Factors
 from uwb_imu_fusion.commissioning.walls import blocked_shares, with_walls
 from uwb_imu_fusion.errors import InputError
@@ -56,7 +57,8 @@ class Survey:
     track: Array
     scale_known: bool  # from a tape or from earlier anchors
     agreement: Agreement
-    moved: Array
+    moved: Array  # since the earlier layout
+    disturbed: Array  # moved during the drive, and so not placed
 
 
 def survey_drive(
@@ -79,6 +81,9 @@ def survey_drive(
     problem.extras += [partial(_taped, problem, distance) for distance in distances]
     solution = polished(problem, solution, _LEAST_MULTIPATH, part_of(progress, 0.5, 0.75))
     solution = with_walls(problem, solution)
+    if (disturbed := moved_meanwhile(problem, solution)).any():
+        solution = replace(solution, placed=solution.placed & ~disturbed)
+        solution = problem.solved(solution, 10, tolerance=0.05)
     progress(0.85)
     solution = verdict.without_open_anchors(problem, solution, earlier is not None)
     progress(0.95)
@@ -112,6 +117,7 @@ def survey_drive(
         scale_known,
         agreement,
         moved,
+        disturbed,
     )
 
 
