@@ -150,6 +150,7 @@ def test_a_step_of_all_clocks_is_no_motion(step, without):
     assert run.between(1013.0).horizontal_error.max() < 0.25
     assert run.worst_heading(1013.0) < 15.0
     assert "restarts" not in run.counters
+    assert not [name for name in run.counters if name.startswith("stray")]
 
 
 @pytest.mark.parametrize("estimator", [name for name in NAMES if name not in ("zupt", "dpa")])

@@ -112,7 +112,7 @@ class Timeline:
                 self._suspect_round = (t, len(readings), stray)
                 return False
             stamp, count, counter = self._suspect_round
-            if self.now < stamp < t:  # no stray, but the end of a blackout
+            if self._last[source] < stamp < t:  # no stray, but the end of a blackout
                 self._skipped[counter] -= count
             self._suspect_round = _NO_SUSPECT
         self._wheels_at_range = self._last[WHEELS]
