@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from command_support import attempt
 
+pytest.importorskip("numpy", "1.23", "the scoring in ../shared/tools needs numpy 1.23")
+
 NAMES = """healthy healthy_without_wheels wheels_without_imu base_link_ahead_of_axle
     anchors_heard_through_wall ranges_300_ms_late parked_with_motor_running
     parked_with_motor_running_no_wheels started_while_turning imu_frozen gyro_z_reversed
