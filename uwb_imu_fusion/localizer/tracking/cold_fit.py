@@ -38,7 +38,7 @@ class ColdFit(Snapshot):
         self.objection = ""  # the reason to start again, with its cure
 
     def after(self, recent: Sequence[Epoch], leader: Solution) -> ColdFit:
-        if not recent[-1].ranges:
+        if leader.failure or not recent[-1].ranges:
             return self
         if leader.monitor.rejection_ratio < _LEAST_RATIO and not self._trials:
             return self if self._due == math.inf else ColdFit(self._settings)
