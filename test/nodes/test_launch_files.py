@@ -233,7 +233,7 @@ def test_nav2(ros, tmp_path, arguments_of):
     ("arguments", "words"),
     [
         ({"imu_protocol": "morse"}, "Unknown protocol 'morse'"),
-        ({"anchors_file": ""}, "give anchors_file:="),
+        ({"anchors_file": ""}, "set anchors_file"),
         ({"anchors_file": "flat.csv"}, "has no column 'z'"),
         ({"position_topic": "fix", "estimator": "ls"}, "cannot take position fixes"),
         ({"params_file": "imu.yaml"}, "gone.yaml does not exist"),
