@@ -1,5 +1,6 @@
 """The usual mistakes are named, and nothing is named when nothing is wrong."""
 
+import cmath
 import math
 import re
 from dataclasses import replace
@@ -8,6 +9,7 @@ import pytest
 from tracking_support import BENCHMARK, recorded, simulated
 
 from uwb_imu_fusion import Anchor, ImuSample, RangeRound, State, WheelOdometry
+from uwb_imu_fusion.localizer.diagnostics import motion_checks
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.simulation import faults, layouts
 from uwb_imu_fusion.simulation.radio import RangeModel
@@ -140,6 +142,16 @@ def test_replay_says_when_a_warning_first_showed():
     list(replay(case.localizer(), case.samples, on_warning=said.append))
     assert len(said) == 1
     assert 6 <= int(re.match(r"At (\d+) s: Ranges to anchor '2'", said[0])[1]) <= 11
+
+
+@pytest.mark.parametrize("degrees", [60, 120])
+def test_a_sharp_turn_on_the_spot_is_not_taken_for_its_opposite(degrees):
+    path, place = motion_checks.Path(), 0j
+    for step in range(48):
+        heading = math.radians(degrees) * (step // 6)
+        path._points.append(motion_checks._Point(place, heading, -heading))
+        place += cmath.rect(0.4, heading)
+    assert path.turn_scales() == pytest.approx((1.0, -1.0), abs=0.3)
 
 
 def test_a_wrong_height_is_among_the_causes_in_planar_mode():

@@ -17,7 +17,7 @@ from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 
 from fusion_rig import Rig, between
 
-# Stopping the whole process would stop DDS too, whose peers then give up on it within a second.
+# Stopping the whole process would stop DDS too, and messages to it could then be lost.
 STALLING_NODE = """
 import pathlib, signal, sys
 from uwb_imu_fusion.nodes import fusion
