@@ -1,5 +1,7 @@
 """What the tests of the nodes share. They run real nodes, in processes of their own, over DDS."""
 
+import sys
+
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -17,6 +19,11 @@ sys.exit(launch_a_launch_file(launch_file_path=sys.argv[1], launch_file_argument
 
 class Ros(Probe):
     """The `ros` fixture. A traceback from any process fails the test."""
+
+    def start_nodes_with(self, program):
+        """From now on this Python code runs in the place of a node's module."""
+        run = self.run
+        self.run = lambda words: run([sys.executable, "-c", program, *words[3:]])
 
     def parameters(self, node, *names):
         request = GetParameters.Request(names=names)

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 
 import numpy as np
 import pytest
@@ -45,11 +44,10 @@ def test_a_stray_stamp_holds_nothing_up():
     assert ordered([1, 900, 3, 5], [2, 4, 6]) == [1, 2, 900, 3, 4, 5, 6]
 
 
-def test_a_backlog_that_comes_topic_by_topic_loses_nothing(ros, tmp_path, monkeypatch):
+def test_a_backlog_that_comes_topic_by_topic_loses_nothing(ros, tmp_path):
     """Cyclone DDS makes every backlog look like this."""
     os.mkfifo(pipe := tmp_path / "stall")
-    program, run = STALLING_NODE.format(pipe=str(pipe)), ros.run
-    monkeypatch.setattr(ros, "run", lambda words: run([sys.executable, "-c", program, *words[3:]]))
+    ros.start_nodes_with(STALLING_NODE.format(pipe=str(pipe)))
     flight = simulate(Scenario(duration=6.0), seed=3)
     rig = Rig(ros, tmp_path, flight.anchors).connect()
     rig.play(between(flight, 0, 3))

@@ -1,7 +1,5 @@
 """The lean executor, on real rclpy and DDS."""
 
-import sys
-
 import pytest
 from std_msgs.msg import Int32
 from std_srvs.srv import Trigger
@@ -29,13 +27,12 @@ def test_an_error_in_a_callback_is_not_taken_for_a_change_in_rclpy(ros):
         ros.spin(10.0)
 
 
-def test_the_node_still_works_under_an_rclpy_with_other_internals(ros, tmp_path, monkeypatch):
+def test_the_node_still_works_under_an_rclpy_with_other_internals(ros, tmp_path):
     program = (
         "import sys; from uwb_imu_fusion.nodes import executor, fusion; "
         "executor.implementation_singleton = None; sys.exit(fusion.main())"
     )
-    run = ros.run
-    monkeypatch.setattr(ros, "run", lambda words: run([sys.executable, "-c", program, *words[3:]]))
+    ros.start_nodes_with(program)
     flight = simulate(Scenario(duration=4.0), seed=3)
     rig = Rig(ros, tmp_path, flight.anchors).connect()
     rig.play(flight.samples, speed=4.0)
