@@ -33,6 +33,10 @@ class _Reference(NamedTuple):
     sensor: str
     site: str
 
+    @property
+    def unmirrored(self) -> str:
+        return f"that {self.site} is not mirrored"
+
 
 _RANGES = _Reference("the ranges", "the anchors file")
 _FIXES = _Reference("the position fixes", "the fixes' frame")
@@ -150,13 +154,13 @@ def check_motion_sensors(tracker: Tracker, path: Path) -> Iterator[Finding]:
     if not tracker.monitor.ranges_agree or not (repeated or tracker.t - leader.since > _LASTING):
         return
     reference = _RANGES if tracker.monitor.hears_ranges(tracker.t) else _FIXES
-    sensor, site, hint = *reference, height_hint(tracker.settings)
+    hint = height_hint(tracker.settings)
     if len(solutions.trusted) > 1:
         yield (
             "imu_and_wheels_differ",
             (
-                f"The IMU and the wheels disagree, and {sensor} have not yet shown which is "
-                "right: check imu_rpy, no_side_slip and the wheel radius."
+                f"The IMU and the wheels disagree, and {reference.sensor} have not yet shown "
+                "which is right: check imu_rpy, no_side_slip and the wheel radius."
             ),
         )
         return
@@ -168,7 +172,7 @@ def check_motion_sensors(tracker: Tracker, path: Path) -> Iterator[Finding]:
             "anchors_mirrored",
             (
                 "The track turns left where the gyroscope and the wheels turn right, so "
-                f"{site} is mirrored: with z up, y must point to the left of x."
+                f"{reference.site} is mirrored: with z up, y must point to the left of x."
             ),
         )
         return
@@ -179,23 +183,22 @@ def check_motion_sensors(tracker: Tracker, path: Path) -> Iterator[Finding]:
         mounting = "imu_rpy, " if epoch.motion is not None and not imu else ""
         cause = (
             f"unless they slip, check the wheel radius, no_side_slip, {mounting}that the twist is "
-            f"in m/s and rad/s, and that {site} is not mirrored"
+            f"in m/s and rad/s, and {reference.unmirrored}"
         )
         if wheel_scale is not None and wheel_scale < 0.0:
             cause = (
-                "they turn the wrong way, so check the sign of the yaw rate, and that "
-                f"{site} is not mirrored"
+                "they turn the wrong way, so check the sign of the yaw rate, and "
+                f"{reference.unmirrored}"
             )
-        text = f"The wheels disagree with {sensor}, and are left out: {cause}.{hint}"
+        text = f"The wheels disagree with {reference.sensor}, and are left out: {cause}.{hint}"
         yield "wheels_disagree", text
 
 
 def _imu_fault(
     gyro_scale: float | None, wheels_agree: bool, reference: _Reference, hint: str
 ) -> Finding:
-    sensor, unmirrored = reference.sensor, f"that {reference.site} is not mirrored"
     if gyro_scale is not None and gyro_scale < 0.0:
-        mirror = "" if wheels_agree else f", and {unmirrored}"
+        mirror = "" if wheels_agree else f", and {reference.unmirrored}"
         return "gyro_reversed", (
             "The gyroscope turns the wrong way, so the IMU is left out: check the sign of its z "
             f"axis{mirror}."
@@ -207,10 +210,11 @@ def _imu_fault(
         )
     if gyro_scale is not None:
         return "accelerometer_disagrees", (
-            f"The accelerometer disagrees with {sensor}, so the IMU is left out: check "
-            f"imu_rpy and the signs of its axes, and mount it against vibration.{hint}"
+            f"The accelerometer disagrees with {reference.sensor}, so the IMU is left out: "
+            f"check imu_rpy and the signs of its axes, and mount it against vibration.{hint}"
         )
     return "imu_disagrees", (
-        f"The IMU disagrees with {sensor}, and is left out: check the signs and scales of its "
-        f"gyroscope and accelerometer, that it does not vibrate, and {unmirrored}.{hint}"
+        f"The IMU disagrees with {reference.sensor}, and is left out: check the signs and scales "
+        "of its gyroscope and accelerometer, that it does not vibrate, and "
+        f"{reference.unmirrored}.{hint}"
     )

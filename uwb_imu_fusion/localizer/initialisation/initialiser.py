@@ -118,7 +118,8 @@ class Initialiser(acquisition.Search):
         place = (settings.initial_x, settings.initial_y, settings.base_height)
         initial = given_fix(place, math.hypot(settings.initial_position_stddev, self._driven))
         (fix, yaw, yaw_variance), self.given = self.given or (initial, *self._initial_yaw()), None
-        self.placed, (x, y, z) = fix, settings.imu_position
+        self.placed = fix
+        x, y, z = settings.imu_position
         return acquisition.Consensus([fix], (-x, -y, -z), None, [_AT_GIVEN_POSE]), yaw, yaw_variance
 
     def _from_sensors(self, recent: Sequence[Epoch], accel: Vector | None) -> _Found | None:
