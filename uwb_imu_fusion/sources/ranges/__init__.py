@@ -1,0 +1,1 @@
+"""Ranges to anchors, and the bearings that come with them."""
