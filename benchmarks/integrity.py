@@ -52,7 +52,7 @@ def outcome(seed: int, run: Run) -> Outcome:
     share = 0.0
     if estimates:
         track, motion = Track.from_estimates(estimates), run.case.motion
-        errors = Comparison(track, Track(track.t, motion.at(motion.position, track.t)), 0, 0, 1)
+        errors = Comparison(track, Track(track.t, motion.at(motion.position, track.t)), 0, 0, 1, 1)
         wrong = misleads(errors.horizontal_error, errors.horizontal_nees)
         share = float(wrong[1:].dot(np.diff(track.t))) / (DURATION - SETTLE)
     warnings = {code: t for code, t in warnings.items() if code not in _NOT_ALARMS}

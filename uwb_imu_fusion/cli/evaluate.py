@@ -64,13 +64,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     limits = parser.add_argument_group("limits", "The exit status is 1 when one is passed.")
     for name, limit in gate.LIMITS.items():
-        share = name == gate.COVERAGE
+        implied = f" (default with any other limit: {gate.DEFAULT_COVERAGE})"
         limits.add_argument(
             gate.option(name),
-            type=number_from(0.0, 1.0 if share else _LARGEST),
-            metavar="SHARE" if share else "M",
-            help=limit.label
-            + (f" (default with any other limit: {gate.DEFAULT_COVERAGE})" if share else ""),
+            type=number_from(0.0, 1.0 if limit.is_share else _LARGEST),
+            metavar="SHARE" if limit.is_share else "M",
+            help=limit.label + (implied if name == gate.COVERAGE else ""),
         )
     add_recording_options(parser)
     parser.set_defaults(wheel_topic=NONE)  # no figure depends on the wheels
@@ -93,6 +92,12 @@ def run(args: argparse.Namespace) -> int:
     figures = scores.summarize(comparison)
     limits = {name: value for name in gate.LIMITS if (value := getattr(args, name)) is not None}
     failures = gate.failures(figures, limits)
+    if gate.AVAILABILITY in limits and not figures.has_states:
+        _log.warning(
+            "%s has no states, so only its holes count as unavailable: give the CSV track that "
+            "replay writes.",
+            args.track,
+        )
     if args.report:
         _report(args, track, truth, comparison, recording, failures if limits else None)
     if args.json:

@@ -23,20 +23,24 @@ class Expiry:
 
     def has_expired(self, estimate: Estimate, state: State) -> bool:
         """Call this for each estimate in turn."""
-        settings, covariance = self._settings, estimate.covariance
+        covariance = estimate.covariance
+        return self.has_expired_at(estimate.t, float(covariance[0, 0] + covariance[1, 1]), state)
+
+    def has_expired_at(self, t: float, variance: float, state: State) -> bool:
+        """The same for a row of a track. `variance` is the sum of those along x and y."""
+        settings = self._settings
         if settings.tf_when_lost:
             return False
-        variance = float(covariance[0, 0] + covariance[1, 1])
         if state is State.LOST:
             self._cause = self._cause or "The pose is lost"
         elif state is not State.DEAD_RECKONING or self._aided is None:
-            self._aided, self._cause = (estimate.t, variance), ""
+            self._aided, self._cause = (t, variance), ""
         elif not self._cause:
             then, variance_then = self._aided
             # Twice the distance RMS holds 95 to 98% of a horizontal error.
             if 2.0 * math.sqrt(max(variance - variance_then, 0.0)) > settings.max_drift:
                 self._cause = f"Dead reckoning may have drifted {settings.max_drift:g} m"
-            elif abs(estimate.t - then) > settings.max_dead_reckoning:
+            elif abs(t - then) > settings.max_dead_reckoning:
                 self._cause = f"Dead reckoning has lasted {settings.max_dead_reckoning:g} s"
         return bool(self._cause)
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.evaluation.scoring.availability import Usability, longest_step
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Sample
 from uwb_imu_fusion.status import State, Status
@@ -26,6 +27,7 @@ class Journal:
     def __init__(self, status: Callable[[], Status]) -> None:
         self._status = status
         self.times, self._stamps, self._track = array("d"), array("d"), array("d")
+        self._estimated, self._usable = array("d"), array("b")  # for each estimate
         self.states: list[State] = []
         self.warnings: dict[str, str] = {}  # the first wording of each
         self.warned: dict[str, list[int]] = defaultdict(list)  # at which looks
@@ -51,10 +53,13 @@ class Journal:
         self.complete = True
 
     def following(self, estimates: Iterable[Estimate]) -> Iterator[Estimate]:
-        noted = math.inf
+        noted, usability = math.inf, Usability()
         for estimate in estimates:
+            variance = float(estimate.covariance[0, 0] + estimate.covariance[1, 1])
+            self._estimated.append(estimate.t)
+            self._usable.append(usability.is_usable(estimate.t, variance, estimate.state))
             if abs(estimate.t - noted) >= _TRACK_PERIOD:
-                noted, variance = estimate.t, estimate.covariance[0, 0] + estimate.covariance[1, 1]
+                noted = estimate.t
                 self._track.extend((noted, *estimate.position[:2], math.sqrt(abs(variance))))
             yield estimate
 
@@ -86,6 +91,14 @@ class Journal:
         """Of the time."""
         steps = np.diff(self.times, prepend=0.0)
         return float(steps[[one is state for one in self.states]].sum() / max(steps.sum(), 1e-9))
+
+    @property
+    def availability(self) -> float:
+        """The share of the whole run with a usable pose. The wait for the first one counts too."""
+        t = np.array(self._estimated)
+        steps = np.diff(t)
+        served = np.array(self._usable, bool)[:-1] & (steps > 0) & (steps <= longest_step(t))
+        return min(float(steps[served].sum()) / max(self.times[-1], 1e-9), 1.0)
 
     def _look(self, now: float, stamp: float) -> None:
         self.last = status = self._status()

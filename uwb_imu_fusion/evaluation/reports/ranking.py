@@ -41,7 +41,7 @@ class Entry(NamedTuple):
 
 def table(entries: Sequence[Entry]) -> Rows:
     head = "estimator", "RMSE xy (m)", "RMSE 3D (m)", "95% xy (m)", "worst xy (m)", "heading (deg)"
-    rows = [[*head, "coverage", "x real time"]]
+    rows = [[*head, "coverage", "availability", "x real time"]]
     for name, scores, speed, *_ in entries:
         errors = (
             scores.rmse_horizontal,
@@ -51,7 +51,8 @@ def table(entries: Sequence[Entry]) -> Rows:
         )
         heading = "" if scores.rmse_heading is None else f"{math.degrees(scores.rmse_heading):.1f}"
         lengths = (f"{error:.3f}" for error in errors)
-        rows.append([name, *lengths, heading, f"{scores.coverage:.0%}", f"{speed:.0f}"])
+        shares = f"{scores.coverage:.0%}", f"{scores.availability:.1%}"
+        rows.append([name, *lengths, heading, *shares, f"{speed:.0f}"])
     return rows
 
 

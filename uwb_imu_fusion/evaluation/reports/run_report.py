@@ -75,6 +75,7 @@ def write_run_report(
 
 def _figures(journal: Journal) -> Iterator[tuple[str, str]]:
     yield "Duration", f"{journal.times[-1]:.0f} s"
+    yield "Availability", f"{journal.availability:.1%} of the time"
     yield "Tracking", f"{journal.share(State.TRACKING):.0%} of the time"
     if len(track := journal.track):
         yield "Claimed horizontal σ, median", f"{np.median(track[:, 3]):.2f} m"

@@ -22,5 +22,7 @@ def summary_rows(scores: Scores) -> list[tuple[str, str]]:
     if scores.misleading is not None:
         rows.append(("Misleading rows", f"{scores.misleading:.1%}"))
     rows.append(("Coverage", f"{scores.coverage:.1%}"))
+    caveat = "" if scores.has_states else " (no states)"
+    rows.append(("Availability", f"{scores.availability:.1%}{caveat}"))
     rows.append(("Scored", f"{scores.samples} rows, {scores.end - scores.start:.1f} s"))
     return rows

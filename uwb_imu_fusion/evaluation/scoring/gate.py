@@ -11,15 +11,18 @@ from uwb_imu_fusion.evaluation.scoring.scores import Scores
 class Limit(NamedTuple):
     score: str
     label: str
+    is_share: bool = False  # a share is bounded from below, and an error in metres from above
 
 
 COVERAGE = "min_coverage"
+AVAILABILITY = "min_availability"
 DEFAULT_COVERAGE = 0.99
 LIMITS = {
     "max_rmse": Limit("rmse_horizontal", "horizontal RMSE"),
     "max_rmse_3d": Limit("rmse_3d", "3D RMSE"),
     "max_error": Limit("max_horizontal", "worst horizontal error"),
-    COVERAGE: Limit("coverage", "share of the scored time that the track covers"),
+    COVERAGE: Limit("coverage", "share of the scored time that the track covers", True),
+    AVAILABILITY: Limit("availability", "share of the scored time with a usable pose", True),
 }
 
 
@@ -35,10 +38,10 @@ def failures(scores: Scores, limits: Mapping[str, float]) -> list[str]:
     """
     found = []
     for name, bound in ({COVERAGE: DEFAULT_COVERAGE, **limits} if limits else {}).items():
-        value = getattr(scores, LIMITS[name].score)
-        if name == COVERAGE and not value >= bound:
-            found.append(f"the coverage is {value:.4f}, below {option(name)} {bound:g}.")
-        elif name != COVERAGE and not value <= bound:
-            label = LIMITS[name].label
+        score, label, is_share = LIMITS[name]
+        value = getattr(scores, score)
+        if is_share and not value >= bound:
+            found.append(f"the {score} is {value:.4f}, below {option(name)} {bound:g}.")
+        elif not is_share and not value <= bound:
             found.append(f"the {label} is {value:.4f} m, above {option(name)} {bound:g}.")
     return found

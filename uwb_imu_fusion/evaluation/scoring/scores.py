@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.evaluation.scoring.availability import available_rows, share_of_time
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.rotations import Array
 
@@ -16,7 +17,6 @@ MAX_TRUTH_GAP = 0.25
 CHI_SQUARE_95 = -2 * math.log(0.05)  # with two degrees of freedom
 _CHI_SQUARE_999 = 13.82
 _HARMFUL = 0.5  # m
-_HOLE_LIMITS = (0.25, 1.0)  # s; between them, a hole is three of the track's usual steps
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Comparison:
     start: float
     end: float
     coverage: float
+    availability: float
 
     @property
     def error(self) -> Array:
@@ -82,7 +83,9 @@ class Scores:
     samples: int
     start: float
     end: float
-    misleading: float | None = None
+    misleading: float | None
+    availability: float
+    has_states: bool  # without them, only holes lower the availability
 
 
 def compare(
@@ -120,8 +123,12 @@ def compare(
         raise InputError(
             f"The truth's rows are more than {max_truth_gap:g} s apart: raise --max-truth-gap."
         )
-    coverage = _coverage(track.t, truth.t, (start, max(start, last_sample)), max_truth_gap)
-    return Comparison(scored, interpolate(truth, scored.t), start, end, coverage)
+    span = (start, max(start, last_sample))
+    coverage, availability = (
+        share_of_time(track.t, counts, truth.t, span, max_truth_gap)
+        for counts in (np.ones(len(track), bool), available_rows(track))
+    )
+    return Comparison(scored, interpolate(truth, scored.t), start, end, coverage, availability)
 
 
 def summarize(comparison: Comparison) -> Scores:
@@ -143,6 +150,8 @@ def summarize(comparison: Comparison) -> Scores:
         start=comparison.start,
         end=comparison.end,
         misleading=None if nees is None else float(np.mean(misleads(horizontal, nees))),
+        availability=comparison.availability,
+        has_states=comparison.track.state is not None,
     )
 
 
@@ -189,16 +198,3 @@ def interpolate(track: Track, t: Array) -> Track:
 
 def _rms(values: Array) -> float:
     return math.sqrt(np.mean(values**2))
-
-
-def _coverage(t: Array, truth_t: Array, span: tuple[float, float], max_truth_gap: float) -> float:
-    """The share of the time with truth during which the track has no hole."""
-    steps = np.diff(t)
-    usual = float(np.median(steps[steps > 0])) if steps.any() else 0.0
-    longest = min(max(3 * usual, _HOLE_LIMITS[0]), _HOLE_LIMITS[1])
-    truth_steps = np.diff(truth_t)
-    with_truth = np.cumsum(np.append(0.0, np.where(truth_steps <= max_truth_gap, truth_steps, 0)))
-    edges = np.concatenate([[min(span[0], t[0])], t, [max(truth_t[-1], t[-1])]])
-    due = np.diff(np.interp(np.clip(edges, *span), truth_t, with_truth))
-    missed = due[np.diff(edges) > longest].sum()
-    return round(float(1 - missed / due.sum()), 6) if due.sum() > 0 else 1.0
