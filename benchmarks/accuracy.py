@@ -24,6 +24,7 @@ from peers.recording import Recording
 from real_recordings import (
     NAMES,
     WHEELED,
+    availability,
     folder,
     geometric_mean,
     pair,
@@ -48,29 +49,32 @@ HONESTY = ("Inside the 95% ellipse", "Misleading", "Median heading error")
 
 def accuracy() -> None:
     """Every track is scored by the peers' rule, which shares no code with ours."""
-    live, smoothed = {}, {}
+    live, smoothed, live_shares, smoothed_shares = {}, {}, {}, {}
     for name in NAMES:
         recording = Recording(folder(name))
         plain = gtsam_isam2.tracks(recording, gtsam_isam2.PLAIN)
         tuned = gtsam_isam2.tracks(recording, gtsam_isam2.TUNED)
         tracks = uwb_only.track(recording), filterpy_inertial.track(recording), plain[0], tuned[0]
-        live[name] = [*map(recording.rmse, (*tracks, ours(name, Settings())))]
-        tracks = plain[1], tuned[1], ours(name, Settings(), smooth=True)
-        smoothed[name] = [*map(recording.rmse, tracks)]
-    print_scores(live, "Live", "UWB only", "FilterPy", "GTSAM", "Tuned GTSAM", "**Ours**")
-    print_scores(smoothed, "Smoothed", "GTSAM", "Tuned GTSAM", "**Ours**")
+        track, live_shares[name] = ours(name, recording.scored_from)
+        live[name] = [*map(recording.rmse, (*tracks, track))]
+        track, smoothed_shares[name] = ours(name, recording.scored_from, smooth=True)
+        smoothed[name] = [*map(recording.rmse, (plain[1], tuned[1], track))]
+    peers = "UWB only", "FilterPy", "GTSAM", "Tuned GTSAM"
+    print_scores(live, live_shares, "Live", *peers, "**Ours**")
+    print_scores(smoothed, smoothed_shares, "Smoothed", "GTSAM", "Tuned GTSAM", "**Ours**")
 
 
 def wheeled() -> None:
     """Robots with wheels and no IMU, scored from when the wheels have gone 2 m."""
-    scores, rows = {}, []
+    scores, shares, rows = {}, {}, []
     for name, settings in WHEELED.items():
         recording, (track, comparison, _) = Recording(folder(name)), run(name, settings)
         tracks = filterpy_planar.best_track(recording), np.column_stack([track.t, track.position])
         scores[name] = [recording.rmse(one)[:1] for one in tracks]
-        rows.append((f"`{name}`", *honesty(comparison, recording.scored_from)))
-    print_scores(scores, "Wheels", "FilterPy planar", "**Ours**")
-    print_header("Recording", *HONESTY)
+        shares[name] = availability(name, track, recording.scored_from)
+        rows.append((f"`{name}`", shares[name], *honesty(comparison, recording.scored_from)))
+    print_scores(scores, shares, "Wheels", "FilterPy planar", "**Ours**")
+    print_header("Recording", "Available", *HONESTY)
     for row in rows:
         print_row(*row)
 
@@ -84,31 +88,37 @@ def honesty(comparison: Comparison, start: float) -> tuple[str, str, str]:
     return f"{np.mean(nees < CHI_SQUARE_95):.0%}", f"{misleads(errors, nees).mean():.2%}", heading
 
 
-def print_scores(scores: dict[str, list[tuple[float, ...]]], *titles: str) -> None:
-    print_header(*titles)
+def print_scores(
+    scores: dict[str, list[tuple[float, ...]]], available: dict[str, str], *titles: str
+) -> None:
+    print_header(*titles, "Ours available")
     for name, row in scores.items():
-        print_row(f"`{name}`", *map(pair, row))
-    print_row("**Geometric mean**", *map(pair, geometric_mean([*scores.values()])))
+        print_row(f"`{name}`", *map(pair, row), available[name])
+    print_row("**Geometric mean**", *map(pair, geometric_mean([*scores.values()])), "")
 
 
-def ours(name: str, settings: Settings, smooth: bool = False) -> np.ndarray:
-    track = run(name, settings, smooth)[0]
-    return np.column_stack([track.t, track.position])
+def ours(name: str, start: float, smooth: bool = False) -> tuple[np.ndarray, str]:
+    """The track in the peers' form, and its availability from `start` on."""
+    track = run(name, Settings(), smooth)[0]
+    return np.column_stack([track.t, track.position]), availability(name, track, start)
 
 
 def details() -> None:
-    print_header("Recording", "First fix", *HONESTY)
+    print_header("Recording", "First fix", "Available", *HONESTY)
     for name in NAMES:
         track, comparison, first_range = run(name, Settings())
         inside, misleading, _ = honesty(comparison, first_range)
         heading = honesty(comparison, first_range + 20.0)[2]
-        print_row(f"`{name}`", f"{track.t[0] - first_range:.1f} s", inside, misleading, heading)
-    print_header("Recording", "RMSE", "Worst 3D error", *HONESTY)
+        first_fix = f"{track.t[0] - first_range:.1f} s"
+        available = availability(name, track, comparison.start)
+        print_row(f"`{name}`", first_fix, available, inside, misleading, heading)
+    print_header("Recording", "RMSE", "Worst 3D error", "Available", *HONESTY)
     for name, settings in OTHERS.items():
-        _, comparison, first_range = run(name, settings)
+        track, comparison, first_range = run(name, settings)
         found = summarize(comparison)
         rmse = pair((found.rmse_horizontal, found.rmse_3d))
-        print_row(f"`{name}`", rmse, f"{found.max_3d:.1f}", *honesty(comparison, first_range))
+        worst, available = f"{found.max_3d:.1f}", availability(name, track, comparison.start)
+        print_row(f"`{name}`", rmse, worst, available, *honesty(comparison, first_range))
 
 
 def cpu_time(work: Callable[[], object]) -> float:

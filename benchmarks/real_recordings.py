@@ -56,6 +56,13 @@ def run(name: str, settings: Settings, smooth: bool = False) -> tuple[Track, Com
     return track, compare(track, truth, first_range), first_range
 
 
+def availability(name: str, track: Track, start: float) -> str:
+    """The share of the time from `start` on with a usable pose, as a cell of a table."""
+    _, _, samples, truth = _load(name)
+    found = compare(track, truth, start, settle=0.0, last_sample=samples[-1].t)
+    return f"{found.availability:.1%}"
+
+
 def scores(settings: Settings) -> list[Scores]:
     return [summarize(run(name, settings)[1]) for name in NAMES]
 
