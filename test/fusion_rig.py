@@ -12,9 +12,9 @@ from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion import ImuSample, RangeRound, rotations
+from uwb_imu_fusion.messages import pose, seconds
 from uwb_imu_fusion.msg import FusionStatus, RangeArray
 from uwb_imu_fusion.nodes import messages
-from uwb_imu_fusion.recordings.conversion.messages import pose, seconds
 from uwb_imu_fusion.recordings.site.site_files import write_anchors
 
 LEAD = 1.0  # s of stamps by which the input may run ahead of the odometry

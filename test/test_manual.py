@@ -7,6 +7,7 @@ import pytest
 
 import uwb_imu_fusion
 from uwb_imu_fusion.localizer.diagnostics import skip_watch
+from uwb_imu_fusion.sources.registry import SOURCES
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,8 +43,13 @@ def test_the_library_page_has_every_public_name_and_a_working_example():
 
 
 def test_every_warning_of_the_localizer_is_explained():
-    source = "".join(map(text, (ROOT / "uwb_imu_fusion" / "localizer").rglob("*_checks.py")))
-    codes = {*re.findall(r'(?:yield|return) \(?\s*"([a-z_]+)",', source), *skip_watch._WARNINGS}
+    folders = (ROOT / "uwb_imu_fusion" / name for name in ("localizer", "sources"))
+    source = "".join(text(file) for folder in folders for file in folder.rglob("*.py"))
+    codes = {*re.findall(r'(?:yield|return|silent=) ?\(?\s*"([a-z_]+)",', source)}
+    codes |= {kind.words.silent[0] for kind in SOURCES if kind.words.silent}
     page = text(ROOT / "docs" / "troubleshooting.md")
     assert len(codes) > 30
-    assert {code for code in codes if f"`{code}`" not in page} == set()
+    # The counters that all sources share are listed once, with the sources' names.
+    for code in codes | skip_watch.wording(SOURCES).keys():
+        fault, _, name = code.partition("_")
+        assert f"`{code}`" in page or (f"`{fault}_NAME`" in page and f"`{name}`" in page), code

@@ -10,10 +10,12 @@ from benchmarks import real_recordings
 from uwb_imu_fusion import Localizer, PositionFix, RangeRound, Settings
 from uwb_imu_fusion.evaluation.scoring.scores import compare, interpolate, summarize
 from uwb_imu_fusion.localizer.replay import replay
+from uwb_imu_fusion.models.epoch import Epoch
 from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.simulation.faults import map_ranges
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
+from uwb_imu_fusion.sources.registry import SOURCES
 
 FILTERS = ("arckf", "ekf", "ukf")
 BENCHMARK = real_recordings.NAMES
@@ -109,3 +111,13 @@ def recorded(shared, name):
 @functools.cache
 def clean_run(shared, name):
     return recorded(shared, name).run()
+
+
+def epoch_of(t, dt, settings=None, **readings):
+    """One with these checked readings, by source."""
+    epoch = Epoch(t, dt, {})
+    for source in SOURCES:
+        if source.name in readings:
+            heard = source(settings or Settings()).after(readings[source.name], epoch, None)
+            epoch.inputs[source.name] = heard
+    return epoch

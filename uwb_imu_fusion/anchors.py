@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from uwb_imu_fusion.samples import Vector
 
@@ -23,6 +24,7 @@ class Anchor:
     range_offset: float = 0.0
 
 
+@lru_cache(maxsize=1024)
 def canonical_id(name: str) -> str:
     """The form in which ids are compared: `0x1A2B` and `1a2b` agree, `0123` and `123` do not."""
     name = name.strip().casefold()

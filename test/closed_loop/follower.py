@@ -4,7 +4,7 @@ import math
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.frames.pose import Pose
-from uwb_imu_fusion.recordings.conversion.messages import pose, seconds
+from uwb_imu_fusion.messages import pose, seconds
 
 SPEED, YAW_RATE = 0.5, 1.2
 _ACCELERATION, _ANGULAR_ACCELERATION = 1.5, 4.0

@@ -11,10 +11,10 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
+from uwb_imu_fusion.messages import seconds
 from uwb_imu_fusion.msg import FusionStatus, RangeArray
 from uwb_imu_fusion.nodes.demo.base import Base
 from uwb_imu_fusion.nodes.messages import stamp_at
-from uwb_imu_fusion.recordings.conversion.messages import seconds
 from uwb_imu_fusion.recordings.site.site_files import write_anchors
 from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice
 

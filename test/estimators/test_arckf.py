@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tracking_support import Run, clean_run, simulated
+from tracking_support import Run, clean_run, epoch_of, simulated
 
 from uwb_imu_fusion import Localizer, Settings, rotations
 from uwb_imu_fusion.estimators.baselines.arckf_published import PublishedArckf
-from uwb_imu_fusion.estimators.interface import Start
-from uwb_imu_fusion.models.epoch import Epoch, Observation
+from uwb_imu_fusion.models.epoch import Observation
+from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_file import read_settings
@@ -53,7 +53,7 @@ def one_update(anchors, ranges):
         Observation(0.0, ("", str(k)), anchor, origin, distance, 0.01)
         for k, (anchor, distance) in enumerate(zip(anchors, ranges, strict=True))
     ]
-    return first.step(Epoch(0.0, 0.0, None, ranges=seen)).belief
+    return first.step(epoch_of(0.0, 0.0, published(), range=seen)).belief
 
 
 def test_the_published_filter_inflates_p_until_a_credible_range_passes():

@@ -8,8 +8,8 @@ from scipy.stats import t
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimators.coupled import kalman, priors, smoother, startup
 from uwb_imu_fusion.estimators.coupled.ukf import SigmaPoints
-from uwb_imu_fusion.models.interface import MeasurementModel, StateBlock
-from uwb_imu_fusion.models.layout import Layout
+from uwb_imu_fusion.models.interface import MeasurementModel
+from uwb_imu_fusion.models.layout import Layout, StateBlock
 from uwb_imu_fusion.models.measurements import PointPosition
 from uwb_imu_fusion.models.strapdown import SIZE, NavState, coast, coasting_transition
 
@@ -72,7 +72,7 @@ def test_exchanging_a_prior_gives_what_the_other_prior_would_have_given(truth, w
         belief.update(measured, H @ P, np.linalg.inv(H @ P @ H.T + 0.01 * np.eye(30)))
         return belief
 
-    first = Layout([block], {"offset": 0.15**2})
+    first = Layout({"radio": [block]}, {"offset": 0.15**2})
     belief = posterior(first)
     second = priors.adapted(belief, first, reach=10.0)
     assert (second.priors["offset"] > 0.15**2) == widens

@@ -9,12 +9,14 @@ import pytest
 from uwb_imu_fusion import Estimate, Settings, rotations
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, extend
 from uwb_imu_fusion.localizer.base_link import BaseLink
-from uwb_imu_fusion.models import measurements, wheels
+from uwb_imu_fusion.models import measurements
 from uwb_imu_fusion.models import strapdown as model
-from uwb_imu_fusion.models.epoch import Bearing, Observation, WheelReading
+from uwb_imu_fusion.models.epoch import Bearing, Observation
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel
 from uwb_imu_fusion.simulation.trajectories import FigureOfEight
+from uwb_imu_fusion.sources.wheels import model as wheels
+from uwb_imu_fusion.sources.wheels.model import WheelReading
 
 STATE = model.NavState(
     (1.0, 2.0, 0.5),
@@ -88,7 +90,7 @@ def ranges(bearing=None):
         Observation(9.96, ("a", "1"), (5.0, -1.0, 2.5), (0.2, -0.1, 0.4), 5.0, 0.01, bearing),
         Observation(10.0, ("b", "2"), (-2.0, 4.0, 0.3), (-0.3, 0.0, 0.1), 4.0, 0.01),
     ]
-    return measurements.Ranges(seen[:1] if bearing else seen, 10.0, GYRO)
+    return measurements.Distances(seen[:1] if bearing else seen, 10.0, GYRO)
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def test_the_liar_is_named_and_the_rest_carry_the_pose(code):
 def test_a_sensor_comes_back_when_it_agrees_again(kind, change, name):
     run = spoilt(kind, change, 1012.0, 1018.0).run(**FLOOR)
     assert run.counters[f"excluded_{name}"] >= 1
-    assert not run.localizer._timeline.history.tracker().solutions.leader.excluded
+    assert not run.localizer._timeline.history.tracker().supervisor.leader.excluded
     assert run.estimates[-1].state is State.TRACKING
     assert run.worst_heading(1040.0) < 3.0
 

@@ -8,6 +8,7 @@ import pytest
 from tracking_support import FILTERS, Run, simulated
 
 from uwb_imu_fusion import State, rotations
+from uwb_imu_fusion.models.range_errors import links_of
 from uwb_imu_fusion.simulation import faults, layouts
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
@@ -251,4 +252,4 @@ def test_a_site_of_hundreds_of_anchors_keeps_states_for_those_in_view():
     heard = {item.anchor for s in case.samples for item in getattr(s, "ranges", ())}
     bank = run.localizer._timeline.history.tracker().estimator
     assert len(heard) > 30
-    assert len(bank._members[0].filter.layout.links) <= 20
+    assert len(links_of(bank._members[0].filter.layout)) <= 20

@@ -9,7 +9,7 @@ import pytest
 from tracking_support import BENCHMARK, recorded, simulated
 
 from uwb_imu_fusion import Anchor, ImuSample, RangeRound, State, WheelOdometry
-from uwb_imu_fusion.localizer.diagnostics import motion_checks
+from uwb_imu_fusion.localizer.diagnostics import blame
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.simulation import faults, layouts
 from uwb_imu_fusion.simulation.radio import RangeModel
@@ -146,12 +146,12 @@ def test_replay_says_when_a_warning_first_showed():
 
 @pytest.mark.parametrize("degrees", [60, 120])
 def test_a_sharp_turn_on_the_spot_is_not_taken_for_its_opposite(degrees):
-    path, place = motion_checks.Path(), 0j
+    path, place = blame.Path(), 0j
     for step in range(48):
         heading = math.radians(degrees) * (step // 6)
-        path._points.append(motion_checks._Point(place, heading, -heading))
+        path.points.append((place, {"imu": heading, "wheels": -heading}))
         place += cmath.rect(0.4, heading)
-    assert path.turn_scales() == pytest.approx((1.0, -1.0), abs=0.3)
+    assert path.turn_scales() == pytest.approx({"imu": 1.0, "wheels": -1.0}, abs=0.3)
 
 
 def test_a_wrong_height_is_among_the_causes_in_planar_mode():

@@ -5,12 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from tracking_support import epoch_of
 
 from uwb_imu_fusion import ImuSample, Settings
 from uwb_imu_fusion.estimators import registry
-from uwb_imu_fusion.estimators.interface import Start
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, extend
-from uwb_imu_fusion.models.epoch import Bearing, Epoch, Observation
+from uwb_imu_fusion.models.epoch import Bearing, Inertia, Observation
+from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.ranging import least_squares
 from uwb_imu_fusion.ranging.multilateration import Fix
 
@@ -52,7 +53,7 @@ def epochs(anchors=SQUARE, bearings=False):
         if bearings:
             seen[0].bearing = Bearing(angles[0], STDDEV**2, False)
         motion = extend(NO_MOTION, before, after)
-        yield Epoch(after.t, DT, motion, (before, after), seen)
+        yield epoch_of(after.t, DT, imu=[Inertia(after.t, motion, (before, after))], range=seen)
 
 
 def circles(epoch):

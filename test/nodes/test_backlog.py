@@ -8,10 +8,10 @@ import pytest
 from std_msgs.msg import Int32
 
 from uwb_imu_fusion import ImuSample
+from uwb_imu_fusion.messages import seconds
 from uwb_imu_fusion.nodes.backlog import in_order
 from uwb_imu_fusion.nodes.messages import imu_message
 from uwb_imu_fusion.nodes.rate_limit import RateLimit
-from uwb_imu_fusion.recordings.conversion.messages import seconds
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 
 from fusion_rig import Rig, between

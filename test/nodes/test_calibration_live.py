@@ -12,8 +12,8 @@ from uwb_imu_fusion import Localizer
 from uwb_imu_fusion.inertial.calibration import ImuCalibration, TriadCalibration
 from uwb_imu_fusion.inertial.calibration_file import to_yaml
 from uwb_imu_fusion.localizer.replay import replay
+from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.nodes.messages import imu_message
-from uwb_imu_fusion.recordings.conversion.messages import pose
 from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.samples import ImuSample, Range, RangeRound

@@ -9,8 +9,8 @@ from sensor_msgs.msg import Imu
 
 from uwb_imu_fusion import Anchor, Range, RangeRound
 from uwb_imu_fusion.estimators.registry import NAMES
+from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.msg import RangeArray
-from uwb_imu_fusion.recordings.conversion.messages import pose
 from uwb_imu_fusion.simulation import layouts
 from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice, play
 from uwb_imu_fusion.simulation.radio import RangeModel

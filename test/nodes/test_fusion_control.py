@@ -15,8 +15,8 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion import ImuSample, Range, RangeRound, WheelOdometry, rotations
+from uwb_imu_fusion.messages import pose, vector
 from uwb_imu_fusion.msg import FusionStatus
-from uwb_imu_fusion.recordings.conversion.messages import pose, vector
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.trajectories import Still
 

@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion import ImuSample, WheelOdometry
+from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.nodes.messages import set_xyz, set_xyzw
-from uwb_imu_fusion.recordings.conversion.messages import pose
 from uwb_imu_fusion.recordings.site.site_files import write_tags
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel

@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker, MarkerArray
 
 from uwb_imu_fusion import ImuSample, Localizer, Settings
+from uwb_imu_fusion.messages import pose, vector
 from uwb_imu_fusion.msg import FusionStatus
-from uwb_imu_fusion.recordings.conversion.messages import pose, vector
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.trajectories import FigureOfEight
 

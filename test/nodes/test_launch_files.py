@@ -15,8 +15,8 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
+from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.nodes.demo import demo_devices, scenes
-from uwb_imu_fusion.recordings.conversion.messages import pose
 from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice
 
 from ros_support import LATCHED, LAUNCH

@@ -9,8 +9,8 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion import Anchor, RangeRound, WheelOdometry, rotations
+from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.msg import FusionStatus
-from uwb_imu_fusion.recordings.conversion.messages import pose
 from uwb_imu_fusion.recordings.site.site_files import write_anchors
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel

@@ -15,9 +15,9 @@ from command_support import run
 from drive_support import LAPS, SITE, delayed, laps
 
 from uwb_imu_fusion import rotations
+from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.msg import FusionStatus
 from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
-from uwb_imu_fusion.recordings.conversion.messages import pose
 from uwb_imu_fusion.recordings.csv.writer import write_table
 from uwb_imu_fusion.simulation.radio import RangeModel
 

@@ -9,9 +9,9 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion import PositionFix, rotations
+from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.msg import FusionStatus
 from uwb_imu_fusion.nodes import messages
-from uwb_imu_fusion.recordings.conversion.messages import pose
 
 from fusion_rig import Rig, stamp, transform, warnings
 from ros_support import LATCHED

@@ -6,8 +6,8 @@ from builtin_interfaces.msg import Time
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
 
+from uwb_imu_fusion.messages import pose, vector
 from uwb_imu_fusion.nodes.serialized import Template
-from uwb_imu_fusion.recordings.conversion.messages import pose, vector
 
 
 @pytest.mark.parametrize("letters", range(9))

@@ -11,8 +11,8 @@ from sensor_msgs.msg import Range
 from std_msgs.msg import Int32MultiArray
 
 from uwb_imu_fusion import RangeRound
+from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.nodes.messages import stamp_at
-from uwb_imu_fusion.recordings.conversion.messages import pose
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.trajectories import Still
 

@@ -11,9 +11,9 @@ from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion import ImuSample
 from uwb_imu_fusion.evaluation.scoring.scores import score
+from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.nodes.demo import demo_devices, scenes
 from uwb_imu_fusion.nodes.demo import run as demo
-from uwb_imu_fusion.recordings.conversion.messages import pose
 from uwb_imu_fusion.recordings.track import Track
 
 from fusion_rig import stamp

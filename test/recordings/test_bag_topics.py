@@ -12,7 +12,11 @@ from vendor_messages import CASES, VENDORS
 from uwb_imu_fusion import Anchor, InputError, Range, RangeRound
 from uwb_imu_fusion.recordings.conversion.anchor_names import AnchorNames
 from uwb_imu_fusion.recordings.recording import open_recording
-from uwb_imu_fusion.recordings.topics import IMU, ODOMETRY, TopicFinder, Topics
+from uwb_imu_fusion.recordings.topics import TopicFinder, Topics
+from uwb_imu_fusion.sources.imu.forms import FORMS as IMU_FORMS
+from uwb_imu_fusion.sources.wheels.forms import FORMS as WHEEL_FORMS
+
+IMU, ODOMETRY = "sensor_msgs/msg/Imu", "nav_msgs/msg/Odometry"
 
 
 def anchors(*names):
@@ -110,22 +114,28 @@ def test_ranges_between_all_radios_need_the_robots_tag_to_be_named(tmp_path):
 def test_topics_are_found_where_one_stands_out_and_listed_where_none_does():
     odometry = dict.fromkeys(["/odom", "/odometry/filtered", "/mocap/odom"], ODOMETRY)
     finder = TopicFinder("bag", {"/r/imu/data": IMU, "/r/imu/data_raw": IMU, **odometry})
-    assert (finder.imu(""), finder.imu("imu/data"), finder.imu("none")) == (
+    assert (
+        finder.sensor(IMU_FORMS, ""),
+        finder.sensor(IMU_FORMS, "imu/data"),
+        finder.sensor(IMU_FORMS, "none"),
+    ) == (
         "/r/imu/data_raw",
         "/r/imu/data",
         None,
     )
-    assert (finder.wheels(""), finder.truth("")) == ("/odom", "/mocap/odom")
+    assert (finder.sensor(WHEEL_FORMS, ""), finder.truth("")) == ("/odom", "/mocap/odom")
     with pytest.raises(InputError, match="no IMU topic /imu: give --imu-topic one of /r/imu/data,"):
-        finder.imu("/imu")
+        finder.sensor(IMU_FORMS, "/imu")
     with pytest.raises(InputError, match=r"several IMU topics \(/a, /b\): choose with --imu-topic"):
-        TopicFinder("bag", {"/a": IMU, "/b": IMU}).imu("")
+        TopicFinder("bag", {"/a": IMU, "/b": IMU}).sensor(IMU_FORMS, "")
     with pytest.raises(InputError, match=r"several range topics \(/a, /b\)"):
         TopicFinder("bag", {"/a": CASES[0][0], "/b": CASES[1][0]}).ranges(())
 
 
 def test_neither_the_truth_nor_an_estimate_is_taken_for_the_other_or_for_wheels():
-    assert TopicFinder("bag", {"/ground_truth/wheel_odom": ODOMETRY}).wheels("") is None
+    assert (
+        TopicFinder("bag", {"/ground_truth/wheel_odom": ODOMETRY}).sensor(WHEEL_FORMS, "") is None
+    )
     assert TopicFinder("bag", {"/odometry/filtered": ODOMETRY, "/odom": ODOMETRY}).truth("") is None
     ours = TopicFinder("bag", {"/r1/fusion/pose": "geometry_msgs/msg/PoseWithCovarianceStamped"})
     assert (ours.truth(""), ours.possible_positions()) == (None, [])

@@ -33,7 +33,7 @@ def read(tmp_path, message, *static, is_pose=True):
     ]
     entries = [("/tf_static", 1.0, ROS2("tf2_msgs/msg/TFMessage", transforms=links))]
     bag = ROS2.write(tmp_path / "bag", [*entries[: len(links)], ("/fix", 10.5, message)])
-    recording = open_recording(bag, Topics(positions="fix", position_is_pose=is_pose))
+    recording = open_recording(bag, Topics({"position_topic": "fix", "position_is_pose": is_pose}))
     placement = Placement(recording)
     (fix,) = recording.samples(placement.mounting)
     return fix, placement
@@ -55,10 +55,12 @@ def test_every_type(tmp_path, storage):
     bag = make.write(tmp_path / ("old.bag" if storage == "ros1" else "bag"), entries, storage)
     for kind, fields in kinds.items():
         t = 10.0 if "header" in fields else 10.5
-        assert list(open_recording(bag, Topics(positions=kind)).samples()) == [
+        assert list(open_recording(bag, Topics({"position_topic": kind})).samples()) == [
             PositionFix(t, (1.0, 2.0, 3.0))
         ]
-        (fix,) = open_recording(bag, Topics(positions=kind, position_is_pose=True)).samples()
+        (fix,) = open_recording(
+            bag, Topics({"position_topic": kind, "position_is_pose": True})
+        ).samples()
         assert fix.yaw == (None if "Point" in kind else pytest.approx(math.pi / 2))
 
 
@@ -108,15 +110,15 @@ def test_no_topic_is_taken_unasked_or_for_two_things(tmp_path):
     bag = ROS2.write(tmp_path / "bag", [(topic, 10.0, odometry()) for topic in topics])
 
     def kinds(**named):
-        return [type(sample) for sample in open_recording(bag, Topics(**named)).samples()]
+        return [type(sample) for sample in open_recording(bag, Topics(named)).samples()]
 
     assert kinds() == [WheelOdometry]
-    assert kinds(positions="odom") == [PositionFix]
-    assert kinds(positions="odom", wheels="odom") == [PositionFix, WheelOdometry]
+    assert kinds(position_topic="odom") == [PositionFix]
+    assert kinds(position_topic="odom", wheel_topic="odom") == [PositionFix, WheelOdometry]
     with pytest.raises(InputError, match="give --position-topic one of /odom, /slam"):
-        kinds(positions="fix")
+        kinds(position_topic="fix")
     only = ROS2.write(tmp_path / "only", [("/slam", 10.0, odometry())])
-    assert open_recording(only, Topics(positions="slam")).truth() is None
+    assert open_recording(only, Topics({"position_topic": "slam"})).truth() is None
 
 
 @pytest.mark.parametrize("others", [[], [("/imu", 10.0, ROS2("sensor_msgs/msg/Imu"))]])

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from uwb_imu_fusion import InputError
 from uwb_imu_fusion.recordings.csv import cells, table
 from uwb_imu_fusion.recordings.csv.series import Series
-from uwb_imu_fusion.recordings.sample_files import IMU_COLUMNS, RANGE_COLUMNS
+from uwb_imu_fusion.sources.imu.forms import FORMS as IMU
+from uwb_imu_fusion.sources.ranges.forms import FORMS as RANGES
 from uwb_imu_fusion.text_files import MAX_LINE_LENGTH
 
 CLEAN = "t,anchor,range\n10.25,0123,1.234\n10.5,1E10,12.5\n10.75,Küche,0.5\n"
@@ -77,7 +78,7 @@ REFUSED = {
 }
 
 
-def read(tmp_path, content, columns=RANGE_COLUMNS):
+def read(tmp_path, content, columns=RANGES.columns):
     path = tmp_path / "file.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return {name: values.tolist() for name, values in Series(path, columns).read().items()}
@@ -104,7 +105,7 @@ def test_unix_stamps_in_any_unit_give_exactly_the_same_seconds(tmp_path, digits)
 def test_an_imu_export_in_g_and_degrees_becomes_si(tmp_path):
     names = [f"Gyroscope {a} (°/s)" for a in "XYZ"] + [f"Accel {a} [g]" for a in "XY"] + ["az m/s²"]
     content = f"Time (s),{','.join(names)}\n0.5,180,0,-90,1,0.5,9.5\n".encode("cp1252")
-    row = {name: values[0] for name, values in read(tmp_path, content, IMU_COLUMNS).items()}
+    row = {name: values[0] for name, values in read(tmp_path, content, IMU.columns).items()}
     si = {"ax": 9.80665, "ay": 4.903325, "az": 9.5, "gx": math.pi, "gy": 0, "gz": -math.pi / 2}
     assert row == pytest.approx({"t": 0.5, **si})
 
@@ -125,7 +126,7 @@ def test_any_disorder_is_sorted_stably_and_no_stamp_is_split(tmp_path_factory, s
     path.write_text("t [s],anchor,range\n" + "".join(f"{t},a,{i}\n" for i, t in enumerate(stamps)))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(table, "CHUNK_ROWS", 4)
-        chunks = list(Series(path, RANGE_COLUMNS).chunks())
+        chunks = list(Series(path, RANGES.columns).chunks())
     order = [int(i) for chunk in chunks for i in chunk["range"]]
     assert order == sorted(range(len(stamps)), key=stamps.__getitem__)
     assert sum(len(set(chunk["t"])) for chunk in chunks) == len(set(stamps))
@@ -138,7 +139,7 @@ def test_memory_does_not_grow_with_the_length_of_a_slightly_unsorted_file(tmp_pa
         stamps = np.arange(count) / 100 + np.random.default_rng(0).uniform(0, 0.1, count)
         path.write_text("t,anchor,range\n" + "".join(f"{t:.4f},a,1.5\n" for t in stamps))
         tracemalloc.start()
-        assert sum(len(chunk["t"]) for chunk in Series(path, RANGE_COLUMNS).chunks()) == count
+        assert sum(len(chunk["t"]) for chunk in Series(path, RANGES.columns).chunks()) == count
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0]
@@ -174,7 +175,7 @@ def test_plain_chunks_read_as_the_csv_module_reads_them(tmp_path_factory, rows):
 
     def outcome():
         try:
-            return {name: a.tolist() for name, a in Series(path, RANGE_COLUMNS).read().items()}
+            return {name: a.tolist() for name, a in Series(path, RANGES.columns).read().items()}
         except InputError as error:
             return str(error)
 

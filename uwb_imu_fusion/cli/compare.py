@@ -12,10 +12,7 @@ import time
 from uwb_imu_fusion.cli.fusion_inputs import localizer_for, usable_recording
 from uwb_imu_fusion.cli.fusion_options import add_config_option, settings_from, tags_from
 from uwb_imu_fusion.cli.progress import with_progress
-from uwb_imu_fusion.cli.recording_options import (
-    RECORDING_HELP,
-    add_recording_options,
-)
+from uwb_imu_fusion.cli.recording_options import RECORDING_HELP, add_recording_options
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimators.registry import NAMES
 from uwb_imu_fusion.evaluation.reports import ranking
@@ -57,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     recording = usable_recording(args)
     refuse_overwriting(args.out, [*args.config, args.anchors, args.tags, *recording.files()])
-    if not (recording.has_positions() or (recording.has_ranges() and recording.anchors)):
+    if not (recording.fixes() or (recording.has_ranges() and recording.anchors)):
         raise InputError(
             f"{recording.path} lacks {'anchors' if recording.has_ranges() else 'ranges'}: give a "
             "recording with ranges, and --anchors FILE if it does not say where the anchors are."

@@ -18,28 +18,15 @@ from uwb_imu_fusion.cli.recording_options import (
 )
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.frames.placement import Placement
+from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.recordings.folder import Folder, write_folder
 from uwb_imu_fusion.recordings.output import refuse_overwriting
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.topics import NONE, SeveralTopicsError, position_option
 from uwb_imu_fusion.recordings.track import Track, write_track
-from uwb_imu_fusion.samples import (
-    ImuSample,
-    PositionFix,
-    Quaternion,
-    RangeRound,
-    Sample,
-    Vector,
-    WheelOdometry,
-)
+from uwb_imu_fusion.samples import Quaternion, RangeRound, Sample, Vector
 
 _FILE_FORMATS = {".mcap": "mcap", ".db3": "sqlite", ".csv": "truth", ".tum": "truth"}
-_RANGES = "ranges"
-_NAMES: dict[type, str] = {
-    ImuSample: "IMU samples",
-    WheelOdometry: "wheel samples",
-    PositionFix: "position fixes",
-}
 
 _log = logging.getLogger(__name__)
 
@@ -88,7 +75,8 @@ def run(args: argparse.Namespace) -> int:
         args.out,
         ", ".join(f"{n} {what}" for what, n in counts.items()) or "no samples",
     )
-    if not (counts[_RANGES] or counts[_NAMES[PositionFix]]) and NONE not in args.range_topic:
+    locates = any(counts[forms.noun] for forms in sensors.locating().values())
+    if not locates and NONE not in args.range_topic:
         _log.warning("%s gave no ranges, so %s holds none.", recording.path, args.out)
         if topics := recording.possible_positions():
             _log.warning("For position fixes, give %s.", position_option(topics))
@@ -121,11 +109,10 @@ def _convert(
 
 
 def _counted(samples: Iterable[Sample], counts: Counter[str]) -> Iterator[Sample]:
+    forms_of = sensors.by_sample()
     for sample in samples:
-        if isinstance(sample, RangeRound):
-            counts[_RANGES] += len(sample.ranges)
-        else:
-            counts[_NAMES.get(type(sample), "other samples")] += 1
+        count = len(sample.ranges) if isinstance(sample, RangeRound) else 1
+        counts[forms_of[type(sample)].noun] += count
         yield sample
 
 

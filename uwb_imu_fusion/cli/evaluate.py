@@ -17,13 +17,14 @@ from uwb_imu_fusion.cli.recording_options import add_recording_options, recordin
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.reports.summary import summary_rows
 from uwb_imu_fusion.evaluation.scoring import gate, scores
+from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.recordings.folder import find_file
 from uwb_imu_fusion.recordings.output import refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording, bag_files
 from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.recordings.topics import NONE
 from uwb_imu_fusion.recordings.track import Track, read_track
-from uwb_imu_fusion.samples import PositionFix, RangeRound
+from uwb_imu_fusion.samples import RangeRound
 
 _LARGEST = 1e10
 _USUAL_OVERLAP = 0.75
@@ -162,7 +163,7 @@ def _truth(path: Path, args: argparse.Namespace) -> tuple[Track, Recording | Non
     """The reference, and the recording that it is part of."""
     if not (path.is_dir() or bag_files(path)):
         is_part = path.name.lower() == "truth.csv" and any(
-            find_file(path.parent, name) for name in ("ranges.csv", "positions.csv")
+            find_file(path.parent, forms.file) for forms in sensors.locating().values()
         )
         return read_track(path), recording_from(path.parent, args) if is_part else None
     recording = recording_from(path, args)
@@ -177,11 +178,11 @@ def _truth(path: Path, args: argparse.Namespace) -> tuple[Track, Recording | Non
 
 def _span(recording: Recording | None) -> tuple[float | None, float]:
     """The stamps of the first range or fix and of the last sample, as far as they are known."""
-    first, last = None, -math.inf
-    has_input = recording and (recording.has_ranges() or recording.has_positions())
+    first, last, fixes = None, -math.inf, sensors.fixing()
+    has_input = recording and (recording.has_ranges() or recording.fixes())
     for sample in recording.samples() if recording and has_input else ():
         is_round = isinstance(sample, RangeRound) and sample.ranges
-        if first is None and (is_round or isinstance(sample, PositionFix)):
+        if first is None and (is_round or type(sample) in fixes):
             first = sample.t
         last = max(last, sample.t)
     return (None, math.inf) if first is None else (first, last)

@@ -19,10 +19,12 @@ _log = logging.getLogger(__name__)
 def usable_recording(args: argparse.Namespace) -> Recording:
     """With fixes and no anchors it is opened without its ranges, as the node leaves them too."""
     recording = recording_from(args.recording, args)
-    if not (recording.has_positions() and recording.has_ranges()):
+    if not (recording.fixes() and recording.has_ranges()):
         return recording
     if recording.anchors:
-        _log.info("Position fixes are fused too (--position-topic none leaves them out).")
+        for forms in recording.fixes():
+            what = forms.noun[0].upper() + forms.noun[1:]
+            _log.info("%s are fused too (%s none leaves them out).", what, forms.flag)
         return recording
     _log.warning("The ranges are left out, as the anchors are unknown: give --anchors FILE.")
     args.range_topic = [NONE]
@@ -30,6 +32,6 @@ def usable_recording(args: argparse.Namespace) -> Recording:
 
 
 def localizer_for(recording: Recording, settings: Settings, tags: dict[str, Vector]) -> Localizer:
-    if recording.has_positions():
-        require_fix_estimator(settings.estimator, "give --position-topic none")
+    for forms in recording.fixes():
+        require_fix_estimator(settings.estimator, f"give {forms.flag} none")
     return Localizer(recording.anchors if recording.has_ranges() else None, settings, tags)

@@ -6,8 +6,9 @@ import argparse
 import dataclasses
 from pathlib import Path
 
+from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.recordings.recording import Recording, bag_files
-from uwb_imu_fusion.recordings.topics import IMU_TOPIC, NONE, NOT_CONFIGURED, RANGE_TOPIC
+from uwb_imu_fusion.recordings.topics import NONE, NOT_CONFIGURED
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
@@ -47,12 +48,16 @@ def _fill_in(args: argparse.Namespace, settings: FusionNodeSettings) -> None:
     """Take the files and topics as the node would."""
     args.anchors = args.anchors or settings.anchors_file
     args.tags = args.tags or settings.tags_file
-    if bag_files(Path(args.recording)):
-        args.wheel_topic = args.wheel_topic or settings.wheel_topic or NOT_CONFIGURED
-        args.range_fields = args.range_fields or settings.range_fields
-        args.position_topic = args.position_topic or settings.position_topic
-        args.position_is_pose = args.position_is_pose or settings.position_is_pose
-        if settings.imu_topic != IMU_TOPIC:
-            args.imu_topic = args.imu_topic or settings.imu_topic or NONE
-        if settings.ranges_topic != RANGE_TOPIC:
-            args.range_topic = args.range_topic or [settings.ranges_topic or NONE]
+    if not bag_files(Path(args.recording)):
+        return
+    args.range_fields = args.range_fields or settings.range_fields
+    if settings.ranges_topic != FusionNodeSettings.ranges_topic:
+        args.range_topic = args.range_topic or [settings.ranges_topic or NONE]
+    for forms in sensors.on_one_topic():
+        topic, given = forms.live_topic(settings), getattr(args, forms.setting)
+        if topic != forms.live_topic(FusionNodeSettings):
+            setattr(args, forms.setting, given or topic or NONE)
+        elif forms.guesses and not topic:
+            setattr(args, forms.setting, given or NOT_CONFIGURED)
+        for name in forms.options:
+            setattr(args, name, getattr(args, name) or getattr(settings, name))

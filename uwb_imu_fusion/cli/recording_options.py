@@ -6,9 +6,11 @@ import argparse
 from pathlib import Path
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.recordings.recording import Recording, open_recording
 from uwb_imu_fusion.recordings.site.site_files import read_anchors, read_tags
 from uwb_imu_fusion.recordings.topics import Topics
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.range_fields import parse_range_fields
 
 RECORDING_HELP = "a folder of CSV files, a ROS 2 bag or a ROS 1 bag"
@@ -22,7 +24,6 @@ def add_recording_options(parser: argparse.ArgumentParser, truth: bool = True) -
     group = parser.add_argument_group(
         "topics", "Needed only where a bag has several candidates. 'none' leaves an input out."
     )
-    group.add_argument("--imu-topic", metavar="TOPIC", default="", help="sensor_msgs/Imu")
     group.add_argument(
         "--range-topic",
         metavar="TOPIC",
@@ -36,18 +37,14 @@ def add_recording_options(parser: argparse.ArgumentParser, truth: bool = True) -
         default="",
         help="for ranges in any other message, such as 'anchor=nodes.id range=nodes.dist unit=mm'",
     )
-    group.add_argument("--wheel-topic", metavar="TOPIC", default="", help="nav_msgs/Odometry")
-    group.add_argument(
-        "--position-topic",
-        metavar="TOPIC",
-        default="",
-        help="position fixes as points, poses or odometry; none are taken unless it is given",
-    )
-    group.add_argument(
-        "--position-is-pose",
-        action="store_true",
-        help="they are poses of base_link, with a heading, and not the antenna's position",
-    )
+    for forms in sensors.on_one_topic():
+        meaning = forms.help or " or ".join(forms.types).replace("/msg/", "/")
+        group.add_argument(forms.flag, metavar="TOPIC", default="", help=meaning)
+        for name, meaning in forms.options.items():
+            default = getattr(FusionNodeSettings, name)
+            action = "store_true" if default is False else "store"
+            flag = "--" + name.replace("_", "-")
+            group.add_argument(flag, action=action, default=default, help=meaning)
     parser.set_defaults(truth_topic="")
     if truth:
         group.add_argument(
@@ -59,15 +56,9 @@ def recording_from(path: str | Path, args: argparse.Namespace) -> Recording:
     """Open a recording as the options say."""
     if args.range_fields:
         parse_range_fields(args.range_fields)
-    topics = Topics(
-        args.imu_topic,
-        tuple(args.range_topic),
-        args.wheel_topic,
-        args.truth_topic,
-        range_fields=args.range_fields,
-        positions=args.position_topic,
-        position_is_pose=args.position_is_pose,
-    )
+    names = [name for forms in sensors.on_one_topic() for name in (forms.setting, *forms.options)]
+    settings = {name: getattr(args, name) for name in names}
+    topics = Topics(settings, tuple(args.range_topic), args.range_fields, args.truth_topic)
     anchors = read_anchors(args.anchors) if args.anchors else None
     tags = read_tags(args.tags) if args.tags else None
     return open_recording(path, topics, anchors, tags)

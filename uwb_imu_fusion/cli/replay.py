@@ -27,6 +27,7 @@ from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.frames.robot_localizer import POSITION_STDDEV, YAW_STDDEV
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
+from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.recordings.output import refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.topics import position_option
@@ -116,7 +117,7 @@ def _starting_at(
 def _localizer(
     recording: Recording, settings: FusionNodeSettings, tags: dict[str, Vector]
 ) -> Localizer:
-    if recording.has_positions():
+    if recording.fixes():
         return localizer_for(recording, settings, tags)
     if settings.estimator == "zupt" and not recording.has_ranges():
         # A foot's IMU can do without, and its track then starts at the origin.
@@ -124,9 +125,10 @@ def _localizer(
         localizer.set_pose(0.0, 0.0, settings.initial_yaw, 0.01, 0.001)
         return localizer
     if not recording.has_ranges():
+        files = " or ".join(forms.file for forms in sensors.locating().values())
         raise InputError(
-            f"{recording.path} has no ranges or position fixes: give a folder with ranges.csv or "
-            "positions.csv, a bag with our range messages or a known vendor's, or "
+            f"{recording.path} has no ranges or position fixes: give a folder with {files}, a bag "
+            "with our range messages or a known vendor's, or "
             f"{position_option(recording.possible_positions())}."
         )
     if not recording.anchors:
@@ -164,9 +166,10 @@ def _estimates(
         yield estimate
     for code, text in mounting.warnings().items():
         _log.warning("%s [%s]", text, code)
-    if not count and recording.has_positions() and not recording.has_ranges():
+    if not count and recording.fixes() and not recording.has_ranges():
+        what = " and ".join(forms.noun for forms in recording.fixes())
         raise InputError(
-            f"The position fixes in {recording.path} gave no track: check that they are numbers, "
+            f"The {what} in {recording.path} gave no track: check that they are numbers, "
             "in metres, and stamped on the clock of the other sensors."
         )
     if not count:

@@ -11,18 +11,18 @@ from uwb_imu_fusion.cli.fusion_options import tags_from
 from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import RECORDING_HELP
 from uwb_imu_fusion.cli.site_outputs import Outputs
+from uwb_imu_fusion.columns import STAMP
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.scoring.sightings import Sightings, sightings_by_anchor
 from uwb_imu_fusion.frames.placement import Placement
 from uwb_imu_fusion.inertial.imu_log import ImuLog
-from uwb_imu_fusion.recordings.csv.columns import STAMP
 from uwb_imu_fusion.recordings.csv.series import Series
 from uwb_imu_fusion.recordings.folder import Folder, find_file
 from uwb_imu_fusion.recordings.recording import Recording, bag_files, open_recording
-from uwb_imu_fusion.recordings.sample_files import IMU_COLUMNS
 from uwb_imu_fusion.recordings.topics import NONE, Topics
 from uwb_imu_fusion.recordings.track import Track, read_track
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.sources.imu.forms import FORMS as IMU
 
 
 def add_truth_option(parser: argparse.ArgumentParser) -> None:
@@ -82,15 +82,16 @@ def read_imu_log(args: argparse.Namespace) -> tuple[ImuLog, Outputs]:
     if path.is_file() and not is_recording(args.recording):
         outputs = Outputs(args, [path])
         return _imu_table(path), outputs
-    recording = open_recording(path, Topics(args.imu_topic, (NONE,), NONE))
+    topics = Topics({"imu_topic": args.imu_topic, "wheel_topic": NONE}, ranges=(NONE,))
+    recording = open_recording(path, topics)
     outputs = Outputs(args, recording.files())
-    if isinstance(recording, Folder) and (file := find_file(path, "imu.csv")):
+    if isinstance(recording, Folder) and (file := find_file(path, IMU.file)):
         return _imu_table(file), outputs
     return ImuLog.from_samples(with_progress(recording.samples(), recording, "Reading")), outputs
 
 
 def _imu_table(file: Path) -> ImuLog:
     """Hours of rows read several times faster without the sample objects."""
-    names = [column.name for column in (STAMP, *IMU_COLUMNS) if column.required]
-    table = Series(file, IMU_COLUMNS).read()
+    names = [column.name for column in (STAMP, *IMU.columns) if column.required]
+    table = Series(file, IMU.columns).read()
     return ImuLog.from_rows(np.column_stack([table.pop(name) for name in names]))

@@ -9,10 +9,11 @@ from uwb_imu_fusion.estimators.baselines.arckf_published import PublishedArckf
 from uwb_imu_fusion.estimators.baselines.pedestrian import particle_filter, zupt
 from uwb_imu_fusion.estimators.baselines.planar import fix_filters, fixes, six_states
 from uwb_imu_fusion.estimators.coupled.arckf import AdaptiveRobustFilter
+from uwb_imu_fusion.estimators.coupled.bank import Bank
 from uwb_imu_fusion.estimators.coupled.filter import CoupledFilter
-from uwb_imu_fusion.estimators.coupled.hypotheses import Bank
 from uwb_imu_fusion.estimators.coupled.ukf import UnscentedFilter
-from uwb_imu_fusion.estimators.interface import Estimator, Start
+from uwb_imu_fusion.estimators.interface import Estimator
+from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.settings.fusion import Settings
 
 
@@ -41,7 +42,6 @@ _FACTORIES: dict[str, Callable[[Settings, Start], Estimator]] = {
 }
 
 NAMES = tuple(_FACTORIES)
-COUPLED = ("arckf", "ekf", "ukf")  # these take position fixes, and can start from ambiguous ranges
 
 
 def create(settings: Settings, start: Start) -> Estimator:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from uwb_imu_fusion import messages
 from uwb_imu_fusion.frames.pose import Pose, checked_pose
-from uwb_imu_fusion.recordings.conversion import messages
 
 
 def frame_name(frame_id: str) -> str:

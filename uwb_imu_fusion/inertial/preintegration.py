@@ -52,10 +52,11 @@ def extend(increment: Increment, before: ImuSample, now: ImuSample) -> Increment
     )
     # A step at an unknown moment between the samples has a uniform timing error.
     step_squared = math.dist(before.accel, now.accel) ** 2
-    return Increment(
+    fields = (
         total + dt,
         rotations.multiply(rotation, rotations.from_rotation_vector(tx, ty, tz)),
         (vx + x, vy + y, vz + z),
         (px + vx * dt + x * half, py + vy * dt + y * half, pz + vz * dt + z * half),
         sampling_variance + step_squared * dt * dt / 12.0,
     )
+    return tuple.__new__(Increment, fields)  # at a third of the constructor's cost

@@ -16,7 +16,7 @@ class BaseLink:
     """Moves estimates by the IMU's lever arm, and a shared covariance only once."""
 
     def __init__(self, imu_position: Vector, rise: float = 0.0) -> None:
-        self.rise = rise  # as in `Intake`
+        self.rise = rise  # as in `Robot`
         self._imu_position = imu_position if any(imu_position) else None
         self._source: Array | None = None
         self._covariance = np.zeros((12, 12))

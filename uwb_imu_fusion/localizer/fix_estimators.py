@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.estimators.registry import COUPLED
+from uwb_imu_fusion.settings.fusion import COUPLED
 
 
 def require_fix_estimator(name: str, leave_out: str) -> None:

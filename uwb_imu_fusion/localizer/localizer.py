@@ -13,23 +13,17 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.localizer.base_link import BaseLink
 from uwb_imu_fusion.localizer.diagnostics.health import Health
-from uwb_imu_fusion.localizer.initialisation.initialiser import given_fix
-from uwb_imu_fusion.localizer.intake import Intake
 from uwb_imu_fusion.localizer.smoothing import Smoothing
+from uwb_imu_fusion.localizer.supervision.given_pose import GivenPose
 from uwb_imu_fusion.localizer.timing.timeline import Timeline, TimeWentBackError
-from uwb_imu_fusion.localizer.tracking.tracker import Tracker
-from uwb_imu_fusion.models.epoch import WHEELS
-from uwb_imu_fusion.models.interface import Measurement
-from uwb_imu_fusion.samples import (
-    ImuSample,
-    PositionFix,
-    Quaternion,
-    RangeRound,
-    Sample,
-    Vector,
-    WheelOdometry,
-)
+from uwb_imu_fusion.localizer.timing.tracker import Tracker
+from uwb_imu_fusion.models.epoch import IMU
+from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
+from uwb_imu_fusion.samples import Quaternion, Sample, Vector
 from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.sources.interface import Source
+from uwb_imu_fusion.sources.registry import SOURCES
+from uwb_imu_fusion.sources.robot import FARTHEST, Robot
 from uwb_imu_fusion.status import Status
 
 
@@ -49,11 +43,12 @@ class Localizer:
     ) -> None:
         self._settings = settings or Settings()
         self._counters: Counter[str] = Counter()
-        self._intake = Intake(anchors, tags or {}, self._settings, self._counters)
+        self._sources = {source.sample: source for source in SOURCES if source.sample}
+        self._robot = Robot(anchors, tags or {}, self._settings, self._counters)
         self._smoothing: Smoothing | None = None
         self._start_over(self._settings)
 
-    def add(self, sample: Sample | Measurement) -> Estimate | None:
+    def add(self, sample: Sample) -> Estimate | None:
         """Take in a sample.
 
         From the first fix on, each IMU sample gives an estimate at its stamp. While there is no
@@ -85,18 +80,18 @@ class Localizer:
         self, x: float, y: float, yaw: float, position_stddev: float = 0.5, yaw_stddev: float = 0.25
     ) -> None:
         """Start again from this pose of base_link, at the present height."""
-        if not math.hypot(x, y, yaw, position_stddev, yaw_stddev) < 1e8:
+        if not math.hypot(x, y, yaw, position_stddev, yaw_stddev) < FARTHEST:
             raise InputError("The pose is not a finite number: give x and y in m, and yaw in rad.")
         history = self._timeline.history
         tracker = history.tracker()
         present = tracker.present()
         z = (
-            self._to_base_link(present).position[2] - self._intake.rise
+            self._to_base_link(present).position[2] - self._robot.rise
             if present
             else self._settings.base_height
         )
-        fix = given_fix((x, y, z), position_stddev)
-        history.restart_from(tracker.placed(fix, yaw, max(yaw_stddev, 0.001) ** 2))
+        variance = min(max(yaw_stddev, 0.001) ** 2, UNKNOWN_ANGLE_VARIANCE)
+        history.restart_from(tracker.placed(GivenPose((x, y, z), position_stddev, yaw, variance)))
 
     def set_base_height(self, height: float) -> None:
         """Move to another floor, as after a ride in a lift. The track goes on."""
@@ -105,11 +100,10 @@ class Localizer:
                 "Without planar the height is estimated, and follows a lift by itself: set planar "
                 "to hold the robot at base_height."
             )
-        # The estimators keep their height, and see the anchors lower by as much.
-        self._intake.rise = (
+        self._robot.rise = (
             replace(self._settings, base_height=height).base_height - self._settings.base_height
         )
-        self._to_base_link.rise = self._intake.rise
+        self._to_base_link.rise = self._robot.rise
 
     def set_imu_mounting(self, position: Vector, orientation: Quaternion) -> None:
         """Give the IMU's pose in base_link. A change starts the track again."""
@@ -121,74 +115,59 @@ class Localizer:
         if not math.hypot(*turn[:3], math.dist(position, old.imu_position)) < 1e-6:
             rpy = rotations.to_rpy(orientation)
             self._settings = replace(old, imu_position=position, imu_rpy=rpy)
-            self._intake.configure(self._settings)
+            self._robot.configure(self._settings)
             self._start_over(self._settings)
 
     def set_tag_position(self, tag: str, position: Vector) -> None:
         """Give an antenna's position in base_link."""
-        self._intake.place_tag(tag, position)
+        self._robot.place_tag(tag, position)
 
     def _warnings(self) -> dict[str, str]:
         """Those of `status`, at half its cost."""
         return self._health.warnings(self._timeline.history.tracker(), math.nan)
 
     def _start_over(self, settings: Settings) -> None:
-        self._health = Health(self._intake, self._counters)
+        self._health = Health(self._robot, self._counters)
         tracker = Tracker(settings, for_smoothing=self._smoothing is not None)
         self._timeline = Timeline(settings, tracker, self._counters, self._health.add_epoch)
-        self._to_base_link = BaseLink(settings.imu_position, self._intake.rise)
+        self._to_base_link = BaseLink(settings.imu_position, self._robot.rise)
 
-    def _add(self, sample: Sample | Measurement) -> Estimate | None:
-        timeline, feeds = self._timeline, self._health.feeds
+    def _add(self, sample: Sample) -> Estimate | None:
+        source = self._sources.get(type(sample)) or self._source_of(sample)
+        timeline, readings = self._timeline, source.checked(sample, self._robot)
         gyro: Vector | None = None
-        if isinstance(sample, ImuSample):
-            imu = self._intake.imu(sample)
-            if imu is None:
+        if source.name == IMU:
+            if not readings:
                 return None
-            feeds.imu.add(imu, feeds.fixing.stamp)
-            if not timeline.add_imu(imu):
+            self._health.feeds[IMU].add(readings[0])
+            if not timeline.add_imu(readings[0]):
                 return None
-            gyro = imu.gyro
-        elif isinstance(sample, RangeRound):
-            if not sample.ranges:
-                return None
-            observations = self._intake.ranges(sample)
-            feeds.ranges.add(sample, feeds.beside_fixes)
-            if not observations or not timeline.add_fixing(observations):
-                return None
-        elif isinstance(sample, WheelOdometry):
-            reading = self._intake.wheels(sample)
-            feeds.wheels.add(sample, feeds.beside_wheels)
-            if reading is None or not timeline.add_wheels(reading):
-                return None
-        elif isinstance(sample, PositionFix):
-            position = self._intake.position(sample)
-            feeds.positions.add(sample, feeds.beside_fixes)
-            if position is None or not timeline.add_fixing([position]):
-                return None
-        elif isinstance(sample, Measurement):
-            if self._intake.is_usable(sample):
-                timeline.add_readings([sample])
-            return None
+            gyro = readings[0].gyro
         else:
-            raise InputError(
-                f"A {type(sample).__name__} is no sample: give an ImuSample, a RangeRound, "
-                "WheelOdometry or a PositionFix."
-            )
+            if getattr(sample, "ranges", True):  # an empty round is no sign of life
+                self._health.feeds[source.name].add(sample)
+            if not (readings and timeline.add(source.name, readings)):
+                return None
 
         history, ahead = timeline.history, timeline.ahead
         tracker = None
         if gyro and timeline.just_closed and self._smoothing is None:
             # The update can wait for the next sample, so that this one is answered at once.
             before = history.tracker(but_last=True)
-            if before.solutions and before.uses_imu:
+            if before.supervisor.exclusion and before.uses_imu:
                 tracker, ahead = before, timeline.just_closed
         tracker = tracker or history.tracker()
         gyro = gyro if tracker.uses_imu else None
-        readings = history.waiting(WHEELS) if feeds.wheels.samples and not gyro else ()
-        estimate = tracker.estimate(timeline.now, ahead, gyro, readings)
+        estimate = tracker.estimate(timeline.now, ahead, gyro, history.waiting)
         if estimate is None:
             return None
         if self._smoothing is not None:
             self._smoothing.note(tracker, timeline.now, ahead, gyro, self._to_base_link)
         return self._to_base_link(estimate)
+
+    def _source_of(self, sample: object) -> type[Source]:
+        for kind, source in self._sources.items():
+            if isinstance(sample, kind):
+                return source
+        kinds = ", ".join(kind.__name__ for kind in self._sources)
+        raise InputError(f"A {type(sample).__name__} is no sample: give one of {kinds}.")

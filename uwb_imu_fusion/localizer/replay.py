@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.localizer.diagnostics.feed import WINDOW
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.smoothing import Smoothing
 from uwb_imu_fusion.samples import Sample
 
-_STATUS_SPACING = 100  # samples at least, since stamps on two clocks leap at every sample
+_STATUS_PERIOD = 4.0  # s, which is less than a warning from a counter stands
+_STATUS_SPACING = 10  # samples at least, since stamps on two clocks leap at every sample
 
 
 def replay(
@@ -44,7 +44,7 @@ def replay(
             first = t
         if estimate is not None and smoothing is None:
             yield estimate
-        if count % _STATUS_SPACING == 0 and not abs(t - checked) < WINDOW:
+        if count % _STATUS_SPACING == 0 and not abs(t - checked) < _STATUS_PERIOD:
             checked = t
             report(t)
     report(t)

@@ -16,8 +16,8 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, Increment
 from uwb_imu_fusion.localizer.base_link import BaseLink
-from uwb_imu_fusion.localizer.monitoring.monitor import KNOWN_YAW_VARIANCE
-from uwb_imu_fusion.localizer.tracking.tracker import Tracker
+from uwb_imu_fusion.localizer.supervision.verdict import KNOWN_YAW_VARIANCE
+from uwb_imu_fusion.localizer.timing.tracker import Tracker
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.status import State
 
@@ -44,7 +44,7 @@ class Smoothing:
         run = self._runs[-1] if self._runs else None
         if (
             run is None
-            or run.tracker.initialiser.started != tracker.initialiser.started
+            or run.tracker.supervisor.initialiser.started != tracker.supervisor.initialiser.started
             or run.to_base_link is not base
         ):
             if tracker.estimator is None or tracker.estimator.smoothed() is None:
@@ -54,7 +54,9 @@ class Smoothing:
             self._runs.append(run)
         run.tracker = tracker
         dt, rotation, velocity, position, _ = ahead
-        run.outputs.extend((t, _STATES.index(tracker.state), dt, *rotation, *velocity, *position))
+        run.outputs.extend(
+            (t, _STATES.index(tracker.supervisor.state), dt, *rotation, *velocity, *position)
+        )
         run.outputs.extend(gyro or (math.nan,) * 3)
 
     def estimates(self) -> Iterator[Estimate]:

@@ -1,19 +1,53 @@
-"""Checked readings, and the epochs into which they are sorted."""
+"""An epoch, which is all that a filter takes in at one update, and each source's part of it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from uwb_imu_fusion.inertial.preintegration import Increment
-from uwb_imu_fusion.models.interface import Measurement
-from uwb_imu_fusion.ranging.multilateration import Fix
+from uwb_imu_fusion.models.interface import Measurement, MotionModel, Prediction
+from uwb_imu_fusion.models.latency import Latency
+from uwb_imu_fusion.models.layout import StateBlock
 from uwb_imu_fusion.samples import ImuSample, Vector
+from uwb_imu_fusion.snapshot import Snapshot
 
-IMU, POSITIONS, RANGE, WHEELS = "imu", "position", "range", "wheels"  # sources
+BEARING, IMU, RANGE = "bearing", "imu", "range"  # the sources that the papers' methods know
 
 Link = tuple[str, str]  # tag, anchor
+
+
+class Input(Snapshot):
+    """What one source gives a filter in one epoch."""
+
+    name: ClassVar[str]  # in innovations, counters and the codes of warnings
+    locates: ClassVar[bool] = False  # it can say where the robot is, with no other sensor
+    on_floor: ClassVar[bool] = False  # a robot that has it keeps to the ground
+    paths: ClassVar[str] = ""  # the name of the block with a passing error for each channel
+
+    readings: Sequence[Any] = ()  # in the order of their stamps
+    blocks: Sequence[StateBlock] = ()  # its error states. A new object means that they changed
+    doubted_blocks: Sequence[StateBlock] = ()  # the same and more, once those explain too little
+    latency: Latency | None = None
+    shows_heading = False  # even at rest
+    distance = 0.0  # m that it says the robot has driven
+
+    def motion(self, adaptive: bool) -> MotionModel | None:
+        """Of the sources that offer one, the first drives the prediction."""
+        return None
+
+    def measurements(self, now: Prediction) -> Iterable[Measurement]:
+        """Each is fused before the next is asked for."""
+        return ()
+
+
+class Inertia(NamedTuple):
+    """The IMU's reading in an epoch."""
+
+    t: float
+    increment: Increment
+    samples: Sequence[ImuSample]  # beginning with the last epoch's last
 
 
 class Bearing(NamedTuple):
@@ -26,8 +60,6 @@ class Bearing(NamedTuple):
 class Observation:
     """A calibrated range, with all that is needed to predict it."""
 
-    source: ClassVar[str] = RANGE
-
     t: float
     link: Link
     anchor: Vector
@@ -36,6 +68,7 @@ class Observation:
     variance: float
     bearing: Bearing | None = None
     count: int = 1  # the ranges that it stands for
+    learnt: float = 0.0  # the part of the variance that the settings do not state
 
     @property
     def channel(self) -> Link:
@@ -43,63 +76,34 @@ class Observation:
 
 
 @dataclass(slots=True)
-class WheelReading:
-    source: ClassVar[str] = WHEELS
-    channel: ClassVar[tuple[str, ...]] = (WHEELS,)
-
-    t: float
-    velocity: complex  # forward, and to the left
-    yaw_rate: float
-
-    @property
-    def moves(self) -> bool:
-        return abs(self.velocity) + abs(self.yaw_rate) > 1e-3
-
-
-class Travel(NamedTuple):
-    """Wheel readings summed into one step, in the axes of base_link at its start."""
-
-    dt: float
-    shift: complex
-    turn: float
-    moving: float  # s in which the wheels turned
-    newest: WheelReading
-
-
-@dataclass(slots=True)
-class PositionReading:
-    source: ClassVar[str] = POSITIONS
-    channel: ClassVar[tuple[str, ...]] = (POSITIONS,)
-
-    t: float
-    position: Vector
-    arm: Vector  # from the IMU to the point that was located
-    variance: float
-    yaw: float | None
-    yaw_variance: float
-
-
-# Two with the same stamp and channel are duplicates.
-Reading = Observation | WheelReading | PositionReading | Measurement
-
-
-@dataclass(slots=True)
 class Epoch:
-    """All that happened between two updates, in the order of stamps."""
+    """All that happened between two updates."""
 
     t: float  # its end
     dt: float
-    motion: Increment | None  # None without an IMU
-    imu: Sequence[ImuSample] = ()  # those in `motion`, beginning with the last epoch's last
-    ranges: Sequence[Observation] = ()
-    wheels: Sequence[WheelReading] = ()
-    positions: Sequence[PositionReading] = ()
-    measurements: Sequence[Measurement] = ()  # of every other source
-    travel: Travel | None = None  # None while the wheels are silent
-    learnt_variance: float = 0.0  # the part of each range's that the settings do not state
+    inputs: Mapping[str, Input]  # of every source that has been heard, the most trusted first
     silence: float = 0.0  # s that the stamps skipped before it, in which the robot may have moved
-    quiet: bool = False  # the IMU shows neither turning nor a change of speed
-    still: bool = False  # and the ranges or wheels agree that nothing moves
-    relocation: Fix | None = (
-        None  # of the IMU: several anchors agree on it after the track was lost
-    )
+    quiet: bool = False  # a sensor feels neither turning nor a change of speed
+    still: bool = False  # and another agrees that nothing moves
+
+    def readings(self, source: str) -> Sequence[Any]:
+        return heard.readings if (heard := self.inputs.get(source)) else ()
+
+    @property
+    def distance(self) -> float:
+        """How far the robot has driven, if a source says so."""
+        return max([source.distance for source in self.inputs.values()], default=0.0)
+
+    # Typed views, for methods that are written for these sensors
+
+    @property
+    def ranges(self) -> Sequence[Observation]:
+        return self.readings(RANGE)
+
+    @property
+    def motion(self) -> Increment | None:
+        return felt[0].increment if (felt := self.readings(IMU)) else None
+
+    @property
+    def imu(self) -> Sequence[ImuSample]:
+        return felt[0].samples if (felt := self.readings(IMU)) else ()

@@ -14,7 +14,8 @@ import numpy as np
 
 from uwb_imu_fusion.models import strapdown as model
 from uwb_imu_fusion.models.epoch import Observation
-from uwb_imu_fusion.models.interface import NO_ERRORS, Errors, MeasurementModel
+from uwb_imu_fusion.models.interface import NO_ERRORS, ErrorJacobian, MeasurementModel
+from uwb_imu_fusion.models.layout import Errors
 from uwb_imu_fusion.models.strapdown import NavState
 from uwb_imu_fusion.rotations import Array, cross, inverse, rotate, skew, to_matrix
 from uwb_imu_fusion.samples import Quaternion, Vector
@@ -26,7 +27,7 @@ def _rate(state: NavState, gyro: Vector) -> Vector:
 
 
 @dataclass(slots=True)
-class Ranges(MeasurementModel):
+class Distances(MeasurementModel):
     """The distances from antennas to anchors, each at its own stamp shortly before `t`."""
 
     observations: Sequence[Observation]
@@ -80,7 +81,7 @@ def curvature(distances: Array, sight: Array, P: Array) -> tuple[Array, Array]:
 class BearingError(MeasurementModel):
     """The expected minus the measured bearing, wrapped, so that sigma points average properly."""
 
-    ranges: Ranges  # one observation, with a bearing
+    ranges: Distances  # one observation, with a bearing
 
     def predict(self, state: NavState, errors: Errors = NO_ERRORS) -> Array:
         bearing = self.ranges.observations[0].bearing
@@ -180,3 +181,6 @@ class Earlier(MeasurementModel):
     def linearize(self, state: NavState, errors: Errors = NO_ERRORS) -> tuple[Array, Array]:
         value, H = self._inner.linearize(model.coast(state, self._lag), errors)
         return value, H.dot(model.coasting_transition(self._lag)[: H.shape[1]])
+
+    def error_jacobian(self, state: NavState, errors: Errors) -> ErrorJacobian:
+        return self._inner.error_jacobian(model.coast(state, self._lag), errors)

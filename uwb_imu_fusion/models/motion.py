@@ -1,4 +1,4 @@
-"""The motion models, and which of them an epoch's sensors allow."""
+"""The inertial motion model, and those for when no sensor measures the motion."""
 
 from __future__ import annotations
 
@@ -8,27 +8,12 @@ from dataclasses import dataclass
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.models import strapdown, tuning
-from uwb_imu_fusion.models.epoch import Epoch
-from uwb_imu_fusion.models.interface import ErrorJacobian, Errors, MotionModel, StateBlock
+from uwb_imu_fusion.models.interface import ErrorJacobian, MotionModel
+from uwb_imu_fusion.models.layout import Errors, StateBlock
 from uwb_imu_fusion.models.strapdown import NavState
-from uwb_imu_fusion.models.wheels import WheelDriven
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
-
-
-def motion_model(
-    settings: Settings, epoch: Epoch, adaptive: bool, heading_in_view: bool
-) -> MotionModel:
-    """`adaptive` trusts an accelerometer less as it shakes."""
-    if epoch.motion is None:
-        if epoch.travel is not None:
-            return WheelDriven(settings, epoch.travel)
-        return (ConstantTurn if heading_in_view else ConstantVelocity)(settings, epoch.dt)
-    density = settings.accel_noise_density**2
-    if adaptive:  # vibration and knocks show as steps between samples
-        density += epoch.motion.sampling_variance / epoch.motion.dt
-    return Inertial(settings, epoch.motion, density, epoch.motion.mean_gyro)
 
 
 @dataclass(slots=True)
@@ -56,7 +41,7 @@ class Inertial(MotionModel):
 
 @dataclass(slots=True)
 class ConstantVelocity(MotionModel):
-    measures_turning = False
+    measured = measures_turning = False
 
     settings: Settings
     dt: float

@@ -5,16 +5,13 @@
 where d is the distance a little before or after the stamp. The slope is there because a receiver's
 delay depends on the received power. Once the anchors file is in doubt, d is to the anchor's place
 plus a shift.
-
-A state exists only while its radio is in view, so a large site costs no more than a small one.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import NamedTuple
 
@@ -22,158 +19,161 @@ import numpy as np
 
 from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.epoch import Link, Observation
-from uwb_imu_fusion.models.interface import Key, StateBlock
-from uwb_imu_fusion.models.layout import Layout
+from uwb_imu_fusion.models.interface import Linearization, Prediction
+from uwb_imu_fusion.models.layout import Errors, Key, Layout, StateBlock
+from uwb_imu_fusion.models.measurements import Distances, curvature
 from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 
-_SLOPE: Key = ("slope",)
-_SCALE: Key = ("scale",)
+SLOPE: Key = ("slope",)
+SCALE: Key = ("scale",)
 TIME_SHIFT: Key = ("time shift",)  # from a range's stamp to when it was measured
+MULTIPATH = "multipath"
+_NEAREST = 0.05  # keeps the logarithm of a distance finite
 
 
-def links_in_view(heard: Mapping[Link, float], t: float) -> dict[Link, float]:
-    """The links that keep their states, given when each was last heard."""
-    latest = sorted(heard.items(), key=lambda item: -item[1])
-    return {
-        link: last
-        for rank, (link, last) in enumerate(latest)
-        if rank < tuning.LINKS_ALWAYS_KEPT
-        or last == t
-        or (rank < tuning.MOST_LINKS and t - last < tuning.LINK_MEMORY)
-    }
+def blocks(settings: Settings, links: Sequence[Link], misplaced: bool) -> list[StateBlock]:
+    """With `misplaced`, the anchors' coordinates have errors too."""
+    learns, (usual_scale, widest_scale) = learns_radio(settings), tuning.RANGE_SCALE_STDDEVS
+    tags, anchors = (sorted({link[end] for link in links}) for end in (0, 1))
 
+    def slow(keys: list[Key], usual: float, widest: float = 0.0) -> StateBlock:
+        return StateBlock(keys, usual, tuning.OFFSET_TIME, widest=widest * learns)
 
-class RangeLayout(Layout):
-    """A layout with the errors of these links, and last of all their multipath."""
-
-    def __init__(
-        self,
-        settings: Settings,
-        links: Sequence[Link],
-        others: Sequence[StateBlock],
-        priors: Mapping[str, float],
-        misplaced: bool = False,
-    ) -> None:
-        """With `misplaced`, the anchors' coordinates have errors too."""
-        self.misplaced = misplaced
-        self.links = {link: row for row, link in enumerate(links)}
-        self.others = tuple(others)
-        tags, anchors = (sorted({link[end] for link in links}) for end in (0, 1))
-        shared = _shared_blocks(settings, tags) if links else []
-        own = _own_blocks(settings, anchors, links, misplaced) if links else []
-        if misplaced:  # halfway, since some are known to be off, but not which
-            halfway = math.prod(tuning.ANCHOR_SHIFT_STDDEVS)
-            priors = {**{_shift_keys(name)[0][0]: halfway for name in anchors}, **priors}
-        super().__init__([*others, *shared, *own], priors)
-        self.multipath = slice(self.size - len(links) * (settings.multipath_stddev > 0), self.size)
-        own_states = self.indices(key for block in own for key in block.keys)
-        self.per_anchor = slice(self.size - len(own_states), self.size)
-        self._shifts = {name: self.index[_shift_keys(name)[0]] for name in anchors if misplaced}
-        self._rows = np.zeros((len(links), self.size))
-        for row, (tag, anchor) in enumerate(links):
-            keys = (("tag", tag), ("anchor", anchor), ("multipath", tag, anchor))
-            self._rows[row, self.indices(keys)] = 1.0
-
-    def range_jacobian(
-        self, observations: Sequence[Observation], distances: Array, sight: Array
-    ) -> Array:
-        """How each range depends on the errors, the time shift apart."""
-        rows = self._rows.take([self.links[seen.link] for seen in observations], axis=0)
-        if _SLOPE in self.index:
-            rows[:, self.index[_SLOPE]] = np.log(distances / tuning.CALIBRATION_DISTANCE + 0.05)
-        if _SCALE in self.index:
-            rows[:, self.index[_SCALE]] = distances
-        for row, seen in enumerate(observations if self.misplaced else ()):
-            first = self._shifts[seen.link[1]]
-            rows[row, first : first + 3] = -sight[row]
-        return rows
-
-    def lasting_errors(self) -> tuple[list[int], list[int]]:
-        """The states that all anchors share, the time shift apart, and the anchors' offsets."""
-        shared = [key for key in self.index if key[0] == "tag" or key in (_SLOPE, _SCALE)]
-        return self.indices(shared), self.indices(key for key in self.index if key[0] == "anchor")
-
-    def path_errors(self, errors: Array) -> Array:
-        """Of each link, its multipath and its anchor's offset."""
-        return np.asarray(self._rows[:, self.per_anchor].dot(errors[self.per_anchor]))
-
-    def latency(self, errors: Array) -> float:
-        """Beyond that of the settings."""
-        shift = self.index.get(TIME_SHIFT)
-        return -float(errors.item(shift)) if shift else 0.0
-
-    def calibration(self, errors: Array, P: Array) -> Calibration:
-        values = {key: errors.item(state) for key, state in self.index.items()}
-        return Calibration(
-            1.0 + values.get(_SCALE, 0.0),
-            values.get(_SLOPE, 0.0),
-            {key[1]: value for key, value in values.items() if key[0] == "tag"},
-            {key[1]: value for key, value in values.items() if key[0] == "anchor"},
-            self.latency(errors),
-            math.sqrt(sum(P.item(k, k) for k in self.indices([TIME_SHIFT]))),
-        )
-
-
-class Calibration(NamedTuple):
-    """The lasting errors of the ranges."""
-
-    scale: float = 1.0
-    slope: float = 0.0
-    tag_offsets: Mapping[str, float] = {}
-    anchor_offsets: Mapping[str, float] = {}
-    latency: float = 0.0
-    latency_stddev: float = 0.0
-
-    def shared_error(self, distance: float) -> float:
-        """That of a typical range of this length."""
-        offsets = (self.tag_offsets, self.anchor_offsets)
-        offset = sum(fmean(own.values()) for own in offsets if own)
-        return offset + (self.scale - 1.0) * distance + self._by_slope(distance)
-
-    def _by_slope(self, distance: float) -> float:
-        return self.slope * math.log(max(distance, 0.0) / tuning.CALIBRATION_DISTANCE + 0.05)
-
-    def applied(self, seen: Observation) -> Observation:
-        tag, anchor = seen.link
-        distance = seen.range - self.tag_offsets.get(tag, 0.0) - self.anchor_offsets.get(anchor, 0)
-        distance -= self._by_slope(distance)
-        return replace(seen, range=distance / max(self.scale, 0.5))
-
-
-def _shift_keys(anchor: str) -> list[Key]:
-    return [(f"anchor shift {anchor}", axis) for axis in "xyz"]
-
-
-def _slow(settings: Settings, keys: list[Key], usual: float, widest: float = 0.0) -> StateBlock:
-    return StateBlock(keys, usual, tuning.OFFSET_TIME, widest=widest * learns_radio(settings))
-
-
-def _shared_blocks(settings: Settings, tags: Sequence[str]) -> list[StateBlock]:
-    """The errors that all anchors share."""
-    slow, (usual_scale, widest_scale) = partial(_slow, settings), tuning.RANGE_SCALE_STDDEVS
-    return [
-        slow([_SLOPE], settings.range_slope_stddev),
-        slow([_SCALE], usual_scale * learns_radio(settings), widest_scale),
-        slow([TIME_SHIFT], settings.latency_stddev, tuning.WIDEST_LATENCY),
-        slow([("tag", tag) for tag in tags], settings.tag_offset_stddev, tuning.WIDEST_TAG_OFFSET),
-    ]
-
-
-def _own_blocks(
-    settings: Settings, anchors: Sequence[str], links: Sequence[Link], misplaced: bool
-) -> list[StateBlock]:
-    """The errors of single anchors and paths."""
-    slow = partial(_slow, settings)
+    # Shifts begin halfway, since some anchors are known to be off, but not which.
+    halfway = math.sqrt(math.prod(tuning.ANCHOR_SHIFT_STDDEVS))
+    shift = slow([], *tuning.ANCHOR_SHIFT_STDDEVS)._replace(first=halfway)
     offsets: list[Key] = [("anchor", name) for name in anchors]
     return [
+        slow([SLOPE], settings.range_slope_stddev),
+        slow([SCALE], usual_scale * learns, widest_scale),
+        slow([TIME_SHIFT], settings.latency_stddev, tuning.WIDEST_LATENCY),
+        slow([("tag", tag) for tag in tags], settings.tag_offset_stddev, tuning.WIDEST_TAG_OFFSET),
         slow(offsets, settings.anchor_offset_stddev, tuning.WIDEST_ANCHOR_OFFSET),
-        *(slow(_shift_keys(name), *tuning.ANCHOR_SHIFT_STDDEVS) for name in anchors if misplaced),
+        *(shift._replace(keys=shift_keys(name)) for name in anchors if misplaced),
         # Multipath belongs to the place, and so changes with distance more than with time.
         StateBlock(
-            [("multipath", *link) for link in links],
+            [(MULTIPATH, *link) for link in links],
             settings.multipath_stddev,
             settings.multipath_time,
             settings.multipath_distance,
         ),
     ]
+
+
+def shift_keys(anchor: str) -> list[Key]:
+    return [(f"anchor shift {anchor}", axis) for axis in "xyz"]
+
+
+def _own_keys(link: Link) -> list[Key]:
+    return [("anchor", link[1]), (MULTIPATH, *link)]
+
+
+def _offset_keys(link: Link) -> list[Key]:
+    return [("tag", link[0]), *_own_keys(link)]
+
+
+@dataclass(slots=True)
+class RangeModel(Distances):
+    """The errors enter linearly and by rows, since a column for each would double its cost."""
+
+    velocity: Vector | None = None  # when the ranges were measured, if that shows their latency
+
+    def completed(self, inertial: Linearization, now: Prediction, errors: Errors) -> Linearization:
+        (distances, jacobian, nonlinear, _), layout, belief = inertial, now.layout, now.belief
+        sight, index = jacobian[:, :3], layout.index
+        H = layout.sums(_offset_keys, [seen.link for seen in self.observations])
+        for row, seen in enumerate(self.observations if now.doubts_anchors else ()):
+            H[row, layout.indices(shift_keys(seen.link[1]))] = -sight[row]
+        # The blocks of single anchors and paths come after the tags'.
+        own = layout.slices["tag"].stop if "tag" in layout.slices else 0
+        own_errors = H[:, own:].dot(belief.errors[own:])
+        if SLOPE in index:
+            H[:, index[SLOPE]] = np.log(distances / tuning.CALIBRATION_DISTANCE + _NEAREST)
+        if SCALE in index:
+            H[:, index[SCALE]] = distances
+        expected = distances + H.dot(belief.errors)
+        if self.velocity:
+            H[:, index[TIME_SHIFT]] = sight.dot(self.velocity)
+        H[:, : jacobian.shape[1]] = jacobian
+        # Not for a vague height: near the anchors' plane that would never narrow again.
+        if nonlinear is None and is_vague(belief.P):
+            mean, nonlinear = curvature(distances, sight, belief.P[:3, :3])
+            expected += mean
+        return Linearization(expected, H, nonlinear, own_errors)
+
+
+def is_vague(P: Array) -> bool:
+    """Whether the position is too uncertain for a range's sphere to count as flat."""
+    return bool(P.item(0, 0) + P.item(1, 1) > tuning.VAGUE_VARIANCE)
+
+
+def _by_slope(distance: float) -> float:
+    return math.log(max(distance, 0.0) / tuning.CALIBRATION_DISTANCE + _NEAREST)
+
+
+def mean_offset(errors: Errors) -> float:
+    """That of a typical tag and anchor together."""
+    kinds = ([v for key, v in errors.items() if key[0] == kind] for kind in ("tag", "anchor"))
+    return sum(fmean(own) for own in kinds if own)
+
+
+def shared_error(errors: Errors, distance: float) -> float:
+    """That of a typical range of this length."""
+    by_slope = errors.get(SLOPE, 0.0) * _by_slope(distance)
+    return mean_offset(errors) + errors.get(SCALE, 0.0) * distance + by_slope
+
+
+def calibrated(errors: Errors, seen: Observation) -> Observation:
+    """The range less its lasting errors."""
+    distance = seen.range - sum(errors.get(key, 0.0) for key in _offset_keys(seen.link)[:2])
+    distance -= errors.get(SLOPE, 0.0) * _by_slope(distance)
+    return replace(seen, range=distance / max(1.0 + errors.get(SCALE, 0.0), 0.5))
+
+
+class VarianceFactor(NamedTuple):
+    """By how much the variance of the paths' errors exceeds what the settings allow, lately.
+
+    Such errors, as from anchors that were badly measured, also have a part that passes for a shift
+    of the position. The filter cannot see that part, so only its covariance can admit it.
+    """
+
+    factor: float = 0.0
+    unexplained: float = 0.0  # the same, allowing for the radio's noise and for obstacles
+    links: int = 1
+
+    def revised(
+        self, settings: Settings, layout: Layout, errors: Array, jitter: float, least: float
+    ) -> VarianceFactor:
+        """`jitter` is the variance that the paths show beyond the settings, on average."""
+        usual = settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
+        links = links_of(layout)
+        if not (usual and links and learns_radio(settings)):
+            return VarianceFactor()
+        rows = layout.sums(_own_keys, links)
+        own = np.minimum(rows.dot(errors), tuning.GROSS_ERROR).tolist()  # more is an obstacle's
+        mean = fmean(own)
+        variance = fmean([(error - mean) ** 2 for error in own])
+        found = (max(variance / usual, least), variance / (usual + jitter))
+        return VarianceFactor(
+            _followed(self[0], found[0]), _followed(self[1], found[1]), len(links)
+        )
+
+    def added_to(self, P: Array, settings: Settings) -> Array:
+        """A position's covariance with that part, which is phased in beyond the usual factor."""
+        usual = settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
+        excess = min(self.factor, (self.factor / tuning.USUAL_VARIANCE_FACTOR) ** 4) - 1.0
+        # Of n errors along lines of sight, each axis of the position takes up about 2 / n.
+        # Their estimates show only about a third of their variance.
+        return P + excess * np.diag([6 * usual / self.links] * 2 + [P[2, 2]]) if excess > 0 else P
+
+
+def links_of(layout: Layout) -> list[Link]:
+    paths = (b for owned in layout.blocks.values() for b in owned if b.name == MULTIPATH)
+    return [(tag, anchor) for block in paths for _, tag, anchor in block.keys]
+
+
+def _followed(last: float, new: float) -> float:
+    down, up = tuning.VARIANCE_FACTOR_GAINS
+    return last + (up if new > last else down) * (new - last)

@@ -33,6 +33,9 @@ class NavState(NamedTuple):
     gyro_bias: Vector = (0.0, 0.0, 0.0)
 
 
+_new = tuple.__new__  # at a third of the cost of a NamedTuple's constructor
+
+
 def propagate(state: NavState, motion: Increment) -> NavState:
     """The state after `motion`, from which the biases are removed to first order."""
     (px, py, pz), q, (vx, vy, vz), accel_bias, gyro_bias = state
@@ -53,13 +56,14 @@ def propagate(state: NavState, motion: Increment) -> NavState:
         (tx * gy - ty * gx - gz) * half,
         1.0,
     )
-    return NavState(
+    fields = (
         (px + vx * dt + sx, py + vy * dt + sy, pz + vz * dt + sz - STANDARD_GRAVITY * square),
         _unit(multiply(q, multiply(turn, drift))),
         (vx + ux, vy + uy, vz + uz - STANDARD_GRAVITY * dt),
         accel_bias,
         gyro_bias,
     )
+    return _new(NavState, fields)
 
 
 def coast(state: NavState, dt: float) -> NavState:
@@ -152,9 +156,9 @@ def difference(state: NavState, reference: NavState) -> Array:
     return np.array(moved[:3] + attitude + moved[3:])
 
 
-def yaw_between(a: NavState, b: NavState) -> float:
+def yaw_between(a: Quaternion, b: Quaternion) -> float:
     """How far a is turned from b about the vertical, whichever way up the body is."""
-    _, _, z, w = multiply(a.orientation, inverse(b.orientation))
+    _, _, z, w = multiply(a, inverse(b))
     return wrap(2.0 * math.atan2(z, w))
 
 

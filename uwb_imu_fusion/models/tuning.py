@@ -1,11 +1,13 @@
 """The constants of `arckf`, `ekf` and `ukf`. Whatever depends on the robot is a setting instead."""
 
 UNKNOWN_ANGLE_VARIANCE = 3.29  # rad², of an angle spread evenly over the circle
+SIGMAS = 3.0  # standard deviations, beyond which a difference is no chance
 
 # The start
 TILT_STDDEV = 0.1  # rad: gravity is read while the robot may be accelerating
 SPEED_STDDEV = 2.0  # m/s: a cold start need not be at rest
 WIDEST_YAW_VARIANCE = 0.5**2  # rad²: one linearisation serves this far
+FAULT_STDDEVS = (0.15, 0.1)  # m and rad by which a fault may have moved the pose unnoticed
 
 # Linearisation
 VAGUE_VARIANCE = 0.5  # m², horizontally: beyond it a range's sphere is no longer flat
@@ -71,6 +73,7 @@ CRAB_STDDEV = 0.15  # rad between the way a ground robot faces and goes, casters
 CRAB_TIME = 1.0  # s for which that angle lasts
 CRAWLING_SPEED = 0.2  # m/s, below which a quiet IMU feels nothing but its own noise
 HEIGHT_STDDEV = 0.02  # m: floors are not flat
+LIFT_HEIGHT = 1.0  # m: a robot can be carried
 THICKEST_PLANE = 1.0  # m between the lowest and the highest anchor, for tag_side to apply
 SIDE_STDDEV = 0.3  # m, so that the tag is pushed back to its side gently
 TYPICAL_SPEED = 1.0  # m/s of an indoor robot, which keeps its direction for about a second
@@ -96,6 +99,7 @@ MULTIPATH_PER_JITTER = 2.0  # variance per variance: a path that jitters also wa
 EXCESS_PER_JITTER = 6.5  # length per standard deviation beyond a clear path's: and it reads long
 EXCESS_PER_JITTER_STDDEV = 0.7  # since walls differ, and the filter learns the site's
 EXCUSED_PER_JITTER = 0.25  # variance per variance: what is put down to walls, not to the anchors
+LASTING_EXCESS = 1.0  # variance per square of what a path reads long
 LONG_SCALE = 0.5  # the squared Mahalanobis distance at which a long range has half its weight
 SURPRISE = 4.0  # that at which a short one loses weight too, and a long one hints at an obstacle
 STEP_SHARE = 0.2  # how often that hint is right, or the short one that an obstacle has gone
@@ -112,7 +116,7 @@ RIVAL_LATENCY = (0.35, 0.08)  # s, and its standard deviation: that of a radio t
 LATENCY_LOG_ODDS = 4.0  # the prior against it
 LATENCY_TRIAL = 1.5  # s of the first motion in which it must take the lead, as it doubles the cost
 GUESS_TOLERANCE = 0.06  # log-likelihood per range, by which guesses at the radio differ for free
-GUESS_WEAR = 0.3  # log-odds per metre driven against those that trail, since each costs a filter
+GUESS_LOG_ODDS_PER_METRE = 0.3  # against those that trail, since each costs a filter
 LEAST_RIVAL_SHARE = 0.25  # in the covariance: a rival is at two sigma, with room for its own error
 LEAD_HYSTERESIS = 1.0  # log-odds that a rival needs to take the lead, or the output would flicker
 SAME_YAW = 0.2  # rad, within which two hypotheses have converged and are merged

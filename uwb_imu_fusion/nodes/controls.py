@@ -11,7 +11,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
-from uwb_imu_fusion import rotations
+from uwb_imu_fusion import messages, rotations
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.frames.pose import checked_pose
 from uwb_imu_fusion.frames.robot_localizer import (
@@ -23,7 +23,6 @@ from uwb_imu_fusion.frames.robot_localizer import (
 from uwb_imu_fusion.frames.tree import frame_name
 from uwb_imu_fusion.nodes.inputs import Input
 from uwb_imu_fusion.nodes.reporting import ThrottledLog
-from uwb_imu_fusion.recordings.conversion import messages
 from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings

@@ -10,10 +10,10 @@ from builtin_interfaces.msg import Time
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import Imu
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
+from uwb_imu_fusion import messages
 from uwb_imu_fusion.frames.expiry import Expiry
 from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.frames.pose import checked_pose
@@ -21,21 +21,21 @@ from uwb_imu_fusion.frames.robot_localizer import RobotLocalizer
 from uwb_imu_fusion.nodes.controls import Controls
 from uwb_imu_fusion.nodes.display_output import DisplayOutput
 from uwb_imu_fusion.nodes.executor import LeanExecutor
-from uwb_imu_fusion.nodes.inputs import Input, RangeInput
+from uwb_imu_fusion.nodes.inputs import Input, RangeInput, SensorInput
 from uwb_imu_fusion.nodes.messages import stamp_at
 from uwb_imu_fusion.nodes.odometry_output import OdometryOutput
 from uwb_imu_fusion.nodes.parameters import declare_settings
 from uwb_imu_fusion.nodes.pose_output import PoseOutput
-from uwb_imu_fusion.nodes.position_input import PositionInput
 from uwb_imu_fusion.nodes.rate_limit import RateLimit
 from uwb_imu_fusion.nodes.running import run_node, wall_timer
 from uwb_imu_fusion.nodes.site import read_site
 from uwb_imu_fusion.nodes.status_output import StatusOutput
 from uwb_imu_fusion.nodes.tf_output import TfOutput
-from uwb_imu_fusion.recordings.conversion import messages
-from uwb_imu_fusion.recordings.conversion.position_messages import position_fix
+from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.samples import RangeRound, Sample
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.sources.forms import Context, Forms
+from uwb_imu_fusion.sources.wheels.forms import FORMS as WHEELS
 from uwb_imu_fusion.status import State
 
 STATUS_PERIOD = 1.0  # s
@@ -65,41 +65,42 @@ class FusionNode(Node):
         self.create_subscription(TFMessage, "/tf_static", self._on_static_transforms, _LATCHED)
         self._ranges = RangeInput(self, settings, anchors, self._on_round) if anchors else None
         self._inputs: list[Input] = [self._ranges] if self._ranges else []
-        if settings.position_topic:
-            self._inputs.append(PositionInput(self, settings.position_topic, self._on_position))
-        if settings.imu_topic:
-            self._inputs.append(Input(self, "imu_topic", settings.imu_topic, Imu, self._on_imu))
-        if settings.wheel_topic:
-            wheels = Input(self, "wheel_topic", settings.wheel_topic, Odometry, self._on_wheels)
-            self._odometry.refuse_as_input(wheels.topic)
-            self._inputs.append(wheels)
+        self._inputs += [self._input(f) for f in sensors.on_one_topic() if f.live_topic(settings)]
         Controls(self, settings, self._robot, self._on_restart)
         wall_timer(self, STATUS_PERIOD, self._check_and_report)
         topics = ", ".join(source.topic for source in self._inputs)
         self.get_logger().info(f"{settings.estimator} with {len(anchors)} anchors, on {topics}.")
 
-    def _on_imu(self, message: Imu) -> None:
-        self._mounting.note_imu(message.header.frame_id)
-        self._add(messages.imu_sample(message), message.header.stamp)
+    def _input(self, forms: Forms) -> Input:
+        options = {name: getattr(self._settings, name) for name in forms.options}
+        context = Context(self._mounting, options, self._now, has_ranges=bool(self._ranges))
+        convert, has_odom_pose = forms.from_message, forms is WHEELS
+        assert convert
+
+        def read(message: Any) -> None:
+            sample = convert(message, context)
+            if has_odom_pose:
+                self._note_odom_pose(message)
+            self._add(sample, message.header.stamp if hasattr(message, "header") else None)
+
+        source = SensorInput(self, forms, forms.live_topic(self._settings), read)
+        if has_odom_pose:
+            self._odometry.refuse_as_input(source.topic)
+        source.refuse_own_output()
+        return source
+
+    def _now(self) -> float:
+        return float(self.get_clock().now().nanoseconds / 1e9)
 
     def _on_round(self, sample: RangeRound, header: Header | None) -> None:
         self._mounting.note_tag(sample.tag, header.frame_id if header else "")
         self._add(sample, header.stamp if header else None)
 
-    def _on_position(self, message: Any) -> None:
-        received = self.get_clock().now().nanoseconds / 1e9
-        fix = position_fix(message, received, self._settings.position_is_pose, self._mounting)
-        if fix.yaw is None and not self._ranges:
-            self._mounting.note_antenna(getattr(message, "child_frame_id", ""))
-        self._add(fix, message.header.stamp if hasattr(message, "header") else None)
-
-    def _on_wheels(self, message: Odometry) -> None:
-        sample = messages.wheel_odometry(message)
-        sample = self._mounting.wheels_in_base(sample, message.child_frame_id)
+    def _note_odom_pose(self, message: Odometry) -> None:
+        """The wheels' pose is never fused, but the map to odom transform rests on it."""
         if pose := checked_pose(*messages.pose(message)):
             child = self._mounting.wheels
             self._tf.note_wheels(message.header.stamp, pose @ child.inverse() if child else pose)
-        self._add(sample, message.header.stamp)
 
     def _add(self, sample: Sample, stamp: Time | None) -> None:
         if (estimate := self._robot.add(sample)) is None:
@@ -141,7 +142,7 @@ class FusionNode(Node):
         self._report()
 
     def _report(self) -> None:
-        now = self.get_clock().now().nanoseconds / 1e9
+        now = self._now()
         status = self._robot.localizer.status(now or None)
         warnings = self._tf.warnings() | self._mounting.warnings() | self._input_warnings
         if not now:

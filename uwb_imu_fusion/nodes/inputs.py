@@ -17,13 +17,11 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.msg import RangeArray
 from uwb_imu_fusion.recordings.conversion.field_proposal import may_hold_ranges, propose_fields
 from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
-from uwb_imu_fusion.recordings.conversion.range_messages import (
-    RANGE_ARRAY,
-    RangeConverter,
-    is_range_type,
-)
+from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter, is_range_type
 from uwb_imu_fusion.samples import RangeRound
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.sources.forms import Forms
+from uwb_imu_fusion.sources.ranges.forms import RANGE_ARRAY
 
 # A best-effort subscription matches reliable publishers too. Its depth rides out a stall.
 ANY_PUBLISHER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -93,7 +91,48 @@ class Input:
             and node.count_publishers(topic)
         ]
         choices = " or ".join(others[:_MOST_SUGGESTIONS])
+        if not hasattr(FusionNodeSettings, self._setting):
+            return f"remap {self.topic} to {choices or 'its topic'}"
         return f"set {self._setting} to {choices}" if choices else f"correct {self._setting}"
+
+
+class SensorInput(Input):
+    """The topic of a source, in whichever of its types it is published.
+
+    If it has several it waits for a publisher, since a topic with two cannot be echoed or recorded.
+    """
+
+    def __init__(
+        self, node: Node, forms: Forms, name: str, callback: Callable[[Any], None]
+    ) -> None:
+        self._forms = forms
+        kind = _message_class(forms.types[0]) if len(forms.types) == 1 else None
+        super().__init__(node, forms.setting, name, kind, callback)
+        if not kind:
+            self._follow()
+
+    def refuse_own_output(self) -> None:
+        if any(self.topic == publisher.topic_name for publisher in self._node.publishers):
+            raise InputError(
+                f"{self._setting} is {self.topic}, which is this node's own output: name the "
+                f"topic of the {self._forms.noun.split()[-1]}."
+            )
+
+    def check(self) -> dict[str, str]:
+        if not (self._heard and self._type_name):
+            self._follow()
+        return super().check()
+
+    def _reads(self, type_name: str) -> bool:
+        return type_name in self._forms.types
+
+    def _follow(self) -> None:
+        types = list(filter(self._reads, self._published_types(self._name)))
+        if types and self._type_name not in types:
+            if self._type_name:
+                self._node.destroy_subscription(self._subscription)
+            self._subscribe(_message_class(types[0]))
+            self._node.get_logger().info(f"Reading {types[0]} on {self.topic}.")
 
 
 class RangeInput(Input):
@@ -164,13 +203,12 @@ class RangeInput(Input):
         present, subscription = self._subscriptions.get(name, ("", None))
         if not types or present in types:
             return
-        package, *_, class_name = types[0].split("/")
         try:
-            kind = getattr(importlib.import_module(f"{package}.msg"), class_name)
+            kind = _message_class(types[0])
         except (ImportError, AttributeError):
             self._problems["ranges_type"] = (
                 f"{self.topic} carries {types[0]}, which is not installed here: source the "
-                f"workspace that has {package}, and start this node again."
+                f"workspace that has {types[0].split('/')[0]}, and start this node again."
             )
             return
         if subscription:
@@ -224,6 +262,11 @@ class RangeInput(Input):
         fields = propose_fields(type_name, topic, messages, asked=True)
         cure = f"try range_fields: '{fields}'" if fields else "name its fields in range_fields"
         self._problems["ranges_type"] = f"{topic} carries {type_name}, which {problem}: {cure}."
+
+
+def _message_class(type_name: str) -> Any:
+    package, *_, class_name = type_name.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), class_name)
 
 
 def _check_name(setting: str, name: str, shown: str = "") -> None:

@@ -17,6 +17,7 @@ from uwb_imu_fusion.devices.imu.counts import mpu6050_scales
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.inertial.calibration_file import read_driver_calibration
 from uwb_imu_fusion.nodes.site import read_site
+from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.settings.definition import from_values
 from uwb_imu_fusion.settings.drivers import ImuDriverSettings
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -190,9 +191,9 @@ def full_name(context: LaunchContext, topic: str) -> str:
 def recorded_topics(context: LaunchContext) -> str:
     """A regular expression for all that a replay needs, and for what the node made of it."""
     settings = fusion_settings(context)
-    topics = [settings.imu_topic, settings.ranges_topic, settings.wheel_topic, "initialpose"]
+    topics = [forms.live_topic(settings) for forms in sensors.on_one_topic()]
     topics += ["/tf", "/tf_static", "/diagnostics", "odometry/filtered", "fusion/status"]
-    topics += ["robot_description", settings.position_topic]
+    topics += ["robot_description", "initialpose", settings.ranges_topic]
     names = [re.escape(full_name(context, topic)) for topic in topics if topic]
     return "^(" + "|".join(names).replace(r"\*", ".*") + ")$"
 

@@ -12,6 +12,7 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from tf2_msgs.msg import TFMessage
 
+from uwb_imu_fusion import messages
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.frames.map_link import MapLink
 from uwb_imu_fusion.frames.pose import Pose, checked_pose
@@ -22,7 +23,6 @@ from uwb_imu_fusion.nodes.messages import stamp_at
 from uwb_imu_fusion.nodes.odometry_output import QUEUE_DEPTH
 from uwb_imu_fusion.nodes.reporting import ThrottledLog
 from uwb_imu_fusion.nodes.serialized import POSE, Template
-from uwb_imu_fusion.recordings.conversion import messages
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 

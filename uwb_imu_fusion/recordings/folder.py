@@ -5,13 +5,14 @@ from __future__ import annotations
 import heapq
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 
 from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings import sample_files
-from uwb_imu_fusion.recordings.conversion.messages import FrameListener
+from uwb_imu_fusion.messages import FrameListener
+from uwb_imu_fusion.recordings import sample_files, sensors
 from uwb_imu_fusion.recordings.csv.series import Series
 from uwb_imu_fusion.recordings.output import output_folder
 from uwb_imu_fusion.recordings.site.site_files import (
@@ -23,15 +24,8 @@ from uwb_imu_fusion.recordings.site.site_files import (
 from uwb_imu_fusion.recordings.topics import NONE, Topics
 from uwb_imu_fusion.recordings.track import Track, read_track, write_track
 from uwb_imu_fusion.samples import Sample, Vector
-
-# In the order that samples with equal stamps take, so that an estimate has seen all up to its time.
-_SENSORS = (
-    ("ranges.csv", sample_files.RANGE_COLUMNS, sample_files.range_rounds),
-    ("positions.csv", sample_files.POSITION_COLUMNS, sample_files.position_fixes),
-    ("odom.csv", sample_files.WHEEL_COLUMNS, sample_files.wheel_samples),
-    ("imu.csv", sample_files.IMU_COLUMNS, sample_files.imu_samples),
-)
-_NAMES = (*(name for name, _, _ in _SENSORS), "anchors.csv", "tags.csv", "truth.csv")
+from uwb_imu_fusion.sources.forms import Forms
+from uwb_imu_fusion.sources.ranges.forms import FORMS as RANGES
 
 
 def find_file(folder: Path, name: str) -> Path | None:
@@ -57,15 +51,7 @@ class Folder:
             self.anchors = anchors
         if tags is not None:
             self.tags = tags
-        topics = topics or Topics()
-        choices = {
-            "ranges.csv": "".join(topics.ranges),
-            "imu.csv": topics.imu,
-            "odom.csv": topics.wheels,
-            "positions.csv": topics.positions,
-            "truth.csv": topics.truth,
-        }
-        self._left_out = {name for name, choice in choices.items() if choice == NONE}
+        self._topics = topics or Topics()
         self._span = (0.0, 0.0)
         self._now = 0.0
 
@@ -85,43 +71,46 @@ class Folder:
         return max(0.0, (self._now - start) / (end - start)) if end > start else 0.0
 
     def samples(self, frames: FrameListener | None = None) -> Iterator[Sample]:
-        sensors = [
-            (Series(file, columns), convert)
-            for name, columns, convert in _SENSORS
-            if (file := self._chosen(name))
-        ]
-        if not sensors:
+        found = {
+            forms: Series(file, forms.columns)
+            for forms in sensors.by_sample().values()
+            if (file := self._file(forms))
+        }
+        if not found:
+            names = ", ".join(forms.file for forms in sensors.locating().values())
             raise InputError(
-                f"{self.path} has no ranges.csv, positions.csv, imu.csv or bag: give the "
-                "recording's own folder."
+                f"{self.path} has no {names}, imu.csv or bag: give the recording's own folder."
             )
-        self._span = (min(s.start for s, _ in sensors), max(s.end for s, _ in sensors))
-        streams: list[Iterator[Sample]] = [convert(series) for series, convert in sensors]
+        self._span = (min(s.start for s in found.values()), max(s.end for s in found.values()))
+        streams = [chain.from_iterable(map(f.from_rows, s.chunks())) for f, s in found.items()]
         for sample in heapq.merge(*streams, key=attrgetter("t")):
             self._now = sample.t
             yield sample
 
     def truth(self) -> Track | None:
-        file = self._chosen("truth.csv")
+        file = self._topics.truth != NONE and find_file(self.path, "truth.csv")
         return read_track(file) if file else None
 
     def track(self, topic: str = "") -> Track | None:
         return None
 
     def has_ranges(self) -> bool:
-        return self._chosen("ranges.csv") is not None
+        return self._file(RANGES) is not None
 
-    def has_positions(self) -> bool:
-        return self._chosen("positions.csv") is not None
+    def fixes(self) -> list[Forms]:
+        return list(filter(self._file, sensors.fixing().values()))
 
     def possible_positions(self) -> list[str]:
         return []
 
     def files(self) -> list[Path]:
-        return [file for name in _NAMES if (file := find_file(self.path, name))]
+        names = [forms.file for forms in sensors.by_sample().values()]
+        names += ["anchors.csv", "tags.csv", "truth.csv"]
+        return [file for name in names if (file := find_file(self.path, name))]
 
-    def _chosen(self, name: str) -> Path | None:
-        return None if name in self._left_out else find_file(self.path, name)
+    def _file(self, forms: Forms) -> Path | None:
+        named = "".join(self._topics.ranges) if forms is RANGES else self._topics.of(forms)
+        return None if named == NONE else find_file(self.path, forms.file)
 
 
 def write_folder(

@@ -9,11 +9,12 @@ from typing import Protocol
 
 from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.conversion.messages import FrameListener
+from uwb_imu_fusion.messages import FrameListener
 from uwb_imu_fusion.recordings.folder import Folder, find_file
 from uwb_imu_fusion.recordings.topics import Topics
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.samples import Sample, Vector
+from uwb_imu_fusion.sources.forms import Forms
 
 _BAG_NAME = re.compile(r"[^.].*\.(bag|mcap|db3)(\.zstd|\.active)?", re.IGNORECASE)
 
@@ -47,11 +48,11 @@ class Recording(Protocol):
     def has_ranges(self) -> bool:
         """Whether there is a file or topic of ranges."""
 
-    def has_positions(self) -> bool:
-        """Whether there is a file of position fixes, or a topic that was chosen for them."""
+    def fixes(self) -> list[Forms]:
+        """The other sources that locate, of which there is a file or a topic that was chosen."""
 
     def possible_positions(self) -> list[str]:
-        """The topics that could be chosen for them, and do not look like the truth."""
+        """The topics that could be chosen as position fixes, and do not look like the truth."""
 
     def files(self) -> list[Path]:
         """What the recording consists of."""

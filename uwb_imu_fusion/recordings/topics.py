@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from typing import Any
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.conversion.position_messages import POSITION_TYPES
-from uwb_imu_fusion.recordings.conversion.range_messages import RANGE_ARRAY, is_range_type
+from uwb_imu_fusion.recordings import sensors
+from uwb_imu_fusion.recordings.conversion.range_messages import is_range_type
 from uwb_imu_fusion.recordings.conversion.vendor_ranges import SINGLE_RANGE
+from uwb_imu_fusion.sources.forms import Forms
+from uwb_imu_fusion.sources.positions.forms import FORMS as POSITIONS
+from uwb_imu_fusion.sources.ranges.forms import FORMS as RANGES
+from uwb_imu_fusion.sources.ranges.forms import RANGE_ARRAY
 
-IMU = "sensor_msgs/msg/Imu"
-ODOMETRY = "nav_msgs/msg/Odometry"
 TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 POSES = (
-    ODOMETRY,
+    "nav_msgs/msg/Odometry",
     "geometry_msgs/msg/Pose",
     "geometry_msgs/msg/PoseStamped",
     "geometry_msgs/msg/PoseWithCovarianceStamped",
@@ -25,17 +28,12 @@ POSES = (
 NONE = "none"
 NOT_CONFIGURED = "(not configured)"  # as NONE, but by a parameter file's silence
 
-IMU_TOPIC, RANGE_TOPIC, TRACK_TOPIC = "imu/data_raw", "uwb/ranges", "odometry/filtered"
-WHEEL_TOPIC, TRUTH_TOPIC = "wheel/odometry", "ground_truth"
-POSITION_TOPIC = "uwb_imu_fusion/position_fixes"  # a name that only `convert` writes
+TRACK_TOPIC, TRUTH_TOPIC = "odometry/filtered", "ground_truth"
 
 _TRUTH_LIKE = re.compile(
     r"truth|mocap|vicon|vrpn|optitrack|qualisys|vive|leica|(?<![a-z])gt(?![a-z])", re.I
 )
-_WHEEL_LIKE = re.compile("wheel|diff_drive", re.I)
-_NEVER_TRUTH = re.compile(
-    rf"/({TRACK_TOPIC}|fusion/pose|initialpose|goal_pose|goal|odom|{POSITION_TOPIC})$|wheel"
-)
+_NEVER_TRUTH = re.compile(rf"/({TRACK_TOPIC}|fusion/pose|initialpose|goal_pose|goal|odom)$|wheel")
 
 
 class SeveralTopicsError(InputError):
@@ -46,13 +44,13 @@ class SeveralTopicsError(InputError):
 class Topics:
     """The topics that the user named. Those left empty are found, and "none" leaves one out."""
 
-    imu: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)  # such as imu_topic, by their names
     ranges: tuple[str, ...] = ()  # may hold wildcards
-    wheels: str = ""
-    truth: str = ""  # for a transform, /tf:CHILD_FRAME
     range_fields: str = ""  # as the setting of that name
-    positions: str = ""  # never found, unless `convert` wrote them
-    position_is_pose: bool = False  # as the setting
+    truth: str = ""  # for a transform, /tf:CHILD_FRAME
+
+    def of(self, forms: Forms) -> str:
+        return str(self.settings.get(forms.setting, ""))
 
 
 class TopicFinder:
@@ -62,11 +60,20 @@ class TopicFinder:
         self._bag = bag
         self._types = dict(sorted(types.items()))
 
-    def imu(self, named: str) -> str | None:
-        candidates = self._of_type(IMU.__eq__)
+    def sensor(self, forms: Forms, named: str) -> str | None:
         if named:
-            return self._named(named, candidates, "IMU", "--imu-topic")
-        return self._only(_ending(candidates, IMU_TOPIC) or candidates, "IMU", "--imu-topic")
+            candidates = self._of_type(forms.types.__contains__)
+            return self._named(named, candidates, forms.label or forms.name, forms.flag)
+        return self._only(self.likely(forms), forms.name, forms.flag)
+
+    def likely(self, forms: Forms) -> list[str]:
+        """The topics that may be taken unasked."""
+        candidates = self._of_type(forms.types.__contains__)
+        if not forms.guesses:
+            return _ending(candidates, forms.topic)
+        plain = [t for t in candidates if not (self._types[t] in POSES and _TRUTH_LIKE.search(t))]
+        matches = ([t for t in plain if re.search(guess, _absolute(t))] for guess in forms.guesses)
+        return next(filter(None, matches), [])
 
     def ranges(self, named: Sequence[str], any_type: bool = False) -> list[str]:
         candidates = list(self._types) if named and any_type else self._of_type(is_range_type)
@@ -82,44 +89,25 @@ class TopicFinder:
         ours = self._of_type(RANGE_ARRAY.__eq__)
         singles = self._of_type(SINGLE_RANGE.__eq__)
         vendors = [topic for topic in candidates if topic not in singles]
-        topic = self._only(_ending(ours, RANGE_TOPIC) or ours or vendors, "range", "--range-topic")
+        topic = self._only(_ending(ours, RANGES.topic) or ours or vendors, "range", "--range-topic")
         # A robot's sonars and its drone's altimeter are sensor_msgs/Range too.
         return [topic] if topic else [name for name in singles if "uwb" in name.lower()] or singles
 
     def only_ranges(self, candidates: list[str]) -> str | None:
         return self._only(candidates, "range", "--range-topic")
 
-    def wheels(self, named: str) -> str | None:
-        if named:
-            return self._named(named, self._of_type(ODOMETRY.__eq__), "odometry", "--wheel-topic")
-        return self._only(self.likely_wheels(), "wheel", "--wheel-topic")
-
-    def likely_wheels(self) -> list[str]:
-        """Other odometry may be the truth or another estimator's, so it is never taken unasked."""
-        plain = [topic for topic in self._of_type(ODOMETRY.__eq__) if not _TRUTH_LIKE.search(topic)]
-        likely = list(filter(_WHEEL_LIKE.search, plain))
-        usual = [topic for topic in plain if _absolute(topic) == "/odom"]
-        return likely or usual
-
-    def positions(self, named: str) -> str | None:
-        """Any pose may be the truth, so none is taken unasked."""
-        candidates = self._of_type(POSITION_TYPES.__contains__)
-        if named:
-            return self._named(named, candidates, "position", "--position-topic")
-        return self._only(_ending(candidates, POSITION_TOPIC), "position", "--position-topic")
-
     def possible_positions(self) -> list[str]:
-        candidates = self._of_type(POSITION_TYPES.__contains__)
-        return [t for t in candidates if not (_TRUTH_LIKE.search(t) or _NEVER_TRUTH.search(t))]
+        candidates = self._of_type(POSITIONS.types.__contains__)
+        return [t for t in candidates if not (_TRUTH_LIKE.search(t) or _has_known_use(t))]
 
-    def without(self, topic: str | None) -> TopicFinder:
-        return TopicFinder(self._bag, {t: kind for t, kind in self._types.items() if t != topic})
+    def without(self, taken: Collection[str | None]) -> TopicFinder:
+        return TopicFinder(self._bag, {t: k for t, k in self._types.items() if t not in taken})
 
     def truth(self, named: str) -> str | None:
         if named:
             return self._pose(named, "--truth-topic")
         poses = self._of_type(POSES.__contains__)
-        plain = [topic for topic in poses if not _NEVER_TRUTH.search(_absolute(topic))]
+        plain = [topic for topic in poses if not _has_known_use(_absolute(topic))]
         likely = list(filter(_TRUTH_LIKE.search, poses))
         return self._only(likely or plain, "pose", "--truth-topic")
 
@@ -164,7 +152,12 @@ def listing(names: Sequence[str]) -> str:
 
 def position_option(candidates: Sequence[str]) -> str:
     """The option for a message, with the topics that it could take."""
-    return "--position-topic" + (f" with one of {listing(candidates)}" if candidates else "")
+    return POSITIONS.flag + (f" with one of {listing(candidates)}" if candidates else "")
+
+
+def _has_known_use(topic: str) -> bool:
+    ours = tuple("/" + forms.topic for forms in sensors.on_one_topic())
+    return topic.endswith(ours) or bool(_NEVER_TRUTH.search(topic))
 
 
 def _absolute(topic: str) -> str:

@@ -10,9 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.recordings.csv.columns import (
+from uwb_imu_fusion.columns import (
     AREA,
     POSITION,
     SPEED,
@@ -21,6 +19,8 @@ from uwb_imu_fusion.recordings.csv.columns import (
     Column,
     axes,
 )
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.recordings.csv.series import Series
 from uwb_imu_fusion.recordings.csv.table import Table
 from uwb_imu_fusion.recordings.output import output_file

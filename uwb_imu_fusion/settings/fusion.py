@@ -10,8 +10,9 @@ from uwb_imu_fusion.settings.definition import setting
 from uwb_imu_fusion.settings.methods import MethodSettings
 
 ORIGIN: Vector = (0.0, 0.0, 0.0)
+COUPLED = ("arckf", "ekf", "ukf")  # these take every source, and can start from ambiguous ranges
 ESTIMATORS = (
-    *("arckf", "ekf", "ukf"),
+    *COUPLED,
     *("ls", "wls", "rwls", "dpa", "planar_ekf", "planar_ukf", "aum", "auam", "kf", "adkf"),
     *("zupt", "particle", "particle_uwb"),
 )

@@ -10,6 +10,8 @@ import numpy as np
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimators.coupled.filter import CoupledFilter
 from uwb_imu_fusion.models.epoch import Observation
+from uwb_imu_fusion.models.interface import Measurement
+from uwb_imu_fusion.models.range_errors import RangeModel
 from uwb_imu_fusion.rotations import Array
 
 _LARGEST_INFLATION = 1e4  # in one update; the paper has no bound, and rounding needs one
@@ -40,36 +42,31 @@ def l1_residuals(anchors: Array, ranges: Array, guess: Array, hold_height: bool)
 class PublishedArckf(CoupledFilter):
     """The paper's loops approach the threshold without end, so each factor is solved for."""
 
-    _inflation = 1.0
-
-    def _weigh(
-        self, observations: Sequence[Observation], innovations: list[float], spreads: list[float]
-    ) -> tuple[list[float], list[bool]]:
-        threshold = self.settings.innovation_threshold
-        misfits, self._inflation, noises = self._misfits(observations), 1.0, []
+    def _update(
+        self, measured: Measurement, innovation: Array, H: Array, HP: Array, HPH: Array
+    ) -> tuple[Array, list[bool]]:
+        if not isinstance(measured.model, RangeModel):
+            return super()._update(measured, innovation, H, HP, HPH)
+        observations, threshold = measured.model.observations, self.settings.innovation_threshold
+        misfits, inflation, noises = self._misfits(observations), 1.0, []
         for seen, misfit, y, spread in zip(
-            observations, misfits, innovations, spreads, strict=True
+            observations, misfits, innovation.tolist(), HPH.diagonal().tolist(), strict=True
         ):
             largest = typical_error(seen.range) + 3.0 * math.sqrt(seen.variance)
             noise = seen.variance * math.exp(min(misfit, largest))
             needed = y * y / threshold  # the innovation variance at which the test just passes
             if misfit < largest:  # the range is credible, so the state is at fault
-                wanted = min((needed - noise) / spread, _LARGEST_INFLATION)
-                self._inflation = max(self._inflation, wanted)
+                inflation = max(inflation, min((needed - noise) / spread, _LARGEST_INFLATION))
             else:
-                noise = max(noise, needed - self._inflation * spread)
+                noise = max(noise, needed - inflation * spread)
             noises.append(noise)
-        return noises, [True] * len(noises)
-
-    def _update_ranges(
-        self, innovation: Array, H: Array, HP: Array, S: Array, accepted: list[bool]
-    ) -> Array:
-        if self._inflation > 1.0:
-            self.belief.widen((self._inflation - 1.0) * self.belief.P)
-            S, HP = S + (self._inflation - 1.0) * HP @ H.T, self._inflation * HP
+        S = HPH + np.diag(noises)
+        if inflation > 1.0:
+            self.belief.widen((inflation - 1.0) * self.belief.P)
+            S, HP = S + (inflation - 1.0) * HP @ H.T, inflation * HP
         S_inverse = np.linalg.inv(S)
         self.belief.update(innovation, HP, S_inverse)
-        return S_inverse
+        return S_inverse, [True] * len(noises)
 
     def _misfits(self, observations: Sequence[Observation]) -> list[float]:
         count = len({seen.anchor for seen in observations})

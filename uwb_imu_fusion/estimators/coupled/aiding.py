@@ -1,4 +1,4 @@
-"""What an epoch tells a filter besides ranges, as measurements.
+"""What is known of the motion without any sensor, as measurements.
 
 Each is made only when the one before has been fused, since some depend on the belief.
 """
@@ -6,38 +6,28 @@ Each is made only when the one before has been fused, since some depend on the b
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.estimators.coupled.kalman import Belief
-from uwb_imu_fusion.models import positions, tuning, wheels
-from uwb_imu_fusion.models.epoch import Epoch, Link
+from uwb_imu_fusion.models import tuning
+from uwb_imu_fusion.models.epoch import Epoch
 from uwb_imu_fusion.models.interface import (
     NO_ERRORS,
     ErrorJacobian,
-    Errors,
-    Key,
+    Gaussian,
     Measurement,
-    StateBlock,
+    Prediction,
 )
-from uwb_imu_fusion.models.layout import Layout
-from uwb_imu_fusion.models.measurements import (
-    BearingError,
-    BodyTwist,
-    PointPosition,
-    Ranges,
-    Velocity,
-)
+from uwb_imu_fusion.models.layout import Errors, Key, StateBlock
+from uwb_imu_fusion.models.measurements import BodyTwist, PointPosition, Velocity
+from uwb_imu_fusion.models.motion import ConstantTurn
 from uwb_imu_fusion.models.strapdown import NavState
 from uwb_imu_fusion.rotations import Array
-from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 _ZERO = (0.0, 0.0, 0.0)
-
-
 FLOOR: Key = ("floor",)  # above base_height, which only a ramp changes
 
 
@@ -53,21 +43,14 @@ class _HeightAboveFloor(PointPosition):
         return dict.fromkeys(errors, (0.0, 0.0, -1.0))
 
 
-def state_blocks(settings: Settings, epoch: Epoch) -> Sequence[StateBlock]:
-    """Those that the epoch's measurements need."""
-    blocks = [block for measured in epoch.measurements for block in measured.model.blocks]
-    if epoch.positions:
-        blocks += positions.blocks(settings)
-    if epoch.wheels and epoch.motion is not None:
-        blocks += wheels.BLOCKS
-        blocks += _HeightAboveFloor.blocks if settings.planar else ()
-    return blocks
+def blocks(settings: Settings, epoch: Epoch) -> Sequence[StateBlock]:
+    """An IMU feels a ramp, and the distance that is driven on it gives the rise."""
+    follows_ramps = settings.planar and epoch.motion is not None and epoch.distance
+    return _HeightAboveFloor.blocks if follows_ramps else ()
 
 
-def ramp_variance(epoch: Epoch, belief: Belief) -> float:
-    """What the floor's height gains while the wheels drive up or down a slope."""
-    if epoch.travel is None:
-        return 0.0
+def ramp_variance(epoch: Epoch, belief: Gaussian) -> float:
+    """What the floor's height gains while the robot drives up or down a slope."""
     x, y, rise = rotations.rotate(belief.state.orientation, (1.0, 0.0, 0.0))
     item = belief.P.item
     tilt_stddev = math.sqrt(
@@ -75,62 +58,51 @@ def ramp_variance(epoch: Epoch, belief: Belief) -> float:
     )
     if abs(rise) < tuning.GENTLEST_RAMP + 2.0 * tilt_stddev:
         return 0.0
-    return rise * rise * abs(epoch.travel.shift) * tuning.RAMP_LENGTH
+    return rise * rise * epoch.distance * tuning.RAMP_LENGTH
 
 
-def aids(
-    settings: Settings,
-    epoch: Epoch,
-    gyro: Vector,
-    belief: Belief,
-    layout: Layout,
-    with_wheels: bool,
+def constraints(
+    settings: Settings, epoch: Epoch, now: Prediction, located: float
 ) -> Iterator[Measurement]:
-    x, y, z = settings.imu_position
-    t, base = epoch.t, (-x, -y, -z)
-    if (fix := epoch.relocation) is not None:
-        place = fix.position.tolist()
-        yield Measurement(t, "relocation", PointPosition(_ZERO), place, fix.covariance, gated=False)
-    if settings.planar:
-        height, noise = (0.0, 0.0, settings.base_height), np.array([[tuning.HEIGHT_STDDEV**2]])
-        yield Measurement(t, "height", _HeightAboveFloor(base), height, noise, [2], gated=False)
+    """`located` is when a source last said where the robot is."""
+    (x, y, z), t = settings.imu_position, epoch.t
+    if settings.planar and now.belief.P.item(2, 2) > 0.5 * tuning.HEIGHT_STDDEV**2:
+        model, stddev = _HeightAboveFloor((-x, -y, -z)), tuning.HEIGHT_STDDEV
+        on_floor = any(source.on_floor for source in epoch.inputs.values())
+        if FLOOR in now.layout.index and not on_floor:  # wheels that are left out may be in the air
+            floor = now.layout.values(model.blocks, now.belief.errors)
+            rise = model.predict(now.belief.state, floor)[2] - settings.base_height
+            stddev = min(max(stddev, rise**2 / (4 * stddev)), tuning.LIFT_HEIGHT)
+        noise = np.array([[stddev**2]])
+        height = (0.0, 0.0, settings.base_height)
+        yield Measurement(t, "height", model, height, noise, [2], gated=False)
     if epoch.still:
         rate_variance = settings.gyro_noise_density**2 / epoch.dt
         noise = np.diag([tuning.REST_SPEED_STDDEV**2] * 3 + [rate_variance] * 3)
-        twist = BodyTwist(_ZERO, gyro, _ZERO, belief.state.orientation)
+        twist = BodyTwist(_ZERO, now.gyro, _ZERO, now.belief.state.orientation)
         yield Measurement(t, "rest", twist, _ZERO * 2, noise)
-    elif epoch.wheels and with_wheels:
-        errors = layout.values(wheels.BLOCKS, belief.errors)
-        yield wheels.wheel_measurement(settings, epoch, gyro, belief.state.orientation, errors)
-    for observation in epoch.ranges:
-        if observation.bearing is not None:
-            error = BearingError(Ranges([observation], t, gyro))
-            yield Measurement(
-                t, "bearing", error, [0.0], np.array([[observation.bearing.variance]])
-            )
-    yield from epoch.measurements
+    if now.motion.inertial:
+        yield from _speed_limit(epoch, now.belief, located)
+    elif isinstance(now.motion, ConstantTurn) and now.knows_heading and epoch.ranges:
+        yield from _rolling(settings, epoch, now)
 
 
-def rolling(
-    settings: Settings, epoch: Epoch, gyro: Vector, belief: Belief
-) -> Iterator[Measurement]:
+def _rolling(settings: Settings, epoch: Epoch, now: Prediction) -> Iterator[Measurement]:
     """A ground robot goes where it faces, which steadies a heading that only its tags show."""
     if settings.planar and settings.no_side_slip:
-        q, (x, y, z) = belief.state.orientation, settings.imu_position
-        forward = rotations.rotate(rotations.inverse(q), belief.state.velocity)[0]
-        sway = (tuning.CRAB_STDDEV * forward, tuning.AXLE_STDDEVS[1] * gyro[2])
+        state, (x, y, z) = now.belief.state, settings.imu_position
+        forward = rotations.rotate(rotations.inverse(state.orientation), state.velocity)[0]
+        sway = (tuning.CRAB_STDDEV * forward, tuning.AXLE_STDDEVS[1] * now.gyro[2])
         variance = math.hypot(settings.wheel_speed_stddev, *sway) ** 2
-        twist = BodyTwist((-x, -y, -z), gyro, (forward, 0.0, 0.0), q)
+        twist = BodyTwist((-x, -y, -z), now.gyro, (forward, 0.0, 0.0), state.orientation)
         noise = np.array([[variance * max(tuning.CRAB_TIME / epoch.dt, 1.0)]])
         yield Measurement(epoch.t, "rolling", twist, _ZERO * 2, noise, [1], is_prior=True)
 
 
-def speed_limit(epoch: Epoch, heard: Mapping[Link, float], belief: Belief) -> Iterator[Measurement]:
+def _speed_limit(epoch: Epoch, belief: Gaussian, located: float) -> Iterator[Measurement]:
     """With next to no ranges, integration would reach speeds that no indoor robot has."""
     spread = belief.P.item(6, 6) + belief.P.item(7, 7) + belief.P.item(8, 8)
-    if spread < tuning.VAGUE_SPEED_SHARE * tuning.TYPICAL_SPEED**2:
-        return
-    blind = epoch.t - max(heard.values(), default=epoch.t) > tuning.LONGEST_PAUSE
+    blind = tuning.LONGEST_PAUSE < epoch.t - located < math.inf
     speed = tuning.FAST_SPEED if blind else tuning.TYPICAL_SPEED
     if spread >= tuning.VAGUE_SPEED_SHARE * speed**2:
         variance = speed**2 + math.hypot(*belief.state.velocity) ** 2 / 3.0  # for heavy tails
@@ -139,12 +111,12 @@ def speed_limit(epoch: Epoch, heard: Mapping[Link, float], belief: Belief) -> It
 
 
 def side_limit(
-    settings: Settings, epoch: Epoch, heights: Sequence[float], belief: Belief
+    settings: Settings, epoch: Epoch, heights: Sequence[float], now: Prediction
 ) -> Iterator[Measurement]:
     """Keep to `tag_side`: near the anchors' plane, the height could drift to its mirror image."""
     (lowest, highest), antenna = heights, PointPosition(epoch.ranges[0].arm)
     limit, sign = (highest, 1.0) if settings.tag_side == "below" else (lowest, -1.0)
-    beyond = sign * (antenna.predict(belief.state)[2] - limit)
+    beyond = sign * (antenna.predict(now.belief.state)[2] - limit)
     if beyond > 0.0 and highest - lowest < tuning.THICKEST_PLANE and not settings.planar:
         value, noise = (0.0, 0.0, limit), np.array([[tuning.SIDE_STDDEV**2]])
         yield Measurement(epoch.t, "side", antenna, value, noise, [2], gated=False, is_prior=True)

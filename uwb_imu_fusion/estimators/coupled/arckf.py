@@ -14,13 +14,15 @@ from statistics import fmean
 import numpy as np
 
 from uwb_imu_fusion.estimators.coupled.filter import CoupledFilter
-from uwb_imu_fusion.estimators.interface import Guess, Start
 from uwb_imu_fusion.models import tuning
-from uwb_imu_fusion.models.epoch import Link, Observation
-from uwb_imu_fusion.models.interface import Key, StateBlock
-from uwb_imu_fusion.models.range_errors import RangeLayout
+from uwb_imu_fusion.models.epoch import Epoch, Link, Observation
+from uwb_imu_fusion.models.interface import Measurement
+from uwb_imu_fusion.models.layout import Key, Layout, StateBlock
+from uwb_imu_fusion.models.range_errors import MULTIPATH, RangeModel, links_of
+from uwb_imu_fusion.models.start import Guess, Start
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 _EXCESS_SLOPE: Key = ("excess slope",)  # by how much EXCESS_PER_JITTER is off on this site
@@ -29,97 +31,111 @@ _EXCESS_SLOPE: Key = ("excess slope",)  # by how much EXCESS_PER_JITTER is off o
 class AdaptiveRobustFilter(CoupledFilter):
     adaptive = True
     blocks = (StateBlock([_EXCESS_SLOPE], tuning.EXCESS_PER_JITTER_STDDEV, tuning.OFFSET_TIME),)
-    _jitters: Sequence[float] = ()  # m², by link
-    _last_innovations: Sequence[float] = ()
-    _steps: Sequence[tuple[int, float]] = ()  # link and m²: an obstacle may have come or gone
+    _steps: Sequence[tuple[Link, float]] = ()  # in m²: an obstacle may have come or gone
 
     def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess) -> None:
         super().__init__(settings, start, fix, guess)
         # By how much each link has been off, if its last range was rejected.
         self._blocked: Mapping[Link, float] = guess.blocked
+        self._jitters: Mapping[Link, tuple[float, float]] = {}  # m², and the last innovation
+        self._states: Mapping[Link, int] = {}  # of their multipath
 
-    def _relink(self, layout: RangeLayout) -> None:
-        old = [self.layout.links.get(link) for link in layout.links]
-        self._jitters = [0.0 if row is None else self._jitters[row] for row in old]
-        self._last_innovations = [math.nan if r is None else self._last_innovations[r] for r in old]
+    def moved(self, fix: Fix, arm: Vector, guess: Guess, source: str) -> CoupledFilter:
+        twin = self.clone()
+        twin._blocked = guess.blocked
+        return CoupledFilter.moved(twin, fix, arm, guess, source)
+
+    def _change_layout(self, layout: Layout) -> None:
+        super()._change_layout(layout)
+        links = links_of(layout)
+        self._jitters = {link: self._jitters.get(link, (0.0, math.nan)) for link in links}
+        self._states = {k: state for k in links for state in layout.indices([(MULTIPATH, *k)])}
         self._steps = ()
         if len(self._blocked) > tuning.MOST_LINKS:
-            self._blocked = {k: v for k, v in self._blocked.items() if k in layout.links}
-        super()._relink(layout)
+            self._blocked = {k: v for k, v in self._blocked.items() if k in self._jitters}
 
-    def _adapt_multipath(self, errors: Array, F: Array, variances: Array) -> None:
-        links, slope = self.layout.multipath, self.layout.index[_EXCESS_SLOPE]
+    def _adapt_errors(self, epoch: Epoch, errors: Array, F: Array, variances: Array) -> None:
+        super()._adapt_errors(epoch, errors, F, variances)
+        if not self._states:
+            return
+        first, slope = self.layout.slices[MULTIPATH].start, self.layout.index[_EXCESS_SLOPE]
         stated, shared = self.settings.range_stddev**2, tuning.LEARNT_JITTER * self._learnt_variance
-        decay = F.item(links.start, links.start)
+        decay = F.item(first, first)
         calm, clear = tuning.CLEAR_JITTER * stated + shared, tuning.LEARNT_JITTER * stated + shared
-        gain = tuning.MULTIPATH_PER_JITTER * (1.0 - decay * decay)
-        for row, step in self._steps:
-            variances[links.start + row] += step
+        for link, step in self._steps:
+            variances[self._states[link]] += step
         self._steps = ()
         per_jitter = tuning.EXCESS_PER_JITTER + self.belief.errors.item(slope)
-        for state, jitter in enumerate(self._jitters, links.start):
+        renewed, usual = 1.0 - decay * decay, 2.0 * self.settings.multipath_stddev
+        paths = zip(self._jitters.values(), errors[first:].tolist(), strict=False)
+        for state, ((jitter, _), excess) in enumerate(paths, first):
+            if excess > usual:  # an obstacle stays, so what it adds must not decay into the pose
+                variances[state] += tuning.LASTING_EXCESS * (excess - usual) ** 2 * renewed
             if jitter > calm:
-                variances[state] += gain * (jitter - calm)
-            if jitter > clear:
-                F[state, slope] = pull = (1.0 - decay) * (math.sqrt(jitter) - math.sqrt(clear))
-                errors[state] += pull * per_jitter
+                variances[state] += tuning.MULTIPATH_PER_JITTER * (jitter - calm) * renewed
+                if jitter > clear:
+                    pull = (1.0 - decay) * (math.sqrt(jitter) - math.sqrt(clear))
+                    F[state, slope] = pull
+                    errors[state] += pull * per_jitter
 
     def _jitter(self) -> float:
         clear = tuning.LEARNT_JITTER * self.settings.range_stddev**2
-        excess = fmean([max(jitter - clear, 0.0) for jitter in self._jitters] or [0.0])
+        excess = fmean([max(jitter - clear, 0.0) for jitter, _ in self._jitters.values()] or [0.0])
         return max(tuning.EXCUSED_PER_JITTER * excess, self._learnt_variance)
 
-    def _range_evidence(
-        self, observations: Sequence[Observation], innovation: Array, HPH: Array
-    ) -> float:
+    def _log_likelihood(self, measured: Measurement, innovation: Array, HPH: Array) -> float:
         """An obstacle that stays is no new surprise with every range."""
-        if self._blocked:
+        if self._blocked and isinstance(measured.model, RangeModel):
+            observations = measured.model.observations
             excess = np.array([self._blocked.get(seen.link, 0.0) for seen in observations])
             stays = (excess != 0.0) & (innovation * excess > 0.5 * excess**2)
             innovation = innovation - excess * stays
-            own = np.array([0.5 * seen.variance for seen in observations])  # that of the excess
-            HPH = np.where(stays[:, None] | stays, np.diag(own), HPH)
-        return super()._range_evidence(observations, innovation, HPH)
+            HPH = np.where(stays[:, None] | stays, 0.5 * measured.noise, HPH)  # that of the excess
+        return super()._log_likelihood(measured, innovation, HPH)
 
     def _weigh(
-        self, observations: Sequence[Observation], innovations: list[float], spreads: list[float]
-    ) -> tuple[list[float], list[bool]]:
-        rows, threshold = self.layout.links, self.settings.innovation_threshold
-        self._jitters = jitters = list(self._jitters)
-        self._last_innovations = lasts = list(self._last_innovations)
+        self, measured: Measurement, innovation: Array, HPH: Array, threshold: float
+    ) -> tuple[Array, list[bool]]:
+        if not isinstance(measured.model, RangeModel):
+            return super()._weigh(measured, innovation, HPH, threshold)
+        self._jitters = jitters = dict(self._jitters)
         self._steps = steps = []
-        noises, accepted = [], []
-        learnt = self._learnt_variance
-        multipath = self.belief.errors[self.layout.multipath].tolist()
+        variances, accepted, learnt = [], [], self._learnt_variance
         usual, gross = tuning.LEARNT_JITTER * learnt, tuning.GROSS_ERROR**2 + threshold * learnt
-        for seen, y, spread in zip(observations, innovations, spreads, strict=True):
-            row = rows[seen.link]
-            jitter = jitters[row]
-            noise = seen.variance + tuning.NOISE_PER_JITTER * (
-                jitter - usual if jitter > usual else 0
-            )
+        for seen, y, spread in zip(
+            measured.model.observations, innovation.tolist(), HPH.diagonal().tolist(), strict=True
+        ):
+            link = seen.link
+            noise, (jitter, last) = seen.variance, jitters[link]
+            if jitter > usual:
+                noise += tuning.NOISE_PER_JITTER * (jitter - usual)
             distance = y * y / (spread + noise)
             surprise = distance / tuning.SURPRISE
-            plainly_fits = distance <= threshold and seen.link not in self._blocked
+            plainly_fits = distance <= threshold and link not in self._blocked
             accepted.append(plainly_fits or self._passes_gate(seen, y, distance))
             if y > 0.0:  # obstacles only lengthen a range, so a long one is suspect much sooner
                 # What a noisy radio adds is symmetric, and hides the obstacles' small effects.
                 stated = 1.0 - learnt / seen.variance
                 by_length = 1.0 + distance * stated / tuning.LONG_SCALE if stated > 0.0 else 1.0
                 noise *= by_length if by_length > surprise else surprise
-                if surprise > 1.0 and accepted[-1]:
-                    steps.append((row, tuning.STEP_SHARE * y * y))
+                if surprise > 1.0 and accepted[-1] and self._states:
+                    steps.append((link, tuning.STEP_SHARE * y * y))
             elif surprise > 1.0:
                 noise *= surprise
-                if multipath and multipath[row] > 0.0:
-                    steps.append((row, tuning.STEP_SHARE * min(-y, multipath[row]) ** 2))
-            noises.append(noise)
+                if (
+                    self._states
+                    and (multipath := self.belief.errors.item(self._states[link])) > 0.0
+                ):
+                    steps.append((link, tuning.STEP_SHARE * min(-y, multipath) ** 2))
+            variances.append(spread + noise)
             if y * y < gross or y * y < tuning.JITTER_CLIP * jitter:
-                step, lasts[row] = 0.5 * (y - lasts[row]) ** 2, y
-                if step >= 0.0:  # not NaN, as on a link's first range
+                if (step := 0.5 * (y - last) ** 2) >= 0.0:  # not NaN, as on a link's first range
                     clip = tuning.JITTER_CLIP * (seen.variance + jitter)
-                    jitters[row] += tuning.JITTER_GAIN * ((step if step < clip else clip) - jitter)
-        return noises, accepted
+                    jitter += tuning.JITTER_GAIN * ((step if step < clip else clip) - jitter)
+                jitters[link] = (jitter, y)
+        S = HPH.copy()
+        S.ravel()[:: len(S) + 1] = variances
+        return S, accepted
 
     def _passes_gate(self, seen: Observation, y: float, distance: float) -> bool:
         """Obstacles tend to stay, so a blocked path must plainly fit, or shed half its excess."""

@@ -1,8 +1,8 @@
-"""Tests the ranges' innovations over the last seconds for a lasting bias, and says whose it is.
+"""Tests a source's innovations over the last seconds for a lasting bias, and says whose it is.
 
-A sound filter's innovations are white. If it is pushed off by a motion sensor, they all lean the
-way of one shift in position. If an anchor is at fault, only its own lean. Each is a chi-square test
-along its signature, as in the detection and identification of GNSS faults (Baarda's w-test).
+A sound filter's innovations are white. If another sensor pushes it off, they all lean the way of
+one shift in position. If an anchor is at fault, only its own lean. Each is a chi-square test along
+its signature, as in the detection and identification of GNSS faults (Baarda's w-test).
 """
 
 from __future__ import annotations
@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uwb_imu_fusion.estimators.interface import BiasTest
 from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.rotations import Array
 
 
-class BiasTests(NamedTuple):
+class BiasSums(NamedTuple):
     """Fading sums, for each state, of Hᵀ S⁻¹ y and of its covariance."""
 
     t: float
@@ -24,26 +25,27 @@ class BiasTests(NamedTuple):
     covariance: Array
 
     @classmethod
-    def begun(cls, t: float, size: int) -> BiasTests:
+    def begun(cls, t: float, size: int) -> BiasSums:
         return cls(t, np.zeros(size), np.zeros((size, size)))
 
-    def added(self, t: float, H: Array, S_inverse: Array, innovation: Array) -> BiasTests:
+    def added(self, t: float, H: Array, S_inverse: Array, innovation: Array) -> BiasSums:
         weighted = S_inverse.dot(H)
         fading = math.exp((self.t - t) / tuning.BIAS_TEST_TIME)
-        return BiasTests(
+        return BiasSums(
             t,
             self.scores * fading + innovation.dot(weighted),
             self.covariance * (fading * fading) + H.T.dot(weighted),
         )
 
-    def carried_over(self, selection: Array) -> BiasTests:
-        return BiasTests(self.t, selection @ self.scores, selection @ self.covariance @ selection.T)
+    def carried_over(self, selection: Array) -> BiasSums:
+        return BiasSums(self.t, selection @ self.scores, selection @ self.covariance @ selection.T)
 
-    def result(self, links: slice) -> tuple[float, float]:
-        """The statistics of a horizontal shift, and of the worst link."""
+    def test(self, paths: slice | None) -> BiasTest:
         scores, variances = self.scores.tolist(), self.covariance.diagonal().tolist()
         x, y, xy = scores[0], scores[1], self.covariance.item(0, 1)
-        xx, yy = variances[0] * 1.01 + 1e-9, variances[1] * 1.01 + 1e-9
-        motion = (yy * x * x - 2.0 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
-        own = [s * s / (v + 1e-9) for s, v in zip(scores[links], variances[links], strict=True)]
-        return motion, max(own, default=0.0)
+        xx, yy = variances[0] * 1.01 + 1e-9, variances[1] * 1.01 + 1e-9  # so never singular
+        shift = (yy * x * x - 2.0 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
+        if paths is None:
+            return BiasTest(shift)
+        own = zip(scores[paths], variances[paths], strict=True)
+        return BiasTest(shift, max([score * score / (v + 1e-9) for score, v in own]))

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections.abc import Mapping
+from itertools import repeat
+from operator import add
 
 import numpy as np
 
 from uwb_imu_fusion.estimators.coupled import aiding, kalman, startup
+from uwb_imu_fusion.estimators.coupled.bias_tests import BiasSums
 from uwb_imu_fusion.estimators.coupled.output import UnseenTurning
-from uwb_imu_fusion.estimators.coupled.smoother import Stamp
-from uwb_imu_fusion.estimators.interface import Estimator, Guess, Start
+from uwb_imu_fusion.estimators.interface import Estimator
 from uwb_imu_fusion.models import tuning
-from uwb_imu_fusion.models.epoch import Epoch, Travel
+from uwb_imu_fusion.models.epoch import Epoch, Input
 from uwb_imu_fusion.models.interface import (
-    Errors,
+    NO_ERRORS,
     Innovation,
+    Linearization,
     Measurement,
     MeasurementModel,
     MotionModel,
 )
 from uwb_imu_fusion.models.latency import PastMotion
+from uwb_imu_fusion.models.layout import Errors, Layout
 from uwb_imu_fusion.models.measurements import Earlier
-from uwb_imu_fusion.models.range_errors import RangeLayout
+from uwb_imu_fusion.models.motion import ConstantVelocity
+from uwb_imu_fusion.models.start import Guess, Start
 from uwb_imu_fusion.models.strapdown import (
     GYRO_BIAS,
     POSITION,
@@ -31,7 +36,6 @@ from uwb_imu_fusion.models.strapdown import (
     NavState,
     yaw_between,
 )
-from uwb_imu_fusion.models.wheels import WheelDriven
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
@@ -39,27 +43,28 @@ from uwb_imu_fusion.settings.fusion import Settings
 
 
 class FilterCore(Estimator):
+    """To the sources it is a `Prediction`."""
+
     innovations: list[Innovation]
-    _learnt_variance = 0.0  # that of the last ranges
+    evidence = 0.0  # the log-likelihood of the last epoch, if it was asked for
+    _wants_evidence = False
+    still = doubts_anchors = False
 
     def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess) -> None:
-        self.settings = settings
+        self.settings, self.t = settings, start.t
         self.belief = startup.first_belief(settings, start, fix)
-        self.layout = RangeLayout(settings, (), (), guess.priors)
+        self.layout = Layout({}, guess.priors)
         self.unseen = UnseenTurning.at(start)
         self.innovations = []
-        self.evidence = 0.0  # the log-likelihood of the last epoch
-        self._competing = False  # other hypotheses exist, so `evidence` is wanted
+        self.motion: MotionModel = ConstantVelocity(settings, 0.0)
+        self.past = PastMotion()
         self.gyro: Vector = (0.0, 0.0, 0.0)
         self._outlying: frozenset[str] = frozenset()  # sources behind the narrower gate
-        self._past = PastMotion()
-        self._stamp(start.t)
+        self._bias_sums: Mapping[str, BiasSums] = {}  # by source
 
-    def driven(self, state: NavState, travel: Travel) -> tuple[NavState, Vector]:
-        """The state a little later, and what the gyroscope would read."""
-        motion = WheelDriven(self.settings, travel)
-        errors = defaultdict(float, self.layout.values(motion.blocks, self.belief.errors))
-        return motion.propagate(state, errors), motion.gyro(state, errors)
+    @property
+    def knows_heading(self) -> bool:
+        return not self.unseen.yaw_variance
 
     # What the filters do differently
 
@@ -69,23 +74,47 @@ class FilterCore(Estimator):
         after = motion.propagate(before, errors)
         return after, motion.transition(before, after, errors), motion.noise(after)
 
-    def _linearize(
-        self, model: MeasurementModel, errors: Errors
-    ) -> tuple[Array, Array, Array | None]:
-        """The expected value, its Jacobian, and the covariance that the Jacobian leaves out."""
-        return *model.linearize(self.belief.state, errors), None
+    def _linearize(self, model: MeasurementModel, errors: Errors) -> Linearization:
+        return Linearization(*model.linearize(self.belief.state, errors))
 
-    def _adapt_multipath(self, errors: Array, F: Array, variances: Array) -> None:
-        """May change the links' predicted errors, their transition and their noise, in place."""
+    def _adapt_errors(self, epoch: Epoch, errors: Array, F: Array, variances: Array) -> None:
+        """May change the sensors' predicted errors, their transition and their noise, in place."""
+
+    def _log_likelihood(self, measured: Measurement, innovation: Array, HPH: Array) -> float:
+        return kalman.log_likelihood(innovation, HPH + measured.noise)
+
+    def _weigh(
+        self, measured: Measurement, innovation: Array, HPH: Array, threshold: float
+    ) -> tuple[Array, list[bool]]:
+        """The innovation's covariance, and which rows fit the prediction."""
+        S = HPH + measured.noise
+        pairs = zip(innovation.tolist(), S.diagonal().tolist(), strict=True)
+        return S, [y * y <= threshold * variance for y, variance in pairs]
+
+    def _update(
+        self, measured: Measurement, innovation: Array, H: Array, HP: Array, HPH: Array
+    ) -> tuple[Array, list[bool]]:
+        """Gives the inverse of S that was used, and which rows were."""
+        source = measured.source
+        threshold = self.settings.innovation_threshold if measured.gated else math.inf
+        if source in self._outlying:
+            threshold *= tuning.CLEARING_SHARE
+        S, accepted = self._weigh(measured, innovation, HPH, threshold)
+        S_inverse = kalman.gate(innovation, S, accepted, threshold)
+        if measured.whole and not all(accepted):
+            accepted, S_inverse = [False] * len(S), np.zeros_like(S)
+        elif measured.lasting is not None:
+            S_inverse = kalman.gate(innovation, S + measured.lasting, accepted, math.inf)
+        self.belief.update(innovation, HP, S_inverse)
+        if measured.hysteresis and all(accepted) == (source in self._outlying):
+            self._outlying ^= {source}
+        return S_inverse, accepted
 
     # What they share
 
-    def _is_vague(self) -> bool:
-        return bool(self.belief.P.item(0, 0) + self.belief.P.item(1, 1) > tuning.VAGUE_VARIANCE)
-
-    def _predict(self, epoch: Epoch, motion: MotionModel) -> None:
-        belief, layout = self.belief, self.layout
-        if epoch.motion is not None and self.unseen.without_imu:
+    def _predict(self, epoch: Epoch) -> None:
+        belief, layout, motion = self.belief, self.layout, self.motion
+        if self.unseen.without_imu and epoch.motion is not None:
             startup.level_again(belief, epoch.motion.mean_accel, self.unseen.without_imu)
         self.unseen = self.unseen.after(motion, epoch.dt, math.hypot(*belief.state.velocity))
         own_errors = layout.values(motion.blocks, belief.errors)
@@ -95,64 +124,57 @@ class FilterCore(Estimator):
         if epoch.quiet and speed < tuning.CRAWLING_SPEED:  # noise would seem to show the heading
             transition[POSITION, YAW] = transition[VELOCITY, YAW] = 0.0
         if epoch.still and motion.inertial:  # or the heading would walk with the gyroscope's noise
-            state = startup.turned(state, yaw_between(belief.state, state), (0.0, 0.0, 0.0))
+            state = startup.turned(
+                state, yaw_between(belief.state.orientation, state.orientation), (0.0, 0.0, 0.0)
+            )
             transition[YAW, GYRO_BIAS] = 0.0
 
         decays, variances = layout.evolve(epoch.dt, speed)
-        errors, links = belief.errors * decays, layout.multipath
-        F = kalman.block_diagonal(transition, decays)
-        if links.start < links.stop:
-            self._learnt_variance = epoch.learnt_variance if epoch.ranges else self._learnt_variance
-            if more := tuning.NOISY_MULTIPATH * self._learnt_variance:
-                variances[links] += more * (1.0 - decays[links] ** 2)
-            self._adapt_multipath(errors, F, variances)
+        errors, F = belief.errors * decays, kalman.block_diagonal(transition, decays)
+        self._adapt_errors(epoch, errors, F, variances)
         if (floor := layout.index.get(aiding.FLOOR)) and motion.inertial:
             variances[floor] += aiding.ramp_variance(epoch, belief)
         for key, column in motion.error_jacobian(belief.state, own_errors).items():
             F[: len(column), layout.index[key]] = column
-        self._past = self._past.extended(epoch, belief.state.velocity, state.velocity)
+        self.past = self.past.extended(epoch.t, epoch.dt, belief.state.velocity, state.velocity)
         belief.move(state, errors, F, kalman.block_diagonal(noise, variances))
 
-    def _fuse(self, measured: Measurement, t: float) -> tuple[Array, Array, Array]:
-        """Gives H, the inverse of S that was used, and the innovation."""
-        belief, model, source = self.belief, measured.model, measured.source
-        if measured.t != t:
-            model = Earlier(model, measured.t - t)
-        errors = self.layout.values(model.blocks, belief.errors)
-        expected, jacobian, nonlinear = self._linearize(model, errors)
-        H = np.zeros((len(expected), len(belief.P)))
-        H[:, : jacobian.shape[1]] = jacobian
-        for key, column in model.error_jacobian(belief.state, errors).items():
-            H[:, self.layout.index[key]] = column
-        rows = measured.rows or slice(None)
-        innovation, H = (measured.value - expected)[rows], H[rows]
-        HP = H.dot(belief.P)
-        S = HP.dot(H.T) + measured.noise
-        if nonlinear is not None:
-            S += nonlinear[rows][:, rows]
-        if self._competing and not measured.is_prior:
-            self.evidence += kalman.log_likelihood(innovation, S)
-        accepted = [True] * len(S)
-        threshold = self.settings.innovation_threshold if measured.gated else math.inf
-        if source in self._outlying:
-            threshold *= tuning.CLEARING_SHARE
-        S_inverse = kalman.gate(innovation, S, accepted, threshold)
-        if measured.whole and not all(accepted):
-            accepted, S_inverse = [False] * len(S), np.zeros_like(S)
-        elif measured.lasting is not None:
-            S_inverse = kalman.gate(innovation, S + measured.lasting, accepted, math.inf)
-        belief.update(innovation, HP, S_inverse)
-        if measured.hysteresis and all(accepted) == (source in self._outlying):
-            self._outlying ^= {source}
-        self.innovations += [
-            Innovation(source, measured.channel, y, variance, used, y)
-            for y, variance, used in zip(
-                innovation.tolist(), S.diagonal().tolist(), accepted, strict=True
-            )
-        ]
-        return H, S_inverse, innovation
+    def _fuse(self, measured: Measurement, source: Input | None = None) -> bool:
+        """Whether all of it was used.
 
-    def _stamp(self, t: float) -> None:
-        if self.belief.trail is not None:
-            stamp = Stamp(t, self.unseen.yaw_variance, self.unseen.blind == 0.0)
-            self.belief.trail = self.belief.trail.stamped(stamp)
+        Only a source's innovations are reported, and tested for a bias if it locates.
+        """
+        model, rows, belief = measured.model, measured.rows, self.belief
+        if measured.t != self.t:
+            model = Earlier(model, measured.t - self.t)
+        errors = self.layout.values(model.blocks, belief.errors) if model.blocks else NO_ERRORS
+        expected, H, nonlinear, own = model.completed(self._linearize(model, errors), self, errors)
+        innovation = measured.value - expected
+        if rows:
+            innovation, H = innovation.take(rows), H.take(rows, axis=0)
+        HP = H.dot(belief.P)
+        HPH = HP.dot(H.T)
+        if nonlinear is not None:
+            HPH += nonlinear[rows][:, rows] if rows else nonlinear
+        if self._wants_evidence and not measured.is_prior:
+            self.evidence += self._log_likelihood(measured, innovation, HPH)
+        S_inverse, accepted = self._update(measured, innovation, H, HP, HPH)
+        if source is None:
+            return all(accepted)
+        if source.locates:
+            sums = self._bias_sums.get(source.name) or BiasSums.begun(self.t, self.layout.size)
+            sums = sums.added(self.t, H, S_inverse, innovation)
+            self._bias_sums = {**self._bias_sums, source.name: sums}
+        values, channels = innovation.tolist(), measured.channels or repeat((source.name,))
+        variances = map(add, HPH.diagonal().tolist(), measured.noise.diagonal().tolist())
+        residuals = values if own is None else (innovation + own).tolist()
+        self.innovations += map(
+            Innovation, repeat(source.name), channels, values, variances, accepted, residuals
+        )
+        return all(accepted)
+
+    def _change_layout(self, layout: Layout) -> None:
+        selection, fresh = layout.carry_over(self.layout)
+        belief, self.layout = self.belief, layout
+        belief.move(belief.state, selection @ belief.errors, selection, np.diag(fresh))
+        self._bias_sums = {k: sums.carried_over(selection) for k, sums in self._bias_sums.items()}

@@ -55,9 +55,9 @@ class Belief:
         noise[: len(Q), : len(Q)] = Q
         self.move(self.state, self.errors, np.eye(size), noise)
 
-    def renew(self, errors: Array, variances: Array) -> None:
+    def renew(self, state: NavState, errors: Array, variances: Array) -> None:
         """Each state that is given a variance starts again from it, independent of the rest."""
-        self.move(self.state, errors, np.diag(1.0 * (variances == 0.0)), np.diag(variances))
+        self.move(state, errors, np.diag(1.0 * (variances == 0.0)), np.diag(variances))
 
     def update(self, innovation: Array, HP: Array, S_inverse: Array) -> None:
         """The Kalman update, given H P and the inverse of the innovation's covariance."""
@@ -95,6 +95,10 @@ def gate(innovation: Array, S: Array, accepted: list[bool], threshold: float) ->
     Each measurement must also fit the prediction as corrected by all the rest, which exposes an
     outlier even while the prediction alone is vague. Those that fail are cleared in `accepted`.
     """
+    if len(S) == 1:  # the same, at a fifth of the cost
+        information = 1.0 / S.item()
+        accepted[0] &= not innovation.item() ** 2 * information > threshold
+        return np.array([[information * accepted[0]]])
     while True:
         if all(accepted):
             S_inverse = np.linalg.inv(S)
@@ -113,10 +117,13 @@ def gate(innovation: Array, S: Array, accepted: list[bool], threshold: float) ->
 
 
 def log_likelihood(innovation: Array, S: Array) -> float:
-    """Under Student's t with four degrees of freedom, so that no outlier decides a contest.
+    """Under Student's t with four degrees of freedom, so that no outlier decides.
 
     Each measurement is judged given those before it, or an error that they share would count often.
     """
+    if len(S) == 1:  # the same, at a tenth of the cost
+        square = min(innovation.item() ** 2 / S.item(), tuning.LIKELIHOOD_CLIP**2)
+        return -2.5 * math.log1p(0.25 * square) - 0.5 * math.log(S.item())
     limits = tuning.LIKELIHOOD_CLIP * np.sqrt(S.diagonal())
     inliers = np.abs(innovation) < limits
     if not inliers.all():  # an outlier costs a fixed price, and says nothing about the others

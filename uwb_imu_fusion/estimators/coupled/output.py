@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimators.coupled.kalman import Belief
-from uwb_imu_fusion.estimators.interface import Start
 from uwb_imu_fusion.inertial.preintegration import Increment
-from uwb_imu_fusion.models import positions, strapdown, tuning, wheels
+from uwb_imu_fusion.models import strapdown, tuning
 from uwb_imu_fusion.models.interface import MotionModel
-from uwb_imu_fusion.models.range_errors import TIME_SHIFT, RangeLayout
+from uwb_imu_fusion.models.latency import Latency
+from uwb_imu_fusion.models.layout import Layout
+from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.models.strapdown import YAW, NavState
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
@@ -70,17 +70,12 @@ def output_covariance(settings: Settings, P: Array) -> Array:
     return covariance
 
 
-def unseen_lag(settings: Settings, layout: RangeLayout, belief: Belief) -> Array:
+def unseen_lag(latency: Latency, layout: Layout, belief: Belief) -> Array:
     """With no motion sensor, the track is as late as the radio, unnoticed. Its covariance."""
-    if layout.links:
-        key, stated, usual = TIME_SHIFT, settings.range_latency, tuning.UNSTATED_RANGE_LATENCY
-    else:
-        key, stated = positions.TIME_SHIFT, settings.position_latency
-        usual = tuning.UNSTATED_FIX_LATENCY
-    if (shift := layout.index.get(key)) is None:
+    if (shift := layout.index.get(latency.key)) is None:
         return np.zeros((3, 3))
-    square = belief.P.item(shift, shift) + belief.errors.item(shift) ** 2
-    square, velocity = square if stated else max(square, usual**2), np.array(belief.state.velocity)
+    square = max(belief.P.item(shift, shift) + belief.errors.item(shift) ** 2, latency.unstated**2)
+    velocity = np.array(belief.state.velocity)
     bend = square * tuning.UNSEEN_TURN_RATE**2 * velocity.dot(velocity) * np.eye(3)
     return np.asarray(square * (velocity[:, None] * velocity + bend))
 
@@ -93,23 +88,3 @@ def extrapolate(
     )
     rate = (gyro[0] - bias[0], gyro[1] - bias[1], gyro[2] - bias[2])
     return Estimate(t, position, orientation, velocity, rate, covariance)
-
-
-def learnt_errors(settings: Settings, layout: RangeLayout, belief: Belief) -> dict[str, float]:
-    """In the form of `Status.learnt`."""
-    learnt = {}
-    radio = layout.calibration(belief.errors, belief.P)
-    if radio.tag_offsets:
-        learnt["range_offset"] = fmean(radio.tag_offsets.values())
-        learnt["range_offset"] += fmean(radio.anchor_offsets.values() or [0.0])
-        learnt["range_scale"] = radio.scale
-    if TIME_SHIFT in layout.index:
-        learnt["range_latency"] = settings.range_latency + radio.latency
-    if shift := layout.index.get(positions.TIME_SHIFT):
-        learnt["position_latency"] = settings.position_latency - belief.errors.item(shift)
-    if errors := layout.values(wheels.BLOCKS, belief.errors):
-        speed, turn = (max(1.0 + errors[key], 0.01) for key in (wheels.SPEED, wheels.TURN))
-        learnt["wheel_speed_scale"] = settings.wheel_speed_scale / speed
-        learnt["wheel_turn_scale"] = settings.wheel_turn_scale / turn
-        learnt["base_ahead_of_axle"] = errors[wheels.AXLE]
-    return learnt

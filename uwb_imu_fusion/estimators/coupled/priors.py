@@ -9,29 +9,25 @@ Kalman update with the difference of the two informations, positive or negative.
 from __future__ import annotations
 
 import math
-from statistics import fmean
-from typing import NamedTuple
 
 import numpy as np
 
 from uwb_imu_fusion.estimators.coupled.kalman import Belief
 from uwb_imu_fusion.models import tuning
-from uwb_imu_fusion.models.interface import StateBlock
-from uwb_imu_fusion.models.layout import L
-from uwb_imu_fusion.models.range_errors import RangeLayout
+from uwb_imu_fusion.models.layout import Layout, StateBlock
 from uwb_imu_fusion.rotations import Array
-from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 
 _ONE = np.eye(1)
 _GEOMETRIC = 1e-6  # the power at which a mean of variances is their geometric mean
 
 
-def adapted(belief: Belief, layout: L, reach: float) -> L:
+def adapted(belief: Belief, layout: Layout, reach: float) -> Layout:
     """Exchange the priors in `belief` that the data contradict. Returns the layout with them.
 
     `reach` is the length of a typical range.
     """
-    for block, states in layout.heavy_tailed:
+    for block in layout.heavy_tailed:
+        states = layout.slices[block.name]
         old = layout.variances.item(states.start)
         if states.stop - states.start == 1:
             axes, spreads = _ONE, [belief.P.item(states.start, states.start)]
@@ -51,20 +47,21 @@ def adapted(belief: Belief, layout: L, reach: float) -> L:
             gained = 1.0 / new - 1.0 / old
             S_inverse = (axes * (gained / (1.0 + gained * np.array(spreads)))).dot(axes.T)
             belief.update(-means, belief.P[states], S_inverse)
-            layout = layout.with_prior(block.name, states, new)
+            layout = layout.with_prior(block.name, new)
     return layout
 
 
-def mixed(layout: L, other: L, share: float, offset: Array) -> L:
+def mixed(layout: Layout, other: Layout, share: float, offset: Array) -> Layout:
     """The priors that go with a mixture of two beliefs, whose errors differ by `offset`.
 
     They widen as its covariance does. Otherwise the data would seem to have moved an error without
     narrowing it, which no prior is wide enough to explain, and each exchange would multiply it.
     """
-    for block, states in layout.heavy_tailed:
+    for block in layout.heavy_tailed:
+        states = layout.slices[block.name]
         ours, theirs = (one.variances.item(states.start) for one in (layout, other))
         scatter = (1.0 - share) * float(offset[states].dot(offset[states]))
-        layout = layout.with_prior(block.name, states, ours + share * (theirs - ours + scatter))
+        layout = layout.with_prior(block.name, ours + share * (theirs - ours + scatter))
     return layout
 
 
@@ -84,38 +81,3 @@ def _mixture(
     ]
     total = sum(weights)
     return [(weight / total, v) for weight, v in zip(weights, variances, strict=True)]
-
-
-class PathErrors(NamedTuple):
-    """By how much the variance of the paths' errors exceeds what the settings allow, lately.
-
-    Such errors, as from anchors that were badly measured, also have a part that passes for a shift
-    of the position. The filter cannot see that part, so only its covariance can admit it.
-    """
-
-    factor: float = 0.0
-    unexplained: float = 0.0  # the same, allowing for the radio's noise and for obstacles
-
-    def revised(
-        self, belief: Belief, layout: RangeLayout, settings: Settings, jitter: float
-    ) -> PathErrors:
-        """`jitter` is the variance that the paths show beyond the settings, on average."""
-        usual = settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
-        if not (usual and layout.links and learns_radio(settings)):
-            return PathErrors()
-        errors = layout.path_errors(belief.errors).tolist()
-        mean = fmean(errors)
-        variance = fmean([(error - mean) ** 2 for error in errors])
-        # The anchors' shifts take up those errors, and seem surer than they are.
-        factor = max(variance / usual, layout.misplaced * tuning.MISPLACED_VARIANCE_FACTOR)
-        return PathErrors(*map(_followed, self, (factor, variance / (usual + jitter))))
-
-    @property
-    def inflation(self) -> float:
-        """Of the position's covariance: the factor, phased in once it is beyond the usual."""
-        return min(self.factor, (self.factor / tuning.USUAL_VARIANCE_FACTOR) ** 4)
-
-
-def _followed(last: float, new: float) -> float:
-    down, up = tuning.VARIANCE_FACTOR_GAINS
-    return last + (up if new > last else down) * (new - last)

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Sequence
 
 import numpy as np
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimators.coupled.kalman import Belief
 from uwb_imu_fusion.estimators.coupled.smoother import Trail
-from uwb_imu_fusion.estimators.interface import Start
 from uwb_imu_fusion.models import strapdown as model
-from uwb_imu_fusion.models import wheels
-from uwb_imu_fusion.models.epoch import IMU, WHEELS
+from uwb_imu_fusion.models.interface import Measurement
 from uwb_imu_fusion.models.layout import Layout
-from uwb_imu_fusion.models.range_errors import RangeLayout
+from uwb_imu_fusion.models.measurements import PointPosition
+from uwb_imu_fusion.models.range_errors import SCALE, SLOPE
+from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.models.strapdown import SIZE, NavState
 from uwb_imu_fusion.models.tuning import (
+    FAULT_STDDEVS,
     LEVEL_STDDEV,
     LONGEST_SILENCE,
     MISPLACED_STDDEV,
@@ -87,14 +88,18 @@ def level_again(belief: Belief, accel: Vector, gap: float) -> None:
     belief.move(state, belief.errors, np.eye(len(Q)), Q)
 
 
-def admit_jump(belief: Belief, fix: Fix, threshold: float) -> None:
-    """If drift cannot explain the way to `fix`, loosen the motion, lest a bias be blamed."""
-    jump = fix.position - belief.state.position
+def admit_jump(belief: Belief, settings: Settings, t: float, fix: Fix, arm: Vector) -> Measurement:
+    """If drift cannot explain the way to `fix`, loosen the motion, lest a bias be blamed.
+
+    Gives the measurement that takes the antenna there.
+    """
+    antenna = PointPosition(arm)
+    jump = fix.position - antenna.predict(belief.state)
     S = belief.P[model.POSITION, model.POSITION] + fix.covariance
-    if jump @ np.linalg.solve(S, jump) > 0.5 * threshold:
-        tilt = (0.5 * TILT_STDDEV) ** 2
-        position = 4.0 * float(jump @ jump)
-        belief.widen(np.diag([position] * 3 + [tilt] * 3 + [SPEED_STDDEV**2] * 3))
+    if jump @ np.linalg.solve(S, jump) > 0.5 * settings.innovation_threshold:
+        position, tilt = 2.0 * math.sqrt(jump @ jump), 0.5 * TILT_STDDEV
+        belief.widen(np.diag(np.repeat([position, tilt, SPEED_STDDEV], 3) ** 2))
+    return Measurement(t, "fix", antenna, fix.position.tolist(), fix.covariance, gated=False)
 
 
 def admit_silence(belief: Belief, settings: Settings, duration: float) -> None:
@@ -107,18 +112,22 @@ def admit_silence(belief: Belief, settings: Settings, duration: float) -> None:
     belief.widen(np.diag([position, position, height, 0.0, 0.0, yaw, gained, gained, 0.1 * gained]))
 
 
-def forget(
-    belief: Belief, settings: Settings, layout: Layout, sources: Collection[str], widening: float
-) -> None:
-    """Put these sensors' errors back to their priors, since a fault may have spoilt them."""
+def admit_fault(belief: Belief, settings: Settings, forget_biases: bool) -> None:
+    """A slow fault has pulled the pose off for a while before any test shows it."""
+    position, yaw = FAULT_STDDEVS
+    belief.widen(np.diag([position, position, 0.0, 0.0, 0.0, yaw]) ** 2)
+    if forget_biases:
+        fresh, zero = np.zeros(len(belief.P)), (0.0, 0.0, 0.0)
+        fresh[model.ACCEL_BIAS] = settings.accel_bias_stddev**2
+        fresh[model.GYRO_BIAS] = settings.gyro_bias_stddev**2
+        belief.renew(belief.state._replace(accel_bias=zero, gyro_bias=zero), belief.errors, fresh)
+
+
+def forget(belief: Belief, layout: Layout, states: Sequence[int]) -> None:
+    """Put these sensor errors back to their priors."""
     fresh = np.zeros(layout.size)
-    if IMU in sources:
-        fresh[model.ACCEL_BIAS] = (widening * settings.accel_bias_stddev) ** 2
-        fresh[model.GYRO_BIAS] = (widening * settings.gyro_bias_stddev) ** 2
-    if WHEELS in sources:
-        states = layout.indices(key for block in wheels.BLOCKS for key in block.keys)
-        fresh[states] = layout.variances[states]
-    belief.renew(belief.errors * (fresh == 0.0), fresh)
+    fresh[states] = layout.variances[states]
+    belief.renew(belief.state, belief.errors * (fresh == 0.0), fresh)
 
 
 def assume_lag(belief: Belief, shift: int) -> None:
@@ -131,10 +140,8 @@ def assume_lag(belief: Belief, shift: int) -> None:
     belief.move(state, errors, F, np.outer(noise, noise))
 
 
-def admit_misplaced(belief: Belief, layout: RangeLayout) -> None:
+def admit_misplaced(belief: Belief, layout: Layout) -> None:
     """The position and the radio's calibration have so far made up for the anchors' shifts."""
-    shared, offsets = layout.lasting_errors()
-    errors, fresh = belief.errors.copy(), np.zeros(layout.size)
-    errors[offsets], fresh[shared + offsets] = 0.0, layout.variances[shared + offsets]
-    belief.renew(errors, fresh)
+    lasting = (k for k in layout.index if k[0] in ("tag", "anchor") or k in (SLOPE, SCALE))
+    forget(belief, layout, layout.indices(lasting))
     belief.widen(MISPLACED_STDDEV**2 * np.eye(3))

@@ -13,7 +13,9 @@ import numpy as np
 
 from uwb_imu_fusion.estimators.coupled.filter import CoupledFilter
 from uwb_imu_fusion.models import strapdown
-from uwb_imu_fusion.models.interface import Errors, MeasurementModel, MotionModel
+from uwb_imu_fusion.models.interface import Linearization, MeasurementModel, MotionModel
+from uwb_imu_fusion.models.layout import Errors
+from uwb_imu_fusion.models.range_errors import is_vague
 from uwb_imu_fusion.models.strapdown import SIZE, NavState
 from uwb_imu_fusion.models.tuning import WIDEST_SIGMA_HEIGHT
 from uwb_imu_fusion.rotations import Array
@@ -49,7 +51,7 @@ class UnscentedFilter(CoupledFilter):
         return points, strapdown.corrected(self.belief.state, rows)
 
     def _propagate(self, motion: MotionModel, errors: Errors) -> tuple[NavState, Array, Array]:
-        if not (motion.inertial or motion.level):  # which is linear
+        if not motion.measured:  # which is linear
             return super()._propagate(motion, errors)
         points, states = self._sigma_states(self.belief.P[:SIZE, :SIZE])
         centre = motion.propagate(self.belief.state, errors)
@@ -57,15 +59,13 @@ class UnscentedFilter(CoupledFilter):
         mean, jacobian, rest = points.moments(moved)
         return strapdown.corrected(centre, mean.tolist()), jacobian, motion.noise(centre) + rest
 
-    def _linearize(
-        self, model: MeasurementModel, errors: Errors
-    ) -> tuple[Array, Array, Array | None]:
+    def _linearize(self, model: MeasurementModel, errors: Errors) -> Linearization:
         P = self.belief.P[:SIZE, :SIZE]
-        if P[2, 2] > WIDEST_SIGMA_HEIGHT**2 and not self._is_vague():
+        if P[2, 2] > WIDEST_SIGMA_HEIGHT**2 and not is_vague(P):
             # Points on both sides of the anchors' plane give equal ranges, and so would never
             # narrow the height again. Points nearer the mean see the gradient of their own side.
             scale = np.ones(SIZE)
             scale[2] = WIDEST_SIGMA_HEIGHT / math.sqrt(P[2, 2])
             P = P * np.outer(scale, scale)
         points, states = self._sigma_states(P)
-        return points.moments(model.predict(states, errors))
+        return Linearization(*points.moments(model.predict(states, errors)))

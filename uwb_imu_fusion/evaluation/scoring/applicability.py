@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from uwb_imu_fusion.anchors import canonical_id
-from uwb_imu_fusion.estimators.registry import COUPLED
 from uwb_imu_fusion.inertial import stance
-from uwb_imu_fusion.samples import ImuSample, PositionFix, RangeRound, Sample
+from uwb_imu_fusion.recordings import sensors
+from uwb_imu_fusion.samples import ImuSample, RangeRound, Sample
+from uwb_imu_fusion.settings.fusion import COUPLED
 
 _SWING = 2.5  # rad/s, which a foot passes in every stride
 _LONGEST_SWING = 1.0  # s from its start to the next stance
@@ -43,7 +44,7 @@ class Contents:
 
 
 def survey(samples: Iterable[Sample], stance_threshold: float) -> Contents:
-    contents = Contents()
+    contents, fixes = Contents(), sensors.fixing()
     window: Sequence[ImuSample] = ()
     stood, landed, swung, strides = -math.inf, -math.inf, False, 0
     for sample in samples:
@@ -53,7 +54,7 @@ def survey(samples: Iterable[Sample], stance_threshold: float) -> Contents:
             for item in sample.ranges:
                 contents.anchors.add(canonical_id(item.anchor))
                 contents.has_bearings |= item.bearing is not None and not item.bearing_at_tag
-        elif isinstance(sample, PositionFix):
+        elif type(sample) in fixes:
             contents.first_range = min(contents.first_range, sample.t)
             contents.has_positions = True
         elif isinstance(sample, ImuSample) and not contents.has_strides:

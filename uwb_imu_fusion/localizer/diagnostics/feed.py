@@ -1,100 +1,113 @@
-"""The latest samples of each input, as they arrived, usable or not."""
+"""The latest samples of each input, as they arrived, usable or not, and whether they still come."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
-from itertools import islice, pairwise
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise, takewhile
 from statistics import median
-from typing import Generic, TypeVar
+from typing import Any
 
-from uwb_imu_fusion.samples import ImuSample, PositionFix, RangeRound, WheelOdometry
+from uwb_imu_fusion.sources.interface import Source
+from uwb_imu_fusion.sources.report import WINDOW, Finding
+from uwb_imu_fusion.sources.robot import Robot
 
-S = TypeVar("S", ImuSample, RangeRound, WheelOdometry, PositionFix)
-
-WINDOW = 3.0  # s over which rates and residuals are taken
-_SILENCE = 2.0  # s, or more for an input that is always slow
-_SLOWEST_SILENCE = 10.0  # s
+_SILENCE = (2.0, 10.0)  # s, and the most for an input that is always slow
+_OTHER_CLOCK = 1.0  # s
 _KEPT = 512
 
 
-class Feed(Generic[S]):
+class Feed:
     """Silence is judged by arrivals, since the stamps themselves may be what is wrong."""
 
-    def __init__(self) -> None:
-        self.samples: deque[S] = deque(maxlen=_KEPT)
-        self.stamp = math.nan  # the last one
-        self.silent = False
-        self._fresh = False
-        self._leads: deque[float] = deque(maxlen=3)
-        self._heard = self._other_stamp = math.nan
+    def __init__(self, source: type[Source], stamps: list[float], slot: int) -> None:
+        """`stamps` is shared, and has the last stamp of each feed in its slot."""
+        self.source, self._stamps, self._slot = source, stamps, slot
+        self.samples: deque[Any] = deque(maxlen=_KEPT)
+        self.silent = self._fresh = False
+        self._heard = math.nan  # on the clock
+        self._beside = deque([list(stamps)], maxlen=3)  # all stamps, as the last samples came
 
-    def add(self, sample: S, other_stamp: float) -> None:
-        """`other_stamp` is how far another input has come by now."""
+    def add(self, sample: Any) -> None:
         self.samples.append(sample)
-        self._leads.append(sample.t - other_stamp)
-        self.stamp, self._other_stamp, self._fresh = sample.t, other_stamp, True
+        self._stamps[self._slot], self._fresh = sample.t, True
+        self._beside.append(self._stamps.copy())
 
-    def watch(self, clock: float, other_stamp: float) -> None:
-        """Update `silent`. The clock is NaN in a replay, where the other input tells the time."""
+    def watch(self, clock: float) -> None:
+        """Update `silent`. The clock is NaN in a replay, where the other inputs tell the time."""
         if self._fresh or not self._heard <= clock:
             self._heard, self._fresh = clock, False
-        if math.isnan(self._other_stamp):
-            self._other_stamp = other_stamp
-        limit = self.longest_pause()
-        self.silent = clock - self._heard > limit or other_stamp - self._other_stamp > limit
+        then, limit = self._beside[-1], self.longest_pause()
+        then[:] = [b if math.isnan(a) else a for a, b in zip(then, self._stamps, strict=True)]
+        passed = [clock - self._heard, *(b - a for a, b in zip(then, self._stamps, strict=True))]
+        self.silent = any(time > limit for time in passed)
 
     def longest_pause(self) -> float:
         stamps = [sample.t for sample in islice(reversed(self.samples), 9)]
         steps = [later - earlier for later, earlier in pairwise(stamps) if later > earlier]
-        return min(max(6.0 * median(steps or [0.0]), _SILENCE), _SLOWEST_SILENCE)
+        return min(max(6.0 * float(median(steps or [0.0])), _SILENCE[0]), _SILENCE[1])
 
-    @property
-    def lead(self) -> float:
-        """How far the last samples were stamped ahead of the other input. One stray is ignored."""
-        return min(self._leads, key=abs, default=0.0)
+    def lead_over(self, other: Feed) -> float:
+        """How far the last samples were stamped ahead of the other's. One stray is ignored."""
+        leads = [then[self._slot] - then[other._slot] for then in self._beside]
+        return min(leads, key=abs)
 
     @property
     def flowing(self) -> bool:
         return bool(self.samples) and not self.silent
 
-    def lately(self) -> list[S]:
-        if not self.flowing:
-            return []
-        start, end = self.stamp - WINDOW, self.stamp
-        return [sample for sample in self.samples if start <= sample.t <= end]
+    def lately(self) -> list[Any]:
+        end = self._stamps[self._slot]
+        latest = takewhile(lambda sample: not sample.t < end - WINDOW, reversed(self.samples))
+        return [sample for sample in latest if sample.t <= end][::-1] if self.flowing else []
 
 
-class Feeds:
-    def __init__(self) -> None:
-        self.imu: Feed[ImuSample] = Feed()
-        self.ranges: Feed[RangeRound] = Feed()
-        self.wheels: Feed[WheelOdometry] = Feed()
-        self.positions: Feed[PositionFix] = Feed()
-
-    @property
-    def fixing(self) -> Feed[RangeRound] | Feed[PositionFix]:
-        """What says where the robot is: the ranges, or for want of them the position fixes."""
-        return self.positions if self.positions.samples and not self.ranges.flowing else self.ranges
-
-    @property
-    def beside_fixes(self) -> float:
-        """The stamp by which they are judged."""
-        return self.imu.stamp if self.imu.samples else self.wheels.stamp
-
-    @property
-    def beside_wheels(self) -> float:
-        return self.imu.stamp if self.imu.samples else self.fixing.stamp
-
-    def watch(self, clock: float) -> None:
-        self.imu.watch(clock, self.fixing.stamp)
-        self.ranges.watch(clock, self.beside_fixes)
-        self.positions.watch(clock, self.beside_fixes)
-        self.wheels.watch(clock, self.beside_wheels)
+def make_feeds(sources: Sequence[type[Source]]) -> dict[str, Feed]:
+    stamps = [math.nan] * len(sources)
+    return {s.name: Feed(s, stamps, slot) for slot, s in enumerate(sources) if s.sample}
 
 
-def rate(stamps: Sequence[float]) -> float:
-    """Events a second. Several may share a stamp."""
-    first, last = min(stamps, default=0.0), max(stamps, default=0.0)
-    return (len(stamps) - stamps.count(first)) / (last - first) if last - first > 1e-6 else 0.0
+def check_arrival(feeds: Sequence[Feed], robot: Robot, clock: float) -> Iterator[Finding]:
+    located = any(feed.flowing for feed in feeds if feed.source.locates)
+    for feed in feeds:
+        source, words = feed.source, feed.source.words
+        # Without anchors, any source that locates will do.
+        expected = source.is_expected(robot) and not (
+            source.locates and located and not robot.anchors
+        )
+        if feed.silent and (expected or feed.samples):
+            usual = f"{words.samples} have stopped: check their driver and its topic."
+            yield words.silent or (f"no_{source.name}", usual)
+
+    stamped = []
+    for feed in (feed for feed in feeds if feed.flowing and len(feed.samples) >= 3):
+        last, name = [feed.samples[k].t for k in (-3, -2, -1)], _stamps(feed)
+        if not any(last):
+            yield "zero_stamps", f"The {name} are zero: make the driver fill in header.stamp."
+        elif math.isfinite(sum(last)):
+            stamped.append(feed)
+    for feed in stamped[1:]:
+        lead = feed.lead_over(stamped[0])
+        if abs(lead) > _OTHER_CLOCK + stamped[0].longest_pause() * (not stamped[0].source.drives):
+            yield (
+                "different_clocks",
+                f"The {_stamps(feed)} are {_apart(lead)} the {_stamps(stamped[0])}, so they are on "
+                "different clocks: stamp all sensors with ROS time, and synchronise the computers.",
+            )
+    newest = max((feed.samples[-1].t for feed in stamped), default=clock)
+    if abs(newest - clock) > 2.0 * WINDOW:
+        yield (
+            "wrong_clock",
+            f"The stamps are {_apart(newest - clock)} this node's clock: set use_sim_time when "
+            "playing a bag, or synchronise the computers.",
+        )
+
+
+def _stamps(feed: Feed) -> str:
+    first = feed.source.words.samples.split()[0]
+    return f"{first if first.isupper() else first.lower().removesuffix('s')} stamps"
+
+
+def _apart(lead: float) -> str:
+    return f"{abs(lead):.1f} s {'ahead of' if lead > 0 else 'behind'}"

@@ -3,67 +3,57 @@
 from __future__ import annotations
 
 from collections import Counter, deque
+from collections.abc import Iterable
 
-_REMEMBERED = 5  # checks, so that a person has time to read the warning
+from uwb_imu_fusion.sources.interface import Source
 
-_NOT_A_NUMBER = "were NaN, infinite or far out of range"
-_LATE = "arrived too late: raise max_delay, or check the stamps"
-_EARLY = "were stamped far ahead of the IMU: check the clocks"
-_STRAY = "had a stamp far from their neighbours': check the driver's clock"
-_TWICE = "came twice: check for a second publisher, or for stamps that do not advance"
+_REMEMBERED = 5  # s of the track, so that a person has time to read the warning
+_MANY_OUTLIERS = 15  # a few are normal
 
-# counter: (how many make a warning, its words)
-_WARNINGS = {
-    "invalid_imu": (1, f"IMU samples {_NOT_A_NUMBER}: check the IMU and its units"),
-    "invalid_range": (1, f"Ranges {_NOT_A_NUMBER}, or zero: check the radios"),
-    "invalid_bearing": (1, f"Bearings {_NOT_A_NUMBER}: check the radios"),
-    "invalid_wheels": (1, f"Wheel samples {_NOT_A_NUMBER}: check that they are in m/s and rad/s"),
-    "invalid_position": (1, f"Position fixes {_NOT_A_NUMBER}: check their driver"),
-    "late_imu": (1, "IMU samples came out of order: check the driver's stamps"),
-    "late_range": (1, f"Ranges {_LATE}"),
-    "late_wheels": (1, f"Wheel samples {_LATE}"),
-    "late_position": (1, f"Position fixes {_LATE}"),
-    "future_position": (1, f"Position fixes {_EARLY}"),
-    "stray_position": (1, f"Position fixes {_STRAY}"),
-    "duplicate_position": (1, f"Position fixes {_TWICE}"),
-    "future_range": (1, f"Ranges {_EARLY}"),
-    "future_wheels": (1, f"Wheel samples {_EARLY}"),
-    "stray_imu": (1, f"IMU samples {_STRAY}"),
-    "stray_range": (1, f"Ranges {_STRAY}"),
-    "duplicate_imu": (1, f"IMU samples {_TWICE}"),
-    "duplicate_range": (1, f"Ranges {_TWICE}"),
-    "duplicate_wheels": (1, f"Wheel samples {_TWICE}"),
-    "imu_gaps": (1, "The IMU paused for over 0.25 s: check its driver and its cable"),
-    "time_jumps": (1, "The stamps jumped back, as when a bag loops, and the track restarted"),
-    "restarts": (1, "The filter restarted because {failure}"),
-    "overruled_pose": (
-        1,
-        "The robot is not at the pose that it was given, so the position comes from the sensors: "
-        "check that the pose is in the map's frame, and give it again for the heading",
-    ),
-    "rejected_position": (
-        15,
-        "Position fixes disagreed with the other sensors: check that they are in metres and in the "
-        "map's frame, and the antenna's position on the robot",
-    ),
-    "wheel_slips": (
-        40,
-        "Wheel updates disagreed with the other sensors: unless the wheels slip, check imu_rpy, "
-        "no_side_slip, the wheel radius, and that the map is not mirrored",
-    ),
+_OF_EACH_SOURCE = {
+    "invalid": "were NaN, infinite or far out of range: {cure}",
+    "late": "arrived too late: raise max_delay, or check the stamps",
+    "future": "were stamped far ahead of the IMU: check the clocks",
+    "stray": "had a stamp far from their neighbours': check the driver's clock",
+    "duplicate": "came twice: check for a second publisher, or for stamps that do not advance",
+    "rejected": "disagreed with the other sensors: {cure}",
+}
+_OF_THE_TRACK = {
+    "time_jumps": "The stamps jumped back, as when a bag loops, and the track restarted",
+    "restarts": "The filter restarted because {failure}",
+    "overruled_pose": "The robot is not at the pose that it was given, or faces another way, so "
+    "the pose comes from the sensors: check that it was given in the map's frame",
 }
 
 
+def wording(sources: Iterable[type[Source]]) -> dict[str, tuple[int, str]]:
+    """By counter: how many make a warning, and its words."""
+    table = {name: (1, text) for name, text in _OF_THE_TRACK.items()}
+    for source in sources:
+        for fault, text in _OF_EACH_SOURCE.items():
+            least = _MANY_OUTLIERS if fault == "rejected" else 1
+            text = f"{source.words.samples} {text.format(cure=source.words.cure)}"
+            table[f"{fault}_{source.name}"] = (least, text)
+        table |= source.words.counted
+    return table
+
+
 class SkipWatch:
-    def __init__(self, counters: Counter[str]) -> None:
-        self._counters = counters
-        self._earlier = deque([counters.copy()], maxlen=_REMEMBERED)
+    def __init__(self, counters: Counter[str], sources: Iterable[type[Source]]) -> None:
+        self._counters, self._wording = counters, wording(sources)
+        self._earlier, self._second = deque([counters.copy()], maxlen=_REMEMBERED + 1), 0.0
+
+    def note_time(self, t: float) -> None:
+        """It follows the track's time, so it does not matter how often it is asked."""
+        if t // 1.0 != self._second:
+            self._second = t // 1.0
+            self._earlier.append(self._counters.copy())
 
     def warnings(self, failure: str) -> dict[str, str]:
         risen = self._counters - self._earlier[0]
-        self._earlier.append(self._counters.copy())
         return {
             name: f"{words.format(failure=failure)} ({self._counters[name]} so far)."
-            for name, (least, words) in _WARNINGS.items()
-            if risen[name] >= least
+            for name, count in risen.items()
+            for least, words in [self._wording.get(name, (0, ""))]
+            if words and count >= least
         }

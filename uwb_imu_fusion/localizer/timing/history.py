@@ -4,26 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
-from uwb_imu_fusion.inertial.preintegration import Increment
-from uwb_imu_fusion.localizer.tracking.tracker import Tracker
-from uwb_imu_fusion.models.epoch import POSITIONS, RANGE, WHEELS, Epoch, Reading
-from uwb_imu_fusion.samples import ImuSample
+from uwb_imu_fusion.localizer.timing.tracker import Tracker
+from uwb_imu_fusion.models.epoch import IMU, Inertia
 
-Key = tuple[float, tuple[str, ...]]  # stamp and channel
+Key = tuple[str, float, tuple[str, ...]]  # source, stamp and channel
+Cuts = Mapping[str, tuple[float, float]]  # by source: the last cut that it made, and its period
 
 
 @dataclass(slots=True)
 class _Entry:
     t: float
-    motion: Increment | None
-    imu: Sequence[ImuSample]
-    readings: dict[Key, Reading]
+    inertia: Inertia | None
+    readings: dict[Key, Any]
     tracker: Tracker  # at the end of the epoch, unless the entry is stale
-    opened: Mapping[
-        str, tuple[float, float]
-    ]  # by source: the last cut that it made, and its period
+    opened: Cuts
 
 
 class History:
@@ -32,10 +30,10 @@ class History:
     def __init__(self, tracker: Tracker, span: float, on_final: Callable[[Tracker], None]) -> None:
         self._span, self._on_final = span, on_final
         self._settled = tracker  # before the first entry
-        self._settled_opened: Mapping[str, tuple[float, float]] = {}
+        self._settled_opened: Cuts = {}
         self._entries: list[_Entry] = []
         self._fresh = 0  # how many entries are up to date
-        self._pending: dict[Key, Reading] = {}  # newer than the last entry
+        self._pending: dict[Key, Any] = {}  # newer than the last entry
         self.end = tracker.t
 
     def tracker(self, but_last: bool = False) -> Tracker:
@@ -47,7 +45,7 @@ class History:
         tracker = entries[self._fresh - 1].tracker if self._fresh else self._settled
         while self._fresh < len(entries) - but_last:
             entry = entries[self._fresh]
-            tracker = entry.tracker = tracker.step(_epoch(entry, tracker.t))
+            tracker = entry.tracker = tracker.step(entry.t, _by_source(entry))
             self._fresh += 1
         return tracker
 
@@ -55,7 +53,7 @@ class History:
         """Replace the present, which puts the past out of reach."""
         self._settled, self._entries, self._fresh = tracker, [], 0
 
-    def insert(self, readings: Sequence[Reading]) -> list[str]:
+    def insert(self, source: str, readings: Sequence[Any]) -> list[str]:
         """File readings of one stamp. Gives the reason for each that is refused."""
         t = readings[0].t
         if t > self.end:
@@ -67,13 +65,13 @@ class History:
             filed = self._entries[index].readings
         before = len(filed)
         for reading in readings:
-            filed.setdefault((t, reading.channel), reading)
+            filed.setdefault((source, t, getattr(reading, "channel", ())), reading)
         new = len(filed) - before
         if new and index < self._fresh:
             self._fresh = index
         return ["duplicate"] * (len(readings) - new)
 
-    def close(self, t: float, motion: Increment | None, imu: Sequence[ImuSample]) -> None:
+    def close(self, t: float, inertia: Inertia | None = None) -> None:
         """End an epoch at `t`."""
         entries = self._entries
         while self._fresh and entries[0].t < self.end - self._span:
@@ -83,7 +81,7 @@ class History:
             self._on_final(self._settled)
         due, self._pending = _part(self._pending, t)
         opened = entries[-1].opened if entries else self._settled_opened
-        entries.append(_Entry(t, motion, imu, due, self._settled, opened))
+        entries.append(_Entry(t, inertia, due, self._settled, opened))
         self.end = t
 
     def cut(self, t: float, source: str, period: float) -> None:
@@ -98,14 +96,14 @@ class History:
         later = entries[index:]
         if source in opened and t // period <= opened[source][0] // period:
             return
-        if t < before or any(entry.motion for entry in later):
+        if t < before or any(entry.inertia for entry in later):
             return
         del entries[index:]
         self._fresh, self.end = min(self._fresh, index), before
         for entry in later:
             self._pending.update(entry.readings)
         if t > before:
-            self.close(t, None, ())
+            self.close(t)
         if entries:
             entries[-1].opened = {**opened, source: (t, period)}
         for entry in later:
@@ -116,30 +114,22 @@ class History:
     def waiting(self, source: str) -> list[Any]:
         """The source's readings that no epoch holds yet, in the order of their stamps."""
         pending = self._pending
-        return [pending[key] for key in sorted(k for k in pending if pending[k].source == source)]
+        return [pending[key] for key in sorted(k for k in pending if k[0] == source)]
 
     @property
     def backlog(self) -> int:
         return len(self._pending)
 
 
-def _part(readings: dict[Key, Reading], t: float) -> tuple[dict[Key, Reading], dict[Key, Reading]]:
+def _part(readings: dict[Key, Any], t: float) -> tuple[dict[Key, Any], dict[Key, Any]]:
     """Those up to `t`, and those after."""
-    later = {key: reading for key, reading in readings.items() if key[0] > t}
+    later = {key: reading for key, reading in readings.items() if key[1] > t}
     for key in later:
         del readings[key]
     return readings, later
 
 
-def _epoch(entry: _Entry, start: float) -> Epoch:
-    ranges: list[Any] = []
-    wheels: list[Any] = []
-    positions: list[Any] = []
-    others: list[Any] = []
-    by_source = {RANGE: ranges, WHEELS: wheels, POSITIONS: positions}
-    for key in sorted(entry.readings):
-        reading = entry.readings[key]
-        by_source.get(reading.source, others).append(reading)
-    return Epoch(
-        entry.t, entry.t - start, entry.motion, entry.imu, ranges, wheels, positions, others
-    )
+def _by_source(entry: _Entry) -> dict[str, list[Any]]:
+    keys, reading = sorted(entry.readings), entry.readings.__getitem__
+    grouped = {source: list(map(reading, own)) for source, own in groupby(keys, itemgetter(0))}
+    return {IMU: [entry.inertia], **grouped} if entry.inertia else grouped

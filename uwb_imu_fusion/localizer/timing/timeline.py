@@ -5,19 +5,21 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, Increment, extend
 from uwb_imu_fusion.localizer.timing.history import History
-from uwb_imu_fusion.localizer.tracking.tracker import Tracker
-from uwb_imu_fusion.models.epoch import POSITIONS, RANGE, WHEELS, Reading, WheelReading
+from uwb_imu_fusion.localizer.timing.tracker import Tracker
+from uwb_imu_fusion.models.epoch import IMU, Inertia
 from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.sources.registry import SOURCES
 
 _IMU_GAP = 0.25  # s: longer than this, nothing is interpolated
 _FAST_IMU = 0.007  # s between samples
 _IMU_TIMEOUT = 0.5  # s of ranges with no IMU sample among them
-_WHEEL_PERIOD = 0.5  # s between updates that only the wheels call for
-_BLACKOUT = 3.0  # s of wheel samples with no range among them
+_UNAIDED_PERIOD = 0.5  # s between updates that only a source such as the wheels calls for
+_BLACKOUT = 3.0  # s of its samples with no range or fix among them
 _JUMP = 1.0  # s: a larger step needs confirming, and backwards it is a restart
 _CONFIRMATIONS = 3  # samples in a row, before a jump back is believed
 _FARTHEST_AHEAD = 5.0  # s, for a reading to wait for the IMU
@@ -56,7 +58,7 @@ class Timeline:
         skipped: Counter[str],
         on_final: Callable[[Tracker], None],
     ) -> None:
-        self._span = settings.max_delay + max(settings.range_latency, settings.position_latency, 0)
+        self._span = settings.max_delay + max(source.stated_latency(settings) for source in SOURCES)
         self._period = settings.update_period * 0.95  # or jitter would often add a sample
         self._skipped = skipped
         self.history = History(tracker, self._span, on_final)
@@ -65,13 +67,15 @@ class Timeline:
         self.just_closed: Increment | None = None  # by the last sample, if the IMU is a fast one
         self._samples: list[ImuSample] = []  # in `ahead`; empty while there is no IMU
         self._imu_guard = _JumpGuard()
-        self._guards = {RANGE: _JumpGuard(), POSITIONS: _JumpGuard()}
-        self._last_imu = self._suspect_imu = self._wheels_at_range = -math.inf
+        self._guards = {source.name: _JumpGuard() for source in SOURCES if source.locates}
+        self._last_imu = self._suspect_imu = -math.inf
         self._periods = {
-            **dict.fromkeys(self._guards, settings.update_period),
-            WHEELS: _WHEEL_PERIOD,
+            source.name: settings.update_period if source.locates else _UNAIDED_PERIOD
+            for source in SOURCES
+            if source.sample and source.name != IMU
         }
         self._last = dict.fromkeys(self._periods, -math.inf)
+        self._last_at_fix = dict(self._last)
         # On each source's own clock, so that a lagging IMU is not a dead one.
         self._imu_seen = dict(self._last)
         self._step = 0.0
@@ -94,7 +98,7 @@ class Timeline:
         else:
             self._cut_waiting(t)
             if t > self.history.end:
-                self.history.close(t, None, ())
+                self.history.close(t)
             self._samples = [sample]
         self.now = self._last_imu = t
         self._imu_absent = False
@@ -102,9 +106,12 @@ class Timeline:
             self._imu_seen[source] = stamp if stamp > t else t
         return True
 
-    def add_fixing(self, readings: Sequence[Reading]) -> bool:
-        """A round of ranges or a position fix. Whether it moved the time on, as without an IMU."""
-        t, source = readings[0].t, readings[0].source
+    def add(self, source: str, readings: Sequence[Any]) -> bool:
+        """Readings of one stamp. Whether they moved the time on, as they do without an IMU."""
+        add = self._add_locating if source in self._guards else self._add_other
+        return add(source, readings, readings[0].t)
+
+    def _add_locating(self, source: str, readings: Sequence[Any], t: float) -> bool:
         if self._imu_absent:
             largest_step, stray = max(_JUMP, 3.0 * self._step), f"stray_{source}"
             if not self._guards[source].passes(t, self.now, largest_step):
@@ -115,22 +122,20 @@ class Timeline:
             if self._last[source] < stamp < t:  # no stray, but the end of a blackout
                 self._skipped[counter] -= count
             self._suspect_round = _NO_SUSPECT
-        self._wheels_at_range = self._last[WHEELS]
-        return self._add_timed(readings, t, source)
+        self._last_at_fix = self._last.copy()
+        return self._add_timed(source, readings, t)
 
-    def add_wheels(self, reading: WheelReading) -> bool:
-        """Likewise. The wheels keep to the ranges' clock, and lead a jump only in a blackout."""
-        t = reading.t
-        alone = t > self._last[WHEELS] > self._wheels_at_range + _BLACKOUT > -math.inf
-        if abs(t - self.now) <= _JUMP or (
-            alone and t > self.now and t - self._last[WHEELS] < _JUMP
-        ):
-            return self._add_timed([reading], t, WHEELS)
-        self._last[WHEELS] = self._imu_seen[WHEELS] = t
-        self.add_readings([reading])
+    def _add_other(self, source: str, readings: Sequence[Any], t: float) -> bool:
+        """These keep to the clock of those that locate, and lead a jump only in a blackout."""
+        last = self._last[source]
+        alone = t > last > self._last_at_fix[source] + _BLACKOUT > -math.inf
+        if abs(t - self.now) <= _JUMP or (alone and t > self.now and t - last < _JUMP):
+            return self._add_timed(source, readings, t)
+        self._last[source] = self._imu_seen[source] = t
+        self._file(source, readings)
         return False
 
-    def _add_timed(self, readings: Sequence[Reading], t: float, source: str) -> bool:
+    def _add_timed(self, source: str, readings: Sequence[Any], t: float) -> bool:
         was_absent, seen = self._imu_absent, self._imu_seen[source]
         if was_absent:
             pass
@@ -139,7 +144,7 @@ class Timeline:
         else:  # two stamps, so that one stray cannot declare the IMU dead
             self._imu_absent = t > self._last[source] > seen + _IMU_TIMEOUT
         self._last[source] = t
-        self.add_readings(readings)
+        self._file(source, readings)
         if not self._imu_absent:
             return False
         if not was_absent:
@@ -152,17 +157,16 @@ class Timeline:
         self._step, self.now = min(t - self.now, 10.0), t
         return True
 
-    def add_readings(self, readings: Sequence[Reading]) -> None:
-        """Of one stamp and source."""
+    def _file(self, source: str, readings: Sequence[Any]) -> None:
         lead = readings[0].t - self.now
         if lead < -self._span:
             faults = ["late"] * len(readings)
         elif lead > _FARTHEST_AHEAD and self._is_too_early():
             faults = ["future"] * len(readings)
         else:
-            faults = self.history.insert(readings)
+            faults = self.history.insert(source, readings)
         for fault in faults:
-            self._skipped[f"{fault}_{readings[0].source}"] += 1
+            self._skipped[f"{fault}_{source}"] += 1
 
     def _is_too_early(self) -> bool:
         imu_leads = bool(self._samples) and not self._imu_absent
@@ -195,14 +199,14 @@ class Timeline:
 
     def _close_inertial(self) -> None:
         last = self._samples[-1]
-        self.history.close(last.t, self.ahead, self._samples)
+        self.history.close(last.t, Inertia(last.t, self.ahead, self._samples))
         self.ahead, self._samples = NO_MOTION, [last]
 
     def _cut_waiting(self, t: float) -> None:
         """Make epochs without an IMU of what has come before `t`."""
         if self.ahead.dt:
             self._close_inertial()
-        waiting = {(one.t, one.source) for s in self._periods for one in self.history.waiting(s)}
+        waiting = {(one.t, s) for s in self._periods for one in self.history.waiting(s)}
         for stamp, source in sorted(waiting):
             if stamp < t:
                 self.history.cut(stamp, source, self._periods[source])

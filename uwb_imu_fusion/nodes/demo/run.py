@@ -18,6 +18,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.signals import SignalHandlerOptions
 
+from uwb_imu_fusion import messages
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.reports.summary import summary_rows
 from uwb_imu_fusion.evaluation.scoring import scores
@@ -25,7 +26,6 @@ from uwb_imu_fusion.nodes.demo import demo_devices, scenes
 from uwb_imu_fusion.nodes.demo.base import Base
 from uwb_imu_fusion.nodes.demo.probe import Probe
 from uwb_imu_fusion.nodes.demo.processes import private_domain
-from uwb_imu_fusion.recordings.conversion import messages
 from uwb_imu_fusion.recordings.folder import write_folder
 from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.track import Track, write_track

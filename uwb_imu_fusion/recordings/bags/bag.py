@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.messages import FrameListener
+from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.recordings.bags.embedded_site import embedded_anchors, embedded_tags
 from uwb_imu_fusion.recordings.bags.ordering import in_stamp_order
 from uwb_imu_fusion.recordings.bags.poses import read_poses
@@ -17,15 +20,12 @@ from uwb_imu_fusion.recordings.bags.range_topics import choose_range_topics, lay
 from uwb_imu_fusion.recordings.bags.reader import Reader
 from uwb_imu_fusion.recordings.conversion.anchor_names import AnchorNames
 from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
-from uwb_imu_fusion.recordings.conversion.messages import FrameListener, imu_sample, wheel_odometry
-from uwb_imu_fusion.recordings.conversion.position_messages import position_fix
 from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter
 from uwb_imu_fusion.recordings.conversion.vendor_ranges import SINGLE_RANGE
 from uwb_imu_fusion.recordings.folder import Folder
 from uwb_imu_fusion.recordings.topics import (
     NONE,
     NOT_CONFIGURED,
-    POSITION_TOPIC,
     TRANSFORMS,
     TopicFinder,
     Topics,
@@ -33,8 +33,10 @@ from uwb_imu_fusion.recordings.topics import (
     position_option,
 )
 from uwb_imu_fusion.recordings.track import Track
-from uwb_imu_fusion.samples import PositionFix, Sample, Vector
+from uwb_imu_fusion.samples import Sample, Vector
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.range_fields import parse_range_fields
+from uwb_imu_fusion.sources.forms import Context, Forms
 
 _BY_SLOT = ("/LinktrackTagframe0", "/LinktrackAnchorframe0")
 
@@ -58,6 +60,7 @@ class Bag:
         self._beside = Folder(path, anchors, tags)
         self._reader = Reader(path, files)
         self._finder = TopicFinder(str(path), self._reader.types)
+        self._chosen: dict[Forms, str | None] = {}
         self.progress = 0.0
 
     @cached_property
@@ -96,8 +99,8 @@ class Bag:
     def has_ranges(self) -> bool:
         return bool(self._range_topics)
 
-    def has_positions(self) -> bool:
-        return bool(self._position_topic)
+    def fixes(self) -> list[Forms]:
+        return list(filter(self._topic, sensors.fixing().values()))
 
     def possible_positions(self) -> list[str]:
         return self._finder.possible_positions()
@@ -106,9 +109,9 @@ class Bag:
         return [*self._files, *self._beside.files(), self.path / "metadata.yaml"]
 
     def _as_received(self, frames: FrameListener | None) -> Iterator[Sample]:
-        imu, wheels, positions = self._imu_topic, self._wheel_topic, self._position_topic
+        chosen = {forms: topic for forms in sensors.on_one_topic() if (topic := self._topic(forms))}
         converters = self._new_converters()  # they remember, and a bag may be read twice
-        topics = [*converters, *filter(None, (imu, wheels, positions))]
+        topics = [*converters, *chosen.values()]
         if not topics:
             among = listing(sorted(set(self._reader.types.values())))
             if NONE in self._topics.ranges:
@@ -127,15 +130,21 @@ class Bag:
             for _, _, message in self._reader.messages(static):
                 frames.add_transforms(message.transforms)
         total, listener = self._reader.count(topics), frames if static else None
+        received = 0.0  # the loop below moves it on, and the contexts' clock follows
+        shared = Context(frames, self._topics.settings, lambda: received, self.has_ranges())
+        readers = [
+            (topic, forms.from_message, replace(shared, is_converted=topic.endswith(forms.topic)))
+            for forms, topic in chosen.items()
+            if forms.from_message
+        ]
         for done, (topic, received, message) in enumerate(self._reader.messages(topics)):
             self.progress = done / total
             try:
-                if topic == positions:  # odometry may serve for the wheels as well
-                    yield self._fix(topic, received, message, frames)
+                for wanted, convert, context in readers:  # odometry may serve two sources
+                    if topic == wanted:
+                        yield convert(message, context)
                 if topic in converters:
                     yield from _rounds(converters[topic], received, message, listener)
-                elif topic in (imu, wheels):
-                    yield self._converted(topic, message, listener)
             except FieldError as error:
                 raise layout_error(self._reader, topic, error, self._topics) from None
             except (AttributeError, TypeError):  # another message under a known name
@@ -148,49 +157,33 @@ class Bag:
                     topic,
                 )
 
-    def _converted(self, topic: str, message: Any, frames: FrameListener | None) -> Sample:
-        if topic == self._imu_topic:
-            if frames:
-                frames.note_imu(message.header.frame_id)
-            return imu_sample(message)
-        sample = wheel_odometry(message)
-        return frames.wheels_in_base(sample, message.child_frame_id) if frames else sample
-
-    def _fix(
-        self, topic: str, received: float, message: Any, frames: FrameListener | None
-    ) -> PositionFix:
-        # What `convert` wrote has an orientation only where there was a heading.
-        is_pose = self._topics.position_is_pose or topic.endswith(POSITION_TOPIC)
-        fix = position_fix(message, received, is_pose, frames)
-        if frames and fix.yaw is None and not self._range_topics:
-            frames.note_antenna(getattr(message, "child_frame_id", ""))
-        return fix
-
     def _finder_for(self, named: str) -> TopicFinder:
-        """The fixes are not also taken for something else, unless the user says so."""
-        return self._finder if named else self._finder.without(self._position_topic)
+        """A guess never takes another source's topic, though the user may name it twice."""
+        certain = [] if named else [f for f in sensors.on_one_topic() if not f.guesses]
+        return self._finder.without(list(map(self._topic, certain)))
 
-    @cached_property
-    def _position_topic(self) -> str | None:
-        return self._finder.positions(self._topics.positions)
+    def _topic(self, forms: Forms) -> str | None:
+        """Each is chosen only when it is needed, since the choice may be refused or announced."""
+        if forms not in self._chosen:
+            self._chosen[forms] = self._choose(forms, self._topics.of(forms))
+        return self._chosen[forms]
 
-    @cached_property
-    def _imu_topic(self) -> str | None:
-        return self._finder.imu(self._topics.imu)
-
-    @cached_property
-    def _wheel_topic(self) -> str | None:
-        if self._topics.wheels == NOT_CONFIGURED:
-            if likely := self._finder_for("").likely_wheels():
+    def _choose(self, forms: Forms, named: str) -> str | None:
+        if not forms.guesses:
+            return self._finder.sensor(forms, named)
+        what = f"{forms.name} {forms.label or 'data'}"
+        if named == NOT_CONFIGURED:
+            if likely := self._finder_for("").likely(forms):
                 _log.warning(
-                    "The wheel odometry on %s is left out, as the node would leave it with this "
-                    "parameter file: set wheel_topic there, or give --wheel-topic.",
-                    listing(likely),
+                    "The %s on %s is left out, as the node would leave it with this parameter "
+                    "file: set %s there, or give %s.",
+                    *(what, listing(likely), forms.setting, forms.flag),
                 )
             return None
-        topic = self._finder_for(self._topics.wheels).wheels(self._topics.wheels)
-        if topic and not self._topics.wheels:
-            _log.info("Wheel odometry from %s (--wheel-topic none leaves it out).", topic)
+        topic = self._finder_for(named).sensor(forms, named)
+        if topic and not named and not forms.live_topic(FusionNodeSettings):  # off by default
+            what = what[0].upper() + what[1:]
+            _log.info("%s from %s (%s none leaves it out).", what, topic, forms.flag)
         return topic
 
     @cached_property

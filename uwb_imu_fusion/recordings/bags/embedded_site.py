@@ -9,8 +9,8 @@ from numbers import Real
 from typing import Any
 
 from uwb_imu_fusion.anchors import Anchor
+from uwb_imu_fusion.messages import vector
 from uwb_imu_fusion.recordings.bags.reader import Reader
-from uwb_imu_fusion.recordings.conversion.messages import vector
 from uwb_imu_fusion.recordings.conversion.vendor_ranges import uwb_driver_tag
 from uwb_imu_fusion.samples import Vector
 

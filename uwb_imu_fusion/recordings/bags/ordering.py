@@ -6,12 +6,12 @@ import heapq
 import math
 from collections.abc import Iterable, Iterator
 
-from uwb_imu_fusion.recordings.sample_files import rounds_by_tag
-from uwb_imu_fusion.samples import ImuSample, PositionFix, RangeRound, Sample, WheelOdometry
+from uwb_imu_fusion.recordings import sensors
+from uwb_imu_fusion.samples import RangeRound, Sample
+from uwb_imu_fusion.sources.ranges.forms import rounds_by_tag
 
 WINDOW = 0.25  # s
 _MOST_HELD = 10_000  # a clock that stands still must not fill the memory
-_RANKS = {RangeRound: 0, PositionFix: 1, WheelOdometry: 2, ImuSample: 3}
 
 
 def in_stamp_order(samples: Iterable[Sample]) -> Iterator[Sample]:
@@ -35,13 +35,14 @@ def in_stamp_order(samples: Iterable[Sample]) -> Iterator[Sample]:
 
 def _sorted(samples: Iterable[Sample]) -> Iterator[Sample]:
     held: list[tuple[float, int, int, Sample]] = []
+    ranks = {kind: rank for rank, kind in enumerate(sensors.by_sample())}
     newest = -math.inf
     for arrival, sample in enumerate(samples):
         if sample.t < newest - WINDOW:
             yield from (entry[-1] for entry in sorted(held))
             held, newest = [], -math.inf
         newest = max(newest, sample.t)
-        heapq.heappush(held, (sample.t, _RANKS[type(sample)], arrival, sample))
+        heapq.heappush(held, (sample.t, ranks[type(sample)], arrival, sample))
         while held[0][0] < newest - WINDOW or len(held) > _MOST_HELD:
             yield heapq.heappop(held)[-1]
     yield from (entry[-1] for entry in sorted(held))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.messages import pose, seconds
 from uwb_imu_fusion.recordings.bags.reader import Reader
-from uwb_imu_fusion.recordings.conversion.messages import pose, seconds
 from uwb_imu_fusion.recordings.topics import listing
 from uwb_imu_fusion.recordings.track import Track
 

@@ -14,13 +14,10 @@ from uwb_imu_fusion.recordings.conversion.field_proposal import (
     propose_fields,
 )
 from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
-from uwb_imu_fusion.recordings.conversion.range_messages import (
-    RANGE_ARRAY,
-    RangeConverter,
-    is_range_type,
-)
+from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter, is_range_type
 from uwb_imu_fusion.recordings.conversion.vendor_ranges import SINGLE_RANGE
 from uwb_imu_fusion.recordings.topics import TopicFinder, Topics, listing
+from uwb_imu_fusion.sources.ranges.forms import RANGE_ARRAY
 
 _MESSAGES = 20  # a driver's first few may be empty
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -88,6 +89,43 @@ def make(kind: str, *fields: Any, **named: Any) -> Any:
     return standard_store().types[kind.replace("/", "/msg/")](*fields, **named)
 
 
+def filled(kind: str, values: Any) -> Any:
+    """A message from a dict of its fields, with zero for those that are None or left out.
+
+    A field that is a message is a dict again, or a tuple of all its numbers.
+    """
+    store = standard_store()
+    if not isinstance(values, dict):
+        return store.types[kind](*values)
+    zeros, nodes = _layout(kind)
+    given = {name: _field(nodes[name], v) for name, v in values.items() if v is not None}
+    return store.types[kind](**(zeros | given))
+
+
+@cache
+def _layout(kind: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    nodes = dict(standard_store().fielddefs[kind][1])
+    return {name: _field(node, None) for name, node in nodes.items()}, nodes
+
+
+def _field(node: Any, value: Any) -> Any:
+    form, detail = node
+    if form is ros.Nodetype.BASE:
+        return value if value is not None else "" if detail[0] == "string" else 0
+    if form is ros.Nodetype.NAME:
+        return (
+            value
+            if hasattr(value, "__msgtype__")
+            else filled(detail, {} if value is None else value)
+        )
+    item, length = detail
+    if value is None:
+        value = [_field(item, None)] * (length if form is ros.Nodetype.ARRAY else 0)
+    if item[0] is ros.Nodetype.NAME or item[1][0] == "string":
+        return [_field(item, one) for one in value]
+    return np.asarray(value, item[1][0])
+
+
 def header(t: float, frame: str) -> Any:
     stamp = make("builtin_interfaces/Time", *divmod(_nanoseconds(t), 10**9))
     return make("std_msgs/Header", stamp, frame)
@@ -109,9 +147,9 @@ def transform(head: Any, child: str, position: Vector, orientation: Quaternion) 
 
 
 def odometry(
-    head: Any, child: str, place: Any, twist: tuple[Vector, Vector], covariances: Any = None
+    head: Any, child: str, place: Any, twist: tuple[Vector, Vector], covariances: Any
 ) -> Any:
-    of_pose, of_twist = np.zeros((2, 36)) if covariances is None else map(np.ravel, covariances)
+    of_pose, of_twist = map(np.ravel, covariances)
     motion = make("geometry_msgs/Twist", *map(vector3, twist))
     return make(
         "nav_msgs/Odometry",

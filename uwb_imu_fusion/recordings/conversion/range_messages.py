@@ -9,15 +9,14 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+from uwb_imu_fusion.messages import seconds
 from uwb_imu_fusion.ranging.raw_ranges import NO_ANSWER, HeldRounds
 from uwb_imu_fusion.recordings.conversion.mapped_ranges import UnpairedError, mapped_ranges
 from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
-from uwb_imu_fusion.recordings.conversion.messages import seconds, single_range
 from uwb_imu_fusion.recordings.conversion.vendor_ranges import CONVERSIONS, Source
 from uwb_imu_fusion.samples import Range, RangeRound
 from uwb_imu_fusion.settings.range_fields import parse_range_fields
-
-RANGE_ARRAY = "uwb_imu_fusion/msg/RangeArray"
+from uwb_imu_fusion.sources.ranges.forms import RANGE_ARRAY, single_range
 
 
 class RangeConverter:

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from uwb_imu_fusion.columns import Column, unit_name
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.csv.columns import Column, unit_name
 from uwb_imu_fusion.text_files import quoted
 
 MAX_TITLE_LINES = 100

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from uwb_imu_fusion.columns import STAMP, Column, Columns
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.csv.columns import STAMP, Column
-from uwb_imu_fusion.recordings.csv.table import Columns, Table, join
+from uwb_imu_fusion.recordings.csv.table import Table, join
 from uwb_imu_fusion.rotations import Array
 
 _UNIX_TIMES = (1e9, 4.2e9)  # the years 2001 to 2103

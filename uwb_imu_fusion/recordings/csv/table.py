@@ -12,15 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
+from uwb_imu_fusion.columns import STAMP, Column, Columns
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.csv.cells import decimal_mark, is_comment, parse_number, parse_text
-from uwb_imu_fusion.recordings.csv.columns import STAMP, Column
 from uwb_imu_fusion.recordings.csv.header import MAX_TITLE_LINES, Field, find_header, split_rows
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.text_files import is_decoded, line_batches, quoted
 
 CHUNK_ROWS = 512
-Columns = dict[str, Array]
 
 _log = logging.getLogger(__name__)
 

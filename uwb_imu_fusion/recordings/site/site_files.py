@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.columns import ANGLE, LENGTH, POSITION, Column
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.csv.columns import ANGLE, LENGTH, POSITION, Column
 from uwb_imu_fusion.recordings.csv.table import Table
 from uwb_imu_fusion.recordings.csv.writer import write_table
 from uwb_imu_fusion.samples import Vector

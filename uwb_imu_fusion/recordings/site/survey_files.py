@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from uwb_imu_fusion.anchors import canonical_id
+from uwb_imu_fusion.columns import LENGTH, Column
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.csv.columns import LENGTH, Column
 from uwb_imu_fusion.recordings.csv.table import Table
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.text_files import line_batches, quoted

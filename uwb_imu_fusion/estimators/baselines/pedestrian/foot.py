@@ -12,11 +12,11 @@ import numpy as np
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimators.coupled.kalman import Belief
 from uwb_imu_fusion.estimators.coupled.startup import level_again
-from uwb_imu_fusion.estimators.interface import Start
 from uwb_imu_fusion.inertial import stance
 from uwb_imu_fusion.inertial.preintegration import NO_MOTION, Increment, extend
 from uwb_imu_fusion.models import strapdown as model
 from uwb_imu_fusion.models.epoch import Epoch, Link
+from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.models.strapdown import GYRO_BIAS, SIZE, VELOCITY, NavState
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import ImuSample, Vector

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,10 +24,11 @@ from uwb_imu_fusion.estimators.baselines.planar.window import (
     lumped_variance,
     without_arm,
 )
-from uwb_imu_fusion.estimators.interface import Estimator, Start
+from uwb_imu_fusion.estimators.interface import Estimator
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.models.epoch import RANGE, Epoch
 from uwb_imu_fusion.models.interface import Innovation
+from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
@@ -73,8 +75,6 @@ class ParticleFilter(Estimator):
     def _advance(self, epoch: Epoch) -> None:
         self.innovations = ()
         self._travel(epoch)
-        if epoch.relocation is not None:
-            self._start_again(epoch.relocation, epoch.t)
         if epoch.ranges:
             self._weigh(epoch)
         self._publish()
@@ -112,14 +112,16 @@ class ParticleFilter(Estimator):
         if not settings.planar:
             self._height = self._height.updated(self._window.carried_to(epoch.t, vx, vy), x, y)
 
-    def _start_again(self, fix: Fix, t: float) -> None:
+    def _relocate(self, start: Start, source: str) -> None:
         """The particles have collapsed: the anchors agree on a place where none is left."""
+        fix = start.fixes[0]
         fresh = self._seeded(fix, self._generator())
         if self._walking:  # the odometer's speed is as good as before
             fresh = fresh._replace(speed=np.abs(self.cloud.speed + self._leg.speed_change))
         self.cloud, self._moments, self._leg = fresh, Moments.of(fresh), Leg()
         if not self._settings.planar:
-            self._height = Height.of(fix, t)
+            self._height = Height.of(replace(fix, position=fix.position - start.arm), start.t)
+        self._publish()
 
     def _velocity(self) -> tuple[float, float]:
         moments, leg = self._moments, self._leg

@@ -12,9 +12,10 @@ from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimators.baselines.pedestrian.foot import Foot
 from uwb_imu_fusion.estimators.baselines.planar.window import Window, as_circles
 from uwb_imu_fusion.estimators.coupled.output import extrapolate, output_covariance
-from uwb_imu_fusion.estimators.interface import Estimator, Start
+from uwb_imu_fusion.estimators.interface import Estimator
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.models.epoch import Epoch
+from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.models.strapdown import YAW
 from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
 from uwb_imu_fusion.ranging import least_squares

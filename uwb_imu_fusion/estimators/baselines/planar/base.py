@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,10 +20,11 @@ from uwb_imu_fusion.estimators.baselines.planar.window import (
     lumped_variance,
     without_arm,
 )
-from uwb_imu_fusion.estimators.interface import Estimator, Start
+from uwb_imu_fusion.estimators.interface import Estimator
 from uwb_imu_fusion.inertial.preintegration import Increment
-from uwb_imu_fusion.models.epoch import RANGE, Epoch, Observation
+from uwb_imu_fusion.models.epoch import BEARING, RANGE, Epoch, Observation
 from uwb_imu_fusion.models.interface import Innovation
+from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
 from uwb_imu_fusion.ranging import least_squares
 from uwb_imu_fusion.ranging.least_squares import Circles, PlanarFix
@@ -79,12 +81,16 @@ class PlanarEstimator(Estimator):
             rise = self.heading.lever(self.settings.imu_position)[0][2]
             self.height = Height(self.settings.base_height + rise, HELD_VARIANCE, epoch.t)
         self._predict(epoch.dt)
-        if epoch.relocation is not None:
-            self._restart(epoch.relocation.position[:2], epoch.relocation.covariance[:2, :2])
-            if not self.settings.planar:
-                self.height = Height.of(epoch.relocation, epoch.t)
         if epoch.ranges:
             self._take_ranges(epoch)
+
+    def _relocate(self, start: Start, source: str) -> None:
+        fix = start.fixes[0]
+        fix = replace(fix, position=fix.position - self.heading.lever(start.arm)[0])
+        self._restart(fix.position[:2], fix.covariance[:2, :2])
+        self._covariance = None
+        if not self.settings.planar:
+            self.height = Height.of(fix, start.t)
 
     def _take_ranges(self, epoch: Epoch) -> None:
         lumped = lumped_variance(self.settings)
@@ -105,6 +111,8 @@ class PlanarEstimator(Estimator):
             Innovation(RANGE, seen.link, residual, seen.variance + spread, accepted, residual)
             for seen, residual, accepted in zip(ranges, residuals, used, strict=True)
         ]
+        if ranges[0].bearing and any(used):  # with a range it fixes the position
+            self.innovations.append(Innovation(BEARING, (BEARING,), 0.0, 1.0, True, 0.0))
         if not self.settings.planar:
             self.height = self.height.updated(window, *self.x[:2].tolist())
         if fix is not None:

@@ -14,9 +14,9 @@ import math
 import numpy as np
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.estimators.interface import Start
 from uwb_imu_fusion.inertial.madgwick import Madgwick
 from uwb_imu_fusion.models.epoch import Epoch
+from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
 from uwb_imu_fusion.ranging.least_squares import PlanarFix
 from uwb_imu_fusion.samples import ImuSample, Quaternion, Vector

@@ -18,7 +18,7 @@ from uwb_imu_fusion.estimators.coupled import kalman
 from uwb_imu_fusion.estimators.coupled.ukf import SigmaPoints
 from uwb_imu_fusion.models.epoch import Observation
 from uwb_imu_fusion.models.interface import MeasurementModel
-from uwb_imu_fusion.models.measurements import BearingError, Ranges
+from uwb_imu_fusion.models.measurements import BearingError, Distances
 from uwb_imu_fusion.models.strapdown import NavState
 from uwb_imu_fusion.ranging.least_squares import PlanarFix
 from uwb_imu_fusion.rotations import Array
@@ -60,11 +60,11 @@ class ExtendedFilter(PlanarEstimator):
             self._update(innovation, _ACCELERATION_ROWS, variance * np.eye(2))
 
     def _correct(self, ranges: Sequence[Observation], fix: PlanarFix | None) -> list[bool]:
-        models: list[MeasurementModel] = [Ranges(ranges, self.t, AT_ORIGIN)]
+        models: list[MeasurementModel] = [Distances(ranges, self.t, AT_ORIGIN)]
         values, variances = [seen.range for seen in ranges], [seen.variance for seen in ranges]
         for seen in ranges:
             if seen.bearing is not None and not seen.bearing.at_tag:
-                models.append(BearingError(Ranges([seen], self.t, AT_ORIGIN)))
+                models.append(BearingError(Distances([seen], self.t, AT_ORIGIN)))
                 values.append(0.0)
                 variances.append(seen.bearing.variance)
         expected, H, nonlinear = self._linearize(models)

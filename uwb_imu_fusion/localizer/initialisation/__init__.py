@@ -1,1 +1,0 @@
-"""Rest, the first fix, and the estimator that starts from it."""

@@ -1,1 +1,0 @@
-"""Judges the sources by their innovations."""

@@ -1,0 +1,38 @@
+"""Whether the robot is at rest.
+
+An IMU cannot tell rest from steady driving, so another source must agree.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from uwb_imu_fusion.models.epoch import Epoch
+from uwb_imu_fusion.sources.interface import Source
+from uwb_imu_fusion.sources.scatter import LONGEST_WATCH
+
+_CHECK_PERIOD = 0.25  # s
+
+
+class Rest(NamedTuple):
+    quiet: bool = False
+    still: bool = False
+    checked: float = -math.inf
+
+    def after(self, recent: Sequence[Epoch], sources: Collection[Source]) -> Rest:
+        t, since = recent[-1].t, min([source.quiet_since for source in sources], default=math.inf)
+        if since == math.inf:
+            return _MOVING
+        if any(source.moves for source in sources):
+            return Rest(True, False, t)
+        if t - self.checked < _CHECK_PERIOD:
+            return self
+        quiet = [epoch for epoch in recent if epoch.t >= max(since, t - LONGEST_WATCH)]
+        verdicts = (source.is_at_rest(quiet, self.still) for source in sources)
+        # Many tags sleep at rest, and the IMU would have felt a start.
+        return Rest(True, next((one for one in verdicts if one is not None), self.still), t)
+
+
+_MOVING = Rest()

@@ -1,1 +1,0 @@
-"""An estimator through its life: recovery and restarts."""

@@ -1,0 +1,89 @@
+"""Learns how noisy the radio is, so that gates and tolerances can follow it.
+
+The second difference of a link's ranges shows the noise, whatever the filter does. Where ranges
+come seldom, it shows the robot's manoeuvres too, and the innovations give a closer bound.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from uwb_imu_fusion.models.epoch import Link, Observation
+from uwb_imu_fusion.models.interface import Innovation
+from uwb_imu_fusion.snapshot import Snapshot
+from uwb_imu_fusion.sources.scatter import robust_stddev, second_difference
+
+_KEPT = 120  # samples of each kind, which give the noise to a sixth
+_GAIN = 0.1  # per period, so that a few seconds count
+_FEWEST = 5
+_SLOW = 0.35  # s between a link's ranges, beyond which manoeuvres outweigh a good radio's noise
+_UNKNOWN = 0.3  # m, assumed of a slow radio until it has shown its noise
+_LARGEST = 2.0  # m: more is a wrong unit
+_TOLERATED = 1.3  # times the setting, which is within the error of this estimate
+_PERIOD = 0.5  # s
+
+
+class RadioNoise(Snapshot):
+    def __init__(self) -> None:
+        self.stddev = 0.0
+        self._last: dict[Link, tuple[Observation, Observation | None]] = {}
+        self._bends: tuple[float, ...] = ()
+        self._misses: tuple[float, ...] = ()
+        self._slow = False
+        self._due = -math.inf
+
+    def after(self, ranges: Sequence[Observation], t: float) -> RadioNoise:
+        successor = self.clone()
+        successor._hear(ranges, t)
+        return successor
+
+    def _hear(self, ranges: Sequence[Observation], t: float) -> None:
+        self._last = last = dict(self._last)
+        triples, gap = {}, 0.0
+        for seen in ranges:
+            middle, first = last.get(seen.link) or (None, None)
+            last[seen.link] = (seen, middle)
+            if middle is not None:
+                gap = seen.t - middle.t
+                if first is not None:
+                    triples[seen.link] = (first, middle, seen)
+        # One a link will do, since the others overlap it.
+        bends = [
+            second_difference(a.t, b.t, c.t, a.range, b.range, c.range)
+            for a, b, c in triples.values()
+        ]
+        self._bends = (*self._bends, *bends)[-_KEPT:]
+        if gap:
+            self._slow = gap > _SLOW
+        if t >= self._due or len(self._bends) < _KEPT:
+            found = self._estimate()
+            settled = len(self._bends) == _KEPT and 0.5 * found < self.stddev < 2.0 * found
+            self.stddev += (_GAIN if settled else 1.0) * (found - self.stddev)
+            self._due = t + _PERIOD
+            if len(last) > _KEPT:  # a large site
+                self._last = {k: v for k, v in last.items() if v[0].t > t - 10.0}
+
+    def _estimate(self) -> float:
+        kinds = (self._bends, self._misses) if self._slow else (self._bends,)
+        bounds = [robust_stddev(kind) for kind in kinds if len(kind) >= _FEWEST]
+        if not bounds:
+            return _UNKNOWN if self._slow else 0.0
+        return min(*bounds, _LARGEST)
+
+    def compared(self, found: Sequence[Innovation]) -> RadioNoise:
+        """With the innovations of the last ranges."""
+        if not self._slow:
+            return self
+        successor = self.clone()
+        misses = (abs(one.value) for one in found)
+        successor._misses = (*self._misses, *misses)[-_KEPT // 2 :]
+        return successor
+
+    def widened(self, ranges: list[Observation], setting: float) -> list[Observation]:
+        """With the noise that was learnt, if it is more than the setting."""
+        if self.stddev <= _TOLERATED * setting:
+            return ranges
+        more = self.stddev**2 - setting**2
+        return [replace(seen, variance=seen.variance + more, learnt=more) for seen in ranges]
