@@ -48,12 +48,14 @@ class RangeRound:
 
 @dataclass(slots=True)
 class WheelOdometry:
-    """The motion of base_link in its own frame, as the wheels report it."""
+    """The motion of base_link in its own frame, as the wheels report it. None is "not stated"."""
 
     t: float
     forward_speed: float
     yaw_rate: float
     lateral_speed: float = 0.0
+    speed_stddev: float | None = None
+    yaw_rate_stddev: float | None = None
 
 
 @dataclass(slots=True)

@@ -55,7 +55,7 @@ def test_fixes_alone_are_tracked_and_scored(alone):
 @pytest.mark.parametrize("name", ["bag", "bag.mcap"])
 def test_a_converted_bag_gives_the_same_track(alone, tmp_path, name):
     assert "120 position fixes" in run("convert", alone, "--out", tmp_path / name).err
-    assert codes(run("replay", tmp_path / name, "--out", tmp_path / "track.csv")) == ["no_imu"]
+    assert codes(run("replay", tmp_path / name, "--out", tmp_path / "track.csv")) == []
     ours, expected = read_track(tmp_path / "track.csv"), read_track(alone / "track.csv")
     assert ours.position == pytest.approx(expected.position, abs=1e-4)
 
@@ -65,7 +65,7 @@ def test_ranges_without_anchors_are_left_out(both, alone, tmp_path):
     folder = shutil.copytree(both, tmp_path / "run", ignore=others)
     result = run("replay", folder, "--out", tmp_path / "track.csv")
     assert "Warning: The ranges are left out" in result.err
-    assert codes(result) == ["no_imu"]
+    assert codes(result) == []
     assert (tmp_path / "track.csv").read_text() == (alone / "track.csv").read_text()
 
 

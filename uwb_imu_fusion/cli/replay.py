@@ -153,8 +153,13 @@ def _estimates(
 
         samples = read_calibration(args.imu_calibration).apply_to_recording(samples)
 
+    # A sensor that the recording lacks has not failed.
+    lacking = ("[no_imu]",) * (not recording.has_imu()) + ("[no_ranges]",) * (
+        not recording.has_ranges()
+    )
+
     def warn(text: str) -> None:
-        if recording.has_ranges() or not text.endswith("[no_ranges]"):
+        if not text.endswith(lacking):
             _log.warning("%s", text)
 
     count = 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Protocol
 
 from uwb_imu_fusion import rotations
@@ -77,7 +78,9 @@ class Mounting:
         x, y, _ = rotations.rotate(orientation, (sample.forward_speed, sample.lateral_speed, 0.0))
         rate = rotations.rotate(orientation, (0.0, 0.0, sample.yaw_rate))
         swing_x, swing_y, _ = rotations.cross(rate, position)
-        return WheelOdometry(sample.t, x - swing_x, rate[2], y - swing_y)
+        return replace(
+            sample, forward_speed=x - swing_x, yaw_rate=rate[2], lateral_speed=y - swing_y
+        )
 
     def note_antenna(self, frame: str) -> None:
         """Call this before the localizer gets a fix of the antenna, if no ranges name its frame."""

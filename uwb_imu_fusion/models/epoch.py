@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -37,6 +37,10 @@ class Input(Snapshot):
         """Of the sources that offer one, the first drives the prediction."""
         return None
 
+    def unobservable(self, now: Prediction) -> Collection[str]:
+        """The names of its blocks that the geometry cannot show at present. They are not learnt."""
+        return ()
+
     def measurements(self, now: Prediction) -> Iterable[Measurement]:
         """Each is fused before the next is asked for."""
         return ()
@@ -69,6 +73,7 @@ class Observation:
     bearing: Bearing | None = None
     count: int = 1  # the ranges that it stands for
     learnt: float = 0.0  # the part of the variance that the settings do not state
+    returned: bool = False  # its anchor had been silent while others were heard
 
     @property
     def channel(self) -> Link:

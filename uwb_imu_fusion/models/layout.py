@@ -26,6 +26,7 @@ class StateBlock(NamedTuple):
     walk: float = 0.0  # per √s, for a random walk
     widest: float = 0.0  # the standard deviation among uncalibrated sensors, for a heavy tail
     first: float = 0.0  # the one that such a block begins with, if not the widest
+    shown: float = 0.0  # if given, it keeps that one until the data have narrowed it to this
 
     @property
     def name(self) -> str:

@@ -47,10 +47,18 @@ class ConstantVelocity(MotionModel):
     dt: float
 
     def propagate(self, state: NavState, errors: Errors) -> NavState:
-        return strapdown.coast(state, self.dt)
+        position, orientation, (x, y, z), *biases = strapdown.coast(state, self.dt)
+        return NavState(position, orientation, (x, y, z * self._climb_decay), *biases)
 
     def transition(self, before: NavState, after: NavState, errors: Errors) -> Array:
-        return strapdown.coasting_transition(self.dt)
+        F = strapdown.coasting_transition(self.dt)
+        F[8, 8] = self._climb_decay
+        return F
+
+    @property
+    def _climb_decay(self) -> float:
+        """A climb does not last. Ranges show height so weakly that it would otherwise run away."""
+        return math.exp(-self.dt / tuning.CLIMB_TIME)
 
     def noise(self, state: NavState) -> Array:
         density = self.settings.motion_noise_density
@@ -72,7 +80,7 @@ class ConstantTurn(ConstantVelocity):
     def propagate(self, state: NavState, errors: Errors) -> NavState:
         turn = rotations.from_rotation_vector(0.0, 0.0, errors[_TURN_RATE] * self.dt)
         orientation = rotations.multiply(turn, state.orientation)
-        return strapdown.coast(state, self.dt)._replace(orientation=orientation)
+        return ConstantVelocity.propagate(self, state, errors)._replace(orientation=orientation)
 
     def error_jacobian(self, before: NavState, errors: Errors) -> ErrorJacobian:
         return {_TURN_RATE: (0.0,) * strapdown.YAW + (self.dt,)}

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uwb_imu_fusion.models import tuning
+from uwb_imu_fusion.models import latency, tuning
 from uwb_imu_fusion.models.epoch import Link, Observation
 from uwb_imu_fusion.models.interface import Linearization, Prediction
 from uwb_imu_fusion.models.layout import Errors, Key, Layout, StateBlock
@@ -30,6 +30,7 @@ SLOPE: Key = ("slope",)
 SCALE: Key = ("scale",)
 TIME_SHIFT: Key = ("time shift",)  # from a range's stamp to when it was measured
 MULTIPATH = "multipath"
+CALIBRATION = ("tag", "anchor", *SCALE, *SLOPE)  # the names of those blocks
 _NEAREST = 0.05  # keeps the logarithm of a distance finite
 
 
@@ -48,7 +49,7 @@ def blocks(settings: Settings, links: Sequence[Link], misplaced: bool) -> list[S
     return [
         slow([SLOPE], settings.range_slope_stddev),
         slow([SCALE], usual_scale * learns, widest_scale),
-        slow([TIME_SHIFT], settings.latency_stddev, tuning.WIDEST_LATENCY),
+        latency.block(TIME_SHIFT, settings.latency_stddev, learns),
         slow([("tag", tag) for tag in tags], settings.tag_offset_stddev, tuning.WIDEST_TAG_OFFSET),
         slow(offsets, settings.anchor_offset_stddev, tuning.WIDEST_ANCHOR_OFFSET),
         *(shift._replace(keys=shift_keys(name)) for name in anchors if misplaced),
@@ -163,10 +164,13 @@ class VarianceFactor(NamedTuple):
     def added_to(self, P: Array, settings: Settings) -> Array:
         """A position's covariance with that part, which is phased in beyond the usual factor."""
         usual = settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
-        excess = min(self.factor, (self.factor / tuning.USUAL_VARIANCE_FACTOR) ** 4) - 1.0
+        excess, weak = (
+            max(min(f, (f / tuning.USUAL_VARIANCE_FACTOR) ** 4) - 1, 0) for f in self[:2]
+        )
         # Of n errors along lines of sight, each axis of the position takes up about 2 / n.
         # Their estimates show only about a third of their variance.
-        return P + excess * np.diag([6 * usual / self.links] * 2 + [P[2, 2]]) if excess > 0 else P
+        least = excess * np.array([6 * usual / self.links] * 2 + [P[2, 2]])
+        return P + weak * P + np.diag(np.maximum(least - weak * P.diagonal(), 0.0))
 
 
 def links_of(layout: Layout) -> list[Link]:

@@ -23,6 +23,7 @@ class Guess:
 
 
 NO_GUESS = Guess()
+CALIBRATED = Guess(priors={"tag": 0.0, "scale": 0.0, "anchor": 0.0})
 # At a place that something else has given: the widest priors would explain away metres of error.
 CAUTIOUS_GUESS = Guess(priors={"tag": 0.4**2, "scale": 0.01**2, "anchor": 0.0})
 

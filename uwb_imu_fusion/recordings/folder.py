@@ -25,6 +25,7 @@ from uwb_imu_fusion.recordings.topics import NONE, Topics
 from uwb_imu_fusion.recordings.track import Track, read_track, write_track
 from uwb_imu_fusion.samples import Sample, Vector
 from uwb_imu_fusion.sources.forms import Forms
+from uwb_imu_fusion.sources.imu.forms import FORMS as IMU
 from uwb_imu_fusion.sources.ranges.forms import FORMS as RANGES
 
 
@@ -93,6 +94,9 @@ class Folder:
 
     def track(self, topic: str = "") -> Track | None:
         return None
+
+    def has_imu(self) -> bool:
+        return self._file(IMU) is not None
 
     def has_ranges(self) -> bool:
         return self._file(RANGES) is not None

@@ -45,6 +45,9 @@ class Recording(Protocol):
     def track(self, topic: str = "") -> Track | None:
         """The estimates that a fusion node or a replay left in a bag."""
 
+    def has_imu(self) -> bool:
+        """Whether there is a file or topic of IMU samples."""
+
     def has_ranges(self) -> bool:
         """Whether there is a file or topic of ranges."""
 

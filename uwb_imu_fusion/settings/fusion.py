@@ -170,6 +170,9 @@ class Settings(MethodSettings):
         1.0, "The wheels' speed over the real one. The filter learns what is left.", "", (0.1, 10)
     )
     wheel_turn_scale: float = setting(1.0, "Likewise for their yaw rate.", "", (0.1, 10))
+    wheel_latency: float = setting(
+        0.0, "How long before its stamp the wheels' twist was true.", "s", (-1, 1)
+    )
     no_side_slip: bool = setting(
         True, "The base cannot move sideways. Turn it off for an omnidirectional base."
     )

@@ -53,6 +53,7 @@ class Source(Input):
     words: ClassVar[Words]
     drives: ClassVar[bool] = False  # it offers a `motion`
     one_sided: ClassVar[bool] = False  # obstacles lengthen its readings, and never shorten them
+    most_channels: ClassVar[int] = 2  # of different ones that a position can need
 
     heard = first_heard = -math.inf  # the ends of the last and the first epoch with readings
     gap = 0.0  # s, usually, between such epochs
@@ -92,7 +93,8 @@ class Source(Input):
         if successor.readings:
             if self.heard == -math.inf:
                 successor.first_heard = successor.readings[0].t
-            successor.gap += 0.1 * (min(epoch.t - self.heard, 2.0 * BLACKOUT) - self.gap)
+            change = min(epoch.t - self.heard, 2.0 * BLACKOUT) - self.gap
+            successor.gap += change * (0.2 if change > 0.0 else 0.05)  # some come in bursts
             successor.heard = epoch.t
         return successor
 

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.models.epoch import Epoch
+from uwb_imu_fusion.models.epoch import IMU, Epoch
 from uwb_imu_fusion.models.interface import Innovation
-from uwb_imu_fusion.models.layout import Errors
+from uwb_imu_fusion.models.layout import Errors, Key
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.sources.robot import Robot
 
 Finding = tuple[str, str]  # a stable code, and the cause with its cure
 
 WINDOW = 3.0  # s over which rates and residuals are taken
+SETTLED = 4.0  # standard deviations from zero, before a warning gives what was learnt
+_NOTABLE_LATENCY = 0.12  # s
 
 
 class Words(NamedTuple):
@@ -48,6 +50,26 @@ class Report(NamedTuple):
     @property
     def settings(self) -> Settings:
         return self.robot.settings
+
+
+def check_latency(report: Report, key: Key, subject: str, setting: str) -> Iterator[Finding]:
+    """`key` names the time shift of a source, whose latency is that setting."""
+    shift, stddev = (of.get(key, 0.0) for of in (report.errors, report.stddevs))
+    if abs(shift) < _NOTABLE_LATENCY or 2.0 * SETTLED * stddev > abs(shift) or report.in_question:
+        return
+    has_imu = report.recent[-1].motion is not None and IMU not in report.excluded
+    clock, stated = "the IMU" if has_imu else "the wheels", getattr(report.settings, setting)
+    cure = f"set {setting} to {stated - shift:.2f}"
+    if shift > 0.0 and not has_imu:
+        wheels = report.settings.wheel_latency + shift
+        cure = f"if the base averages its twist set wheel_latency to {wheels:.2f}, and else {cure}"
+    yield (
+        setting,
+        (
+            f"{subject} {'lead' if shift > 0.0 else 'lag'} {clock} by {abs(shift):.2f} s, which the filter "
+            f"must learn at each start. If they are stamped by different clocks, synchronise them. Otherwise, {cure}."
+        ),
+    )
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:

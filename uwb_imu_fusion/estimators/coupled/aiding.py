@@ -113,12 +113,19 @@ def _speed_limit(epoch: Epoch, belief: Gaussian, located: float) -> Iterator[Mea
 def side_limit(
     settings: Settings, epoch: Epoch, heights: Sequence[float], now: Prediction
 ) -> Iterator[Measurement]:
-    """Keep to `tag_side`: near the anchors' plane, the height could drift to its mirror image."""
+    """Keep to `tag_side`, by folding what lies beyond the anchors' plane back onto that side.
+
+    In the plane itself ranges would show no height, and the filter could never leave it.
+    """
     (lowest, highest), antenna = heights, PointPosition(epoch.ranges[0].arm)
-    limit, sign = (highest, 1.0) if settings.tag_side == "below" else (lowest, -1.0)
-    beyond = sign * (antenna.predict(now.belief.state)[2] - limit)
-    if beyond > 0.0 and highest - lowest < tuning.THICKEST_PLANE and not settings.planar:
-        value, noise = (0.0, 0.0, limit), np.array([[tuning.SIDE_STDDEV**2]])
+    limit, sign = (highest, -1.0) if settings.tag_side == "below" else (lowest, 1.0)
+    mean, variance = sign * (antenna.predict(now.belief.state)[2] - limit), now.belief.P.item(2, 2)
+    ratio = mean / math.sqrt(2.0 * variance)
+    if ratio < 2.0 and highest - lowest < tuning.THICKEST_PLANE and not settings.planar:
+        folded = mean * math.erf(ratio) + math.sqrt(2 * variance / math.pi) * math.exp(-(ratio**2))
+        gain = max((folded**2 - mean**2) / variance, 1e-3)  # which gives the folded variance
+        value = (0.0, 0.0, limit + sign * (mean + (folded - mean) / gain))
+        noise = np.array([[variance * (1.0 - gain) / gain]])
         yield Measurement(epoch.t, "side", antenna, value, noise, [2], gated=False, is_prior=True)
 
 

@@ -31,7 +31,7 @@ _EXCESS_SLOPE: Key = ("excess slope",)  # by how much EXCESS_PER_JITTER is off o
 class AdaptiveRobustFilter(CoupledFilter):
     adaptive = True
     blocks = (StateBlock([_EXCESS_SLOPE], tuning.EXCESS_PER_JITTER_STDDEV, tuning.OFFSET_TIME),)
-    _steps: Sequence[tuple[Link, float]] = ()  # in m²: an obstacle may have come or gone
+    _steps: Sequence[tuple[Key, float]] = ()  # in m²: an obstacle or a radio may have come or gone
 
     def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess) -> None:
         super().__init__(settings, start, fix, guess)
@@ -62,15 +62,16 @@ class AdaptiveRobustFilter(CoupledFilter):
         stated, shared = self.settings.range_stddev**2, tuning.LEARNT_JITTER * self._learnt_variance
         decay = F.item(first, first)
         calm, clear = tuning.CLEAR_JITTER * stated + shared, tuning.LEARNT_JITTER * stated + shared
-        for link, step in self._steps:
-            variances[self._states[link]] += step
+        for key, step in self._steps:
+            variances[self.layout.indices([key])] += step
         self._steps = ()
         per_jitter = tuning.EXCESS_PER_JITTER + self.belief.errors.item(slope)
         renewed, usual = 1.0 - decay * decay, 2.0 * self.settings.multipath_stddev
         paths = zip(self._jitters.values(), errors[first:].tolist(), strict=False)
         for state, ((jitter, _), excess) in enumerate(paths, first):
             if excess > usual:  # an obstacle stays, so what it adds must not decay into the pose
-                variances[state] += tuning.LASTING_EXCESS * (excess - usual) ** 2 * renewed
+                lasting = min(excess - usual, tuning.GROSS_ERROR)
+                variances[state] += tuning.LASTING_EXCESS * lasting**2 * renewed
             if jitter > calm:
                 variances[state] += tuning.MULTIPATH_PER_JITTER * (jitter - calm) * renewed
                 if jitter > clear:
@@ -119,20 +120,20 @@ class AdaptiveRobustFilter(CoupledFilter):
                 by_length = 1.0 + distance * stated / tuning.LONG_SCALE if stated > 0.0 else 1.0
                 noise *= by_length if by_length > surprise else surprise
                 if surprise > 1.0 and accepted[-1] and self._states:
-                    steps.append((link, tuning.STEP_SHARE * y * y))
+                    steps.append(((MULTIPATH, *link), tuning.STEP_SHARE * y * y))
             elif surprise > 1.0:
                 noise *= surprise
-                if (
-                    self._states
-                    and (multipath := self.belief.errors.item(self._states[link])) > 0.0
-                ):
-                    steps.append((link, tuning.STEP_SHARE * min(-y, multipath) ** 2))
+                excess = self.belief.errors.item(self._states[link]) if self._states else 0.0
+                if excess > 0.0:
+                    steps.append(((MULTIPATH, *link), tuning.STEP_SHARE * min(-y, excess) ** 2))
+                if seen.returned and -y < tuning.SIGMAS * tuning.WIDEST_TAG_OFFSET:
+                    steps.append((("anchor", link[1]), y * y))  # it may be another radio
             variances.append(spread + noise)
             if y * y < gross or y * y < tuning.JITTER_CLIP * jitter:
                 if (step := 0.5 * (y - last) ** 2) >= 0.0:  # not NaN, as on a link's first range
                     clip = tuning.JITTER_CLIP * (seen.variance + jitter)
                     jitter += tuning.JITTER_GAIN * ((step if step < clip else clip) - jitter)
-                jitters[link] = (jitter, y)
+                jitters[link] = (min(jitter, tuning.MOST_JITTER * gross), y)
         S = HPH.copy()
         S.ravel()[:: len(S) + 1] = variances
         return S, accepted

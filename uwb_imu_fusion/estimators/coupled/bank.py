@@ -38,14 +38,13 @@ class Bank(Estimator):
         self._settings, self._pivot = settings, start.arm
         self._driven = 0.0  # m
         self._heading_untested = start.yaw_is_given
-        self._lag_trial = tuning.LATENCY_TRIAL  # s, for the rivals that have yet to start
-        self._lag_verdict = math.inf  # when it ends
         self._members = _at_fixes(start, partial(kind, settings, start))
         self._publish()
 
     def _advance(self, epoch: Epoch) -> None:
         members = self._members if self._is_alone else self._with_rivals(self._members, epoch)
         self.work = len(members)
+        members = mixture.held_apart(members)
         if len(members) == 1:
             stepped = members[0].filter.step(epoch)
             self._members = [Hypothesis(stepped, 0.0, (0, 0))]
@@ -64,15 +63,7 @@ class Bank(Estimator):
             if self._heading_untested and not epoch.silence:
                 members += self._other_headings(members[0]) if len(members) == 1 else []
                 self._heading_untested = False
-            affordable = self._lag_trial < math.inf or len(members) <= 2
-            if self._lag_trial and speed > tuning.CRAWLING_SPEED and affordable:
-                members += _lagging(members)
-                self._lag_trial, self._lag_verdict = 0.0, epoch.t + self._lag_trial
-        if epoch.t > self._lag_verdict:
-            members = [member for member in members if mixture.same_lag(member, members[0])]
-            self._lag_verdict = math.inf
-        doubtful = leader.variance_factor.unexplained > tuning.DOUBTFUL_VARIANCE_FACTOR
-        if doubtful and not leader.doubts_anchors:
+        if leader.suspects_anchors and not leader.doubts_anchors:
             members = [m._replace(filter=m.filter.doubting_anchors()) for m in members]
         return members
 
@@ -85,10 +76,9 @@ class Bank(Estimator):
     def loosened(self, unlearnt: Collection[str], challenged: bool) -> Bank:
         twin = self.alone()
         twin._members = [
-            m._replace(filter=m.filter.loosened(unlearnt, False)) for m in twin._members
+            m._replace(filter=m.filter.loosened(unlearnt, challenged)) for m in twin._members
         ]
         twin._heading_untested, twin._is_alone = self._heading_untested or challenged, False
-        twin._lag_trial = math.inf if challenged else 0.0
         return twin
 
     def alone(self) -> Bank:
@@ -113,6 +103,13 @@ class Bank(Estimator):
         else:
             errors = defaultdict(float, leader.layout.values(motion.blocks, leader.belief.errors))
             state, gyro = motion.propagate(state, errors), motion.gyro(state, errors)
+            if lead := leader.lead:
+                turn = (gyro[2] - state.gyro_bias[2]) * lead
+                state = (
+                    startup.turned(strapdown.coast(state, lead), turn, (0.0, 0.0, 0.0))
+                    if lead > self._settings.latency_stddev
+                    else state
+                )
         return extrapolate(state, self._covariance, t, NO_MOTION, gyro)
 
     def bias_test(self, source: str) -> BiasTest:
@@ -210,14 +207,6 @@ def _at_fixes(start: Start, make: Callable[[Fix, Guess], CoupledFilter]) -> list
         Hypothesis(make(fix, guess), 0.0, (k, fix.side), guess.cost + _side_cost(pairs[k][0], fix))
         for fix, guess in pairs
         for k in [guesses.index(guess)]
-    ]
-
-
-def _lagging(members: list[Hypothesis]) -> list[Hypothesis]:
-    return [
-        member._replace(filter=twin, prior_cost=member.prior_cost + tuning.LATENCY_LOG_ODDS)
-        for member in members[: tuning.HEADINGS - 2]
-        if (twin := member.filter.lagging())
     ]
 
 

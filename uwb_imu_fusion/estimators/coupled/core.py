@@ -136,7 +136,8 @@ class FilterCore(Estimator):
             variances[floor] += aiding.ramp_variance(epoch, belief)
         for key, column in motion.error_jacobian(belief.state, own_errors).items():
             F[: len(column), layout.index[key]] = column
-        self.past = self.past.extended(epoch.t, epoch.dt, belief.state.velocity, state.velocity)
+        before, rate = belief.state.velocity, self.gyro[2] - state.gyro_bias[2]
+        self.past = self.past.extended(epoch.t, epoch.dt, before, state.velocity, rate)
         belief.move(state, errors, F, kalman.block_diagonal(noise, variances))
 
     def _fuse(self, measured: Measurement, source: Input | None = None) -> bool:

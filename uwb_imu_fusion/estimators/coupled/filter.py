@@ -19,13 +19,13 @@ from uwb_imu_fusion.models.interface import MotionModel
 from uwb_imu_fusion.models.latency import Latency
 from uwb_imu_fusion.models.layout import Layout, StateBlock
 from uwb_imu_fusion.models.motion import ConstantTurn, ConstantVelocity
-from uwb_imu_fusion.models.range_errors import MULTIPATH, VarianceFactor
+from uwb_imu_fusion.models.range_errors import CALIBRATION, MULTIPATH, VarianceFactor
 from uwb_imu_fusion.models.start import NO_GUESS, Guess, Start
 from uwb_imu_fusion.models.strapdown import POSITION
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
-from uwb_imu_fusion.settings.fusion import Settings, learns_radio
+from uwb_imu_fusion.settings.fusion import Settings
 
 
 class CoupledFilter(FilterCore):
@@ -34,6 +34,9 @@ class CoupledFilter(FilterCore):
     adaptive = False
     blocks: Sequence[StateBlock] = ()  # beyond those of the sources
     variance_factor = VarianceFactor()
+    guessed: Collection[str] = ()  # the blocks whose priors set it apart from a rival
+    reach = tuning.CALIBRATION_DISTANCE  # m, the length of a typical range
+    suspects_anchors = False
     _latency: Latency | None = None  # of the most trusted source that locates
     _learnt_variance = 0.0  # that of the last ranges
     _located = _heading_shown = -math.inf  # when last
@@ -84,7 +87,10 @@ class CoupledFilter(FilterCore):
         if self.variance_factor.factor > tuning.USUAL_VARIANCE_FACTOR:
             covariance[:3, :3] = self.variance_factor.added_to(covariance[:3, :3], self.settings)
         if self._latency and not self.motion.measured:
-            covariance[POSITION, POSITION] += unseen_lag(self._latency, self.layout, self.belief)
+            covariance[POSITION, POSITION] += unseen_lag(self._latency, self.belief.state.velocity)
+        elif (lead := self.lead) > self.settings.latency_stddev:  # unless a clock is off instead
+            way = np.multiply(self.belief.state.velocity, lead)
+            covariance[POSITION, POSITION] += tuning.LEAST_RIVAL_SHARE * np.outer(way, way)
         return self.unseen.added_to(covariance, self.settings)
 
     @property
@@ -92,10 +98,15 @@ class CoupledFilter(FilterCore):
         return self.t - self._heading_shown < tuning.LINK_MEMORY
 
     @property
-    def lag(self) -> float:
-        """Beyond that of the settings."""
+    def lead(self) -> float:
+        """The seconds by which a motion sensor other than the IMU is late.
+
+        No reading comes before its time, so one that seems to shows that the motion is late.
+        """
         shift = self._latency and self.layout.index.get(self._latency.key)
-        return -float(self.belief.errors.item(shift)) if shift else 0.0
+        if not shift or self.motion.inertial:
+            return 0.0
+        return min(max(self.belief.errors.item(shift), 0.0), tuning.WIDEST_LATENCY)
 
     def bias_test(self, source: str) -> BiasTest:
         paths, sums = self._paths.get(source), self._bias_sums.get(source)
@@ -134,7 +145,11 @@ class CoupledFilter(FilterCore):
         twin._outlying, twin._bias_sums, twin._largest_error = frozenset(), {}, 0.0
         states = [state for source in unlearnt for state in self.layout.states_of(source)]
         startup.admit_fault(twin.belief, self.settings, IMU in unlearnt)
-        startup.forget(twin.belief, self.layout, states)
+        for block in self.layout.heavy_tailed if challenged else ():
+            if block.shown:  # a wrong latency makes sound sensors fail, so it is learnt afresh
+                twin.layout = twin.layout.with_prior(block.name, block.widest**2)
+                states += self.layout.indices(block.keys)
+        startup.forget(twin.belief, twin.layout, states)
         return twin
 
     def moved(self, fix: Fix, arm: Vector, guess: Guess, source: str) -> CoupledFilter:
@@ -156,20 +171,15 @@ class CoupledFilter(FilterCore):
         twin.unseen = self.unseen._replace(yaw_variance=max(variance, self.unseen.yaw_variance))
         return twin
 
+    def guessing(self, holds: bool) -> CoupledFilter:
+        twin = self.clone()
+        twin.guessed = CALIBRATION * holds
+        return twin
+
     def doubting_anchors(self) -> CoupledFilter:
         twin = self.twin()
         twin.doubts_anchors = True
         startup.admit_misplaced(twin.belief, self.layout)
-        return twin
-
-    def lagging(self) -> CoupledFilter | None:
-        """A twin whose source is later by more than one linearisation could find out."""
-        key = self._latency.key if self._latency and learns_radio(self.settings) else ()
-        if key not in self.layout.index:
-            return None
-        twin = self.twin()
-        twin.layout = self.layout.with_prior(key[0], tuning.WIDEST_LATENCY**2)
-        startup.assume_lag(twin.belief, self.layout.index[key])
         return twin
 
     # What the filters do differently
@@ -210,8 +220,11 @@ class CoupledFilter(FilterCore):
             self._latency = next((s.latency for s in known if s.locates and s.latency), None)
 
     def _revise_priors(self, epoch: Epoch, heard: Sequence[Input]) -> None:
-        reach = fmean([seen.range for seen in epoch.ranges] or [0.0])
-        self.layout = layout = priors.adapted(self.belief, self.layout, reach)
+        if ranges := epoch.ranges:
+            self.reach += 0.5 * (max(fmean([seen.range for seen in ranges]), 1.0) - self.reach)
+        unobservable = [name for source in heard for name in source.unobservable(self)]
+        held = [*self.guessed, *unobservable]
+        self.layout = layout = priors.adapted(self.belief, self.layout, self.reach, held)
         blocks = [b for source in heard if not source.locates for b in source.blocks if b.widest]
         errors = layout.values(blocks, self.belief.errors)
         sizes = [abs(errors.get(block.keys[0], 0.0)) / block.widest for block in blocks]
@@ -221,6 +234,8 @@ class CoupledFilter(FilterCore):
         self.variance_factor = self.variance_factor.revised(
             self.settings, self.layout, self.belief.errors, self._jitter(), least
         )
+        doubtful = self.variance_factor.unexplained > tuning.DOUBTFUL_VARIANCE_FACTOR
+        self.suspects_anchors = doubtful and not unobservable
         self._priors_due = self.t + tuning.PRIOR_PERIOD
 
     def _stamp(self) -> None:

@@ -32,6 +32,15 @@ class Hypothesis(NamedTuple):
         return self.score - self.prior_cost
 
 
+def held_apart(members: list[Hypothesis]) -> list[Hypothesis]:
+    """While guesses at the radio compete, each keeps its priors, or they would soon be alike."""
+    compete = any(member.guess != members[0].guess for member in members)
+    return [
+        m if bool(m.filter.guessed) == compete else m._replace(filter=m.filter.guessing(compete))
+        for m in members
+    ]
+
+
 def weighed(members: list[Hypothesis], epoch: Epoch) -> list[Hypothesis]:
     fading = math.exp(-epoch.dt / tuning.EVIDENCE_MEMORY)
     members = [m._replace(filter=m.filter.compete(epoch), score=m.score * fading) for m in members]
@@ -48,11 +57,8 @@ def weighed(members: list[Hypothesis], epoch: Epoch) -> list[Hypothesis]:
     gains = {guess: mass(scored, guess) - mass(members, guess) for guess in guesses}
     fair = max(gains.values()) - tuning.TEMPERING * tuning.GUESS_TOLERANCE * len(epoch.ranges)
     leading = members[0].guess
-    cost = (
-        tuning.GUESS_LOG_ODDS_PER_METRE
-        * math.hypot(*members[0].filter.belief.state.velocity)
-        * epoch.dt
-    )
+    driven = math.hypot(*members[0].filter.belief.state.velocity) * epoch.dt
+    cost = tuning.GUESS_LOG_ODDS_PER_REACH * driven / members[0].filter.reach
     members = [
         m._replace(
             score=m.score - max(gains[m.guess], fair),
@@ -101,15 +107,10 @@ def _alike(a: Hypothesis, b: Hypothesis) -> bool:
     return (
         math.dist(first.position, second.position) < tuning.SAME_PLACE
         and math.dist(first.velocity, second.velocity) < tuning.SAME_PLACE
-        and same_lag(a, b)
         and (
             abs(yaw_between(first.orientation, second.orientation)) < tuning.SAME_YAW or no_heading
         )
     )
-
-
-def same_lag(a: Hypothesis, b: Hypothesis) -> bool:
-    return abs(a.filter.lag - b.filter.lag) < tuning.SAME_LATENCY
 
 
 def blended(members: Sequence[Hypothesis]) -> NavState:

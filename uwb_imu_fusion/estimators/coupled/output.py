@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.estimators.coupled.kalman import Belief
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.models import strapdown, tuning
 from uwb_imu_fusion.models.interface import MotionModel
 from uwb_imu_fusion.models.latency import Latency
-from uwb_imu_fusion.models.layout import Layout
 from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.models.strapdown import YAW, NavState
 from uwb_imu_fusion.rotations import Array
@@ -70,14 +68,11 @@ def output_covariance(settings: Settings, P: Array) -> Array:
     return covariance
 
 
-def unseen_lag(latency: Latency, layout: Layout, belief: Belief) -> Array:
+def unseen_lag(latency: Latency, velocity: Vector) -> Array:
     """With no motion sensor, the track is as late as the radio, unnoticed. Its covariance."""
-    if (shift := layout.index.get(latency.key)) is None:
-        return np.zeros((3, 3))
-    square = max(belief.P.item(shift, shift) + belief.errors.item(shift) ** 2, latency.unstated**2)
-    velocity = np.array(belief.state.velocity)
-    bend = square * tuning.UNSEEN_TURN_RATE**2 * velocity.dot(velocity) * np.eye(3)
-    return np.asarray(square * (velocity[:, None] * velocity + bend))
+    way = np.multiply(velocity, latency.rms)
+    bend = tuning.UNSEEN_TURN_RATE**2 * way.dot(way) * np.eye(3)
+    return np.asarray(np.outer(way, way) + bend)
 
 
 def extrapolate(

@@ -9,6 +9,7 @@ Kalman update with the difference of the two informations, positive or negative.
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -21,12 +22,12 @@ _ONE = np.eye(1)
 _GEOMETRIC = 1e-6  # the power at which a mean of variances is their geometric mean
 
 
-def adapted(belief: Belief, layout: Layout, reach: float) -> Layout:
+def adapted(belief: Belief, layout: Layout, reach: float, held: Collection[str]) -> Layout:
     """Exchange the priors in `belief` that the data contradict. Returns the layout with them.
 
-    `reach` is the length of a typical range.
+    `reach` is the length of a typical range. `held` names the blocks that stay as they are.
     """
-    for block in layout.heavy_tailed:
+    for block in (block for block in layout.heavy_tailed if block.name not in held):
         states = layout.slices[block.name]
         old = layout.variances.item(states.start)
         if states.stop - states.start == 1:
@@ -34,6 +35,8 @@ def adapted(belief: Belief, layout: Layout, reach: float) -> Layout:
         else:
             eigenvalues, axes = np.linalg.eigh(belief.P[states, states])
             spreads = eigenvalues.tolist()
+        if block.shown and spreads[0] > block.shown**2 and old > block.stddev * block.widest:
+            continue
         means = belief.errors[states]
         tempering, power = tuning.PRIOR_TEMPERING, _GEOMETRIC
         if block.name == "scale":

@@ -22,7 +22,6 @@ from uwb_imu_fusion.models.tuning import (
     LEVEL_STDDEV,
     LONGEST_SILENCE,
     MISPLACED_STDDEV,
-    RIVAL_LATENCY,
     SPEED_STDDEV,
     TILT_STDDEV,
     WIDEST_YAW_VARIANCE,
@@ -36,8 +35,8 @@ def first_belief(settings: Settings, start: Start, fix: Fix) -> Belief:
     level = rotations.from_gravity(start.accel) if start.accel else rotations.IDENTITY
     orientation = rotations.multiply(rotations.from_rpy(0.0, 0.0, start.yaw), level)
     x, y, z = (fix.position - rotations.rotate(orientation, start.arm)).tolist()
-    on_a_floor = start.accel is None and (start.on_wheels or settings.planar)
-    stddevs = [0.0, LEVEL_STDDEV if on_a_floor else TILT_STDDEV, SPEED_STDDEV]
+    # Without an IMU the body is taken to be level, since ranges would teach it a false tilt.
+    stddevs = [0.0, TILT_STDDEV if start.accel else LEVEL_STDDEV, SPEED_STDDEV]
     stddevs += [settings.accel_bias_stddev, settings.gyro_bias_stddev]
     P = np.diag(np.repeat(stddevs, 3) ** 2)
     P[model.POSITION, model.POSITION] = fix.covariance
@@ -128,16 +127,6 @@ def forget(belief: Belief, layout: Layout, states: Sequence[int]) -> None:
     fresh = np.zeros(layout.size)
     fresh[states] = layout.variances[states]
     belief.renew(belief.state, belief.errors * (fresh == 0.0), fresh)
-
-
-def assume_lag(belief: Belief, shift: int) -> None:
-    """Take the ranges to be late, and so the body to be further on. `shift` is their state."""
-    (lag, stddev), errors = RIVAL_LATENCY, belief.errors.copy()
-    F, noise = np.eye(len(errors)), np.zeros(len(errors))
-    F[shift, shift], errors[shift] = 0.0, -lag
-    noise[model.POSITION], noise[shift] = np.multiply(belief.state.velocity, -stddev), stddev
-    state = model.coast(belief.state, lag + belief.errors.item(shift))
-    belief.move(state, errors, F, np.outer(noise, noise))
 
 
 def admit_misplaced(belief: Belief, layout: Layout) -> None:

@@ -40,8 +40,11 @@ class Feed:
             self._heard, self._fresh = clock, False
         then, limit = self._beside[-1], self.longest_pause()
         then[:] = [b if math.isnan(a) else a for a, b in zip(then, self._stamps, strict=True)]
-        passed = [clock - self._heard, *(b - a for a, b in zip(then, self._stamps, strict=True))]
-        self.silent = any(time > limit for time in passed)
+        # Another input's own pause is no time that this one has missed.
+        own, pairs = self._stamps[self._slot], zip(then, self._stamps, strict=True)
+        self.silent = clock - self._heard > limit or any(
+            now - before > limit and not abs(now - own) <= limit for before, now in pairs
+        )
 
     def longest_pause(self) -> float:
         stamps = [sample.t for sample in islice(reversed(self.samples), 9)]

@@ -106,7 +106,7 @@ class Health:
             side_unknown=estimator is not None and estimator.side_unknown,
             rejection_ratios={k: t.rejected for k, t in monitor.tests.items()} if monitor else {},
             in_question=bool(monitor and monitor.alarm > 0.5)
-            or bool(supervisor.exclusion and supervisor.exclusion.rivals),
+            or bool(supervisor.exclusion and supervisor.exclusion.is_undecided),
             excluded=supervisor.excluded,
             reference=reference.words if reference else Words("", "the other sensors"),
             turn_scales=self._path.turn_scales(),

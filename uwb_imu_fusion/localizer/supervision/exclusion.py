@@ -57,6 +57,12 @@ class Exclusion(Snapshot):
         return [one for one in self.rivals if one.t == t and not one.is_on_trial]
 
     @property
+    def is_undecided(self) -> bool:
+        """Whether any rival does more than stand by."""
+        leader = self.leader
+        return leader.is_suspect or any(not one.excluded > leader.excluded for one in self.rivals)
+
+    @property
     def leader_fails(self) -> bool:
         leader = self.leader
         return not leader.holds or any(one.has_outscored(leader) for one in self.trusted_rivals)

@@ -76,5 +76,5 @@ class GivenPose(NamedTuple):
             yaw=self.yaw + (turn or 0.0),
             driven=driven,
             place_checked=until,
-            was_overruled=self.was_overruled or overruled,
+            was_overruled=self.was_overruled or (overruled and until < math.inf),
         )

@@ -8,7 +8,8 @@ equations.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from operator import itemgetter
 
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimators.interface import BiasTest, Estimator
@@ -83,10 +84,10 @@ class Monitor(Snapshot):
         self.tests: dict[str, SourceTests] = {}
         self.reference: Source | None = None  # the most trusted one that locates, and is heard
         self.accepted = t  # when a reading of the position was last fused
-        self.fixed = t  # when two different ones were, as from two anchors
+        self.fixed = t  # when enough different ones were to give a position, as from 2 or 3 anchors
         self.alarm = 0.0  # above 1, the sources contradict each other
         self.shut_out_for = 0.0  # s, of the reference's readings
-        self._channel: tuple[str, ...] = ()  # the last one that was fused
+        self._channels: Mapping[str, float] = {}  # the last that were fused, and when
 
     def cleared(self, t: float) -> Monitor:
         """One whose tests begin afresh, and which still knows what is usual."""
@@ -108,13 +109,19 @@ class Monitor(Snapshot):
         return t - self.accepted > max(BLACKOUT, 6 * self.gap)
 
     def judge(
-        self, epoch: Epoch, sources: Collection[Source], estimator: Estimator, before: Estimate
+        self,
+        epoch: Epoch,
+        sources: Collection[Source],
+        estimator: Estimator,
+        before: Estimate,
+        unknowns: int,
     ) -> list[str]:
         """Take in an epoch's innovations. Returns the counters that they raise."""
         t, self.tests = epoch.t, dict(self.tests)
         counters: list[str] = []
         locating = [source for source in sources if source.locates and t - source.heard < MEMORY]
         self.reference = locating[0] if locating else self.reference
+        self._unknowns = unknowns
         for source in sources:
             if source.readings and (found := _of(source, estimator.innovations)):
                 self._test(source, found, estimator, _residual_limit(source, before, epoch.dt))
@@ -140,12 +147,22 @@ class Monitor(Snapshot):
         if source is self.reference:
             self.shut_out_for = self.shut_out_for + pause if tests.shut_out > 1.0 else 0.0
         if source.locates or source.part_of:
-            for one in found:
-                if one.accepted and abs(one.residual) <= limit:
-                    self.accepted = source.heard
-                    if one.channel[-1:] != self._channel:
-                        self._channel, self.fixed = one.channel[-1:], source.heard
-                        break
+            fused = [
+                one.channel[-1] for one in found if one.accepted and abs(one.residual) <= limit
+            ]
+            if fused:
+                self._note_fused(source, fused)
+
+    def _note_fused(self, source: Source, channels: Sequence[str]) -> None:
+        self.accepted, unknowns = source.heard, min(self._unknowns, source.most_channels)
+        if len(set(channels)) >= unknowns:
+            self.fixed = source.heard
+            return
+        times = {**self._channels, **dict.fromkeys(channels, source.heard)}
+        latest = sorted(times.items(), key=itemgetter(1))[-unknowns:]
+        self._channels = dict(latest)
+        if len(latest) == unknowns:
+            self.fixed = max(self.fixed, latest[0][1])
 
 
 def _of(source: Source, innovations: Sequence[Innovation]) -> list[Innovation]:

@@ -22,13 +22,14 @@ from uwb_imu_fusion.sources.interface import BLACKOUT, Source, sources_of
 Sources = frozenset[str]
 
 _BIAS_COST = 10.0  # log-odds a second, at the limit of the test
-_VAGUE = 0.5  # m of horizontal deviation, at which a single range is no longer checked by the gate
+_VAGUE = 0.5  # m of drift, at which a single range is no longer checked by the gate
 _ABSURD_INPUT = "check the sensors' units"
 
 
 class Solution(Snapshot):
     excluded: Sources = frozenset()
     used: Sequence[Source] = ()  # those that it has lately had readings from
+    coasts = False  # no source measures its motion
     is_suspect = False  # it has raised the alarm
     lacks_reference = False  # it excludes the most trusted source that locates
     trial_end = -math.inf  # until when it must hold, before it may lead
@@ -41,6 +42,7 @@ class Solution(Snapshot):
     def __init__(self, settings: Settings, estimator: Estimator, t: float) -> None:
         self._settings, self.t, self.since, self.monitor = settings, t, t, Monitor(t)
         self._take(estimator)
+        self.last_fix = self.estimate
 
     @property
     def holds(self) -> bool:
@@ -123,7 +125,11 @@ class Solution(Snapshot):
         still = rest.still and self._settings.zero_velocity_updates
         epoch = Epoch(whole.t, whole.dt, sources, whole.silence, rest.quiet, still)
         self._take(self.estimator.step(epoch))
-        self.events = monitor.judge(epoch, heard, self.estimator, before)
+        self.coasts, fixed = not any(source.drives for source in self.used), monitor.fixed
+        unknowns = 2 + (self.coasts and not self._settings.planar)
+        self.events = monitor.judge(epoch, heard, self.estimator, before, unknowns)
+        if monitor.fixed > fixed:
+            self.last_fix = self.estimate
         self.score *= math.exp(-epoch.dt / tuning.EVIDENCE_MEMORY)
         if not monitor.is_blacked_out(epoch.t):
             self.score += sum([source.exercise for source in heard])
@@ -135,13 +141,26 @@ class Solution(Snapshot):
 
     def _awaits_a_fix(self, sources: Collection[Source]) -> bool:
         """After a blackout the gate is too wide, so readings wait a while for a search."""
-        if not self.monitor.is_blacked_out(self.t):
+        if not (self.monitor.is_blacked_out(self.t) and self.estimator.follows_ranges):
             self.vague_since = math.inf
-        elif any(source.locates and source.readings for source in sources):
-            vague = self.estimate.covariance[:2, :2].trace() > _VAGUE**2
-            if vague and self.estimator.follows_ranges:
-                self.vague_since = min(self.vague_since, self.t)
+        elif self.drift > _VAGUE**2 and any(one.locates and one.readings for one in sources):
+            self.vague_since = min(self.vague_since, self.t)
         return 0.0 <= self.t - self.vague_since < BLACKOUT
+
+    @property
+    def drift(self) -> float:
+        """The horizontal variance that has been gained since the last fix.
+
+        Without measured motion it is that of coasting. The filter's own would be too small, since
+        with too few anchors errors of linearisation pass for news of the direction that none shows.
+        """
+        then, age = self.last_fix.covariance.item, self.t - self.last_fix.t
+        if age <= 3 * self.monitor.gap:
+            return 0.0
+        if self.coasts:
+            walk = self._settings.motion_noise_density**2 * age / 3.0
+            return (then(6, 6) + then(7, 7) + walk) * age**2
+        return float(self.estimate.covariance[:2, :2].trace()) - then(0, 0) - then(1, 1)
 
     def _anew(self, estimator: Estimator) -> Solution:
         twin = self.clone()

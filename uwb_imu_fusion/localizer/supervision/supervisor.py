@@ -168,9 +168,8 @@ class Supervisor(Snapshot):
         unsettled = t - self._failed < _SETTLING or (
             opinion.moves > 1 and t - opinion.moved < MEMORY
         )
-        self.state = (
-            State.LOST if unsettled else verdict.state(leader, self.covariance, self._settings)
-        )
+        state = verdict.state(leader, self.covariance, self._settings, self.state)
+        self.state = State.LOST if unsettled else state
 
     def _successor(self) -> Supervisor:
         successor = self.clone()

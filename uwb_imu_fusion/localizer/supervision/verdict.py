@@ -15,7 +15,8 @@ from uwb_imu_fusion.sources.interface import BLACKOUT
 from uwb_imu_fusion.status import State
 
 KNOWN_YAW_VARIANCE = 0.35**2  # rad²
-_LOST_REJECTION_RATIO = 0.75  # more than a wall hides
+_LOST_REJECTION = 0.75  # of the readings, which is more than a wall hides
+_HYSTERESIS = 0.7  # of a limit
 
 
 def covariance(exclusion: Exclusion, doubt: float) -> Array:
@@ -34,18 +35,24 @@ def covariance(exclusion: Exclusion, doubt: float) -> Array:
         total = total + more
     if leader.is_suspect:  # until its rivals have been heard
         doubt = max(doubt, (2.0 * tuning.FAULT_STDDEVS[0]) ** 2)
+    if leader.coasts and leader.last_fix.t < leader.t:
+        gained = (leader.estimate.covariance - leader.last_fix.covariance)[:2, :2].trace()
+        doubt = max(doubt, leader.drift - gained)
     if doubt:
         total = total.copy()
         total[[0, 1], [0, 1]] += doubt
     return total
 
 
-def state(leader: Solution, covariance: Array, settings: Settings) -> State:
+def state(leader: Solution, covariance: Array, settings: Settings, last: State) -> State:
+    """Each limit is stricter on the way back, so that the state does not flicker."""
     item, monitor = covariance.item, leader.monitor
     xx, yy = item(0, 0), item(1, 1)
     widest = 0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), item(0, 1))
-    if widest > settings.lost_stddev**2 or monitor.of_reference.rejected > _LOST_REJECTION_RATIO:
+    lost = max(widest / settings.lost_stddev**2, monitor.of_reference.rejected / _LOST_REJECTION)
+    if lost > (_HYSTERESIS if last is State.LOST else 1.0):
         return State.LOST
     if leader.t - monitor.fixed > max(BLACKOUT, 3 * monitor.gap):
         return State.DEAD_RECKONING
-    return State.HEADING_UNKNOWN if item(YAW, YAW) > KNOWN_YAW_VARIANCE else State.TRACKING
+    limit = KNOWN_YAW_VARIANCE * (_HYSTERESIS if last is State.HEADING_UNKNOWN else 1.0)
+    return State.HEADING_UNKNOWN if item(YAW, YAW) > limit else State.TRACKING

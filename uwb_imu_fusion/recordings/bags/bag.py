@@ -37,6 +37,7 @@ from uwb_imu_fusion.samples import Sample, Vector
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.range_fields import parse_range_fields
 from uwb_imu_fusion.sources.forms import Context, Forms
+from uwb_imu_fusion.sources.imu.forms import FORMS as IMU
 
 _BY_SLOT = ("/LinktrackTagframe0", "/LinktrackAnchorframe0")
 
@@ -95,6 +96,9 @@ class Bag:
     def track(self, topic: str = "") -> Track | None:
         found = self._finder.track(topic)
         return read_poses(self._reader, found, topic.partition(":")[2]) if found else None
+
+    def has_imu(self) -> bool:
+        return bool(self._topic(IMU))
 
     def has_ranges(self) -> bool:
         return bool(self._range_topics)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uwb_imu_fusion.models import tuning
+from uwb_imu_fusion.models import latency, tuning
 from uwb_imu_fusion.models.interface import (
     NO_ERRORS,
     ErrorJacobian,
@@ -48,9 +48,7 @@ class PositionReading:
 def blocks(settings: Settings) -> tuple[StateBlock, ...]:
     slow = (settings.multipath_time, settings.multipath_distance)
     return (
-        StateBlock(
-            [TIME_SHIFT], settings.latency_stddev, tuning.OFFSET_TIME, widest=tuning.WIDEST_LATENCY
-        ),
+        latency.block(TIME_SHIFT, settings.latency_stddev),
         StateBlock(_LEVEL, settings.position_drift_stddev, *slow),
         StateBlock([_HEIGHT], tuning.FIX_HEIGHT_FACTOR * settings.position_drift_stddev, *slow),
     )

@@ -24,7 +24,7 @@ from uwb_imu_fusion.sources.interface import Source
 from uwb_imu_fusion.sources.positions import model
 from uwb_imu_fusion.sources.positions.forms import FORMS
 from uwb_imu_fusion.sources.positions.model import PositionReading
-from uwb_imu_fusion.sources.report import Finding, Report, Words
+from uwb_imu_fusion.sources.report import Finding, Report, Words, check_latency
 from uwb_imu_fusion.sources.robot import FARTHEST, LARGEST_STAMP, Robot, antenna_height, floats
 from uwb_imu_fusion.sources.stale import Held
 
@@ -54,7 +54,9 @@ class Positions(Source):
         super().__init__(settings)
         self.blocks = model.blocks(settings)
         unstated = 0.0 if settings.position_latency else tuning.UNSTATED_FIX_LATENCY
-        self.latency = Latency(model.TIME_SHIFT, unstated)
+        self.latency = Latency(
+            model.TIME_SHIFT, max(unstated, settings.latency_stddev) * bool(settings.latency_stddev)
+        )
 
     @classmethod
     def checked(cls, sample: PositionFix, robot: Robot) -> Sequence[PositionReading]:
@@ -145,6 +147,7 @@ class Positions(Source):
         return learnt
 
     def warnings(self, samples: Sequence[PositionFix], report: Report) -> Iterator[Finding]:
+        yield from check_latency(report, model.TIME_SHIFT, "The position fixes", "position_latency")
         if self._held.has_lasted(report.t):
             yield (
                 "position_stale",

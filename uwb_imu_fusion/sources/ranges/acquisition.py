@@ -10,9 +10,10 @@ from operator import itemgetter
 import numpy as np
 
 from uwb_imu_fusion import rotations
+from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.models import range_errors, tuning
 from uwb_imu_fusion.models.epoch import Epoch, Observation
-from uwb_imu_fusion.models.start import Guess, Start
+from uwb_imu_fusion.models.start import CALIBRATED, Guess, Start
 from uwb_imu_fusion.ranging.dop import directions
 from uwb_imu_fusion.ranging.multilateration import Fix, beside_line, line_of, multilaterate
 from uwb_imu_fusion.rotations import Array
@@ -38,17 +39,18 @@ _WALL_EXCESS = 0.5  # m
 _MULTILATERATION_COST = 4.0  # filter steps
 
 
-def first_fix(settings: Settings, recent: Sequence[Epoch], since: float) -> Steps[Located]:
-    """`since` is when the first range came."""
+def first_fix(
+    settings: Settings, recent: Sequence[Epoch], since: float, newcomer: float
+) -> Steps[Located]:
+    """`since` is when the first range came, and `newcomer` when the last new anchor was heard."""
     epoch, t = recent[-1], recent[-1].t
     ranges, patient = snapshots.of_best_tag(recent), t - since > BLACKOUT
-    if t - since < snapshots.WINDOW or (len(ranges) < 4 and not patient):
+    ranges = snapshots.slow_ranges(recent) if len(ranges) < 4 and patient else ranges
+    if t - since < snapshots.WINDOW or (len(ranges) < 4 and t - newcomer <= BLACKOUT):
         return Located(None)
-    ranges = ranges if len(ranges) >= 4 else snapshots.slow_ranges(recent)
     learnt = epoch.ranges[0].learnt  # the earlier ones came before it was known
-    snapshot = _Snapshot(
-        settings, [replace(s, variance=max(s.variance, learnt)) for s in ranges], t
-    )
+    ranges = [replace(s, variance=s.variance - s.learnt + learnt, learnt=learnt) for s in ranges]
+    snapshot = _Snapshot(settings, ranges, t)
     if epoch.motion is not None:
         snapshot.attitude = rotations.from_gravity(epoch.motion.mean_accel)
     on_a_floor = settings.planar or any(source.on_floor for source in sources_of(epoch).values())
@@ -56,7 +58,7 @@ def first_fix(settings: Settings, recent: Sequence[Epoch], since: float) -> Step
     if on_a_floor and settings.estimator in COUPLED and not bearings and on_one_line(ranges):
         start = snapshot.beside_anchors() if t - since > _WAIT_FOR_MORE else None
     elif learns_radio(settings) and len(ranges) >= 3:
-        fits = yield from snapshot.fits(epoch.distance / epoch.dt, learns=True)
+        fits = yield from snapshot.fits(epoch.distance / epoch.dt, learns=snapshot.is_redundant)
         start = yield from snapshot.at(fits)
     else:
         start = snapshot.start(snapshot.agreed(snapshot.ranges))
@@ -65,6 +67,11 @@ def first_fix(settings: Settings, recent: Sequence[Epoch], since: float) -> Step
         scale_error = _UNCALIBRATED_SCALE * min(max(seen.range for seen in ranges), reach)
         yield _MULTILATERATION_COST
         start = snapshot.start(snapshot.agreed(ranges, max(3.0 * TOLERANCE, scale_error)))
+    if start and not any(source.drives for source in sources_of(epoch).values()):
+        age = t - min(seen.t for seen in ranges)  # in which the robot may have gone anywhere
+        fixes = [_widened(fix, (tuning.SPEED_STDDEV * age) ** 2 * np.eye(2)) for fix in start.fixes]
+        guesses = start.guesses if snapshot.is_redundant else [CALIBRATED] * len(fixes)
+        start = replace(start, fixes=fixes, guesses=guesses)
     return Located(start)
 
 
@@ -81,8 +88,8 @@ def better_fix(settings: Settings, recent: Sequence[Epoch], held: Expectation) -
         if vague and t - held.vague_since < snapshots.WINDOW:
             return Located(None)
         ranges = snapshots.slow_ranges(recent, _OLDEST)
-    if known_heading and len({seen.arm for seen in ranges}) > 1:
-        ranges = [_at_imu(seen, estimate.orientation) for seen in ranges]
+    at_imu = known_heading and len({seen.arm for seen in ranges}) > 1
+    ranges = [_as_of(estimate, seen, at_imu) for seen in ranges]
     raw = _Snapshot(settings, ranges, t, estimate.orientation)
     if not held.given:  # what was learnt at a wrong pose would only confirm it
         ranges = [range_errors.calibrated(held.errors, seen) for seen in ranges]
@@ -102,7 +109,8 @@ def better_fix(settings: Settings, recent: Sequence[Epoch], held: Expectation) -
     learnt = 0.0 if held.given else range_errors.shared_error(held.errors, typical)
     ranked: list[tuple[float, RadioFit, _Snapshot]] = []
     # With the calibration as it was learnt, and with any other.
-    for anew in (False, True) if held.errors and learns_radio(settings) and not vague else (False,):
+    recalibrates = held.errors and learns_radio(settings) and raw.is_redundant and not vague
+    for anew in (False, True) if recalibrates else (False,):
         for fit in (yield from (raw if anew else snapshot).fits(speed, anew)):
             odds = fit.evidence + math.log(_density(fit, antenna, P) + elsewhere)
             step = fit.offset + (fit.scale - 1.0) * typical - learnt
@@ -150,9 +158,16 @@ def _density(fit: RadioFit, antenna: Array, P: Array) -> float:
     return math.exp(-0.5 * (miss @ np.linalg.solve(S, miss) + np.linalg.slogdet(S)[1])) / math.tau
 
 
-def _at_imu(seen: Observation, attitude: Quaternion) -> Observation:
-    x, y, z = np.subtract(seen.anchor, rotations.rotate(attitude, seen.arm)).tolist()
-    return replace(seen, anchor=(x, y, z), arm=(0.0, 0.0, 0.0))
+def _widened(fix: Fix, horizontal: Array) -> Fix:
+    return replace(fix, covariance=fix.covariance + np.pad(horizontal, (0, 1)))
+
+
+def _as_of(estimate: Estimate, seen: Observation, at_imu: bool) -> Observation:
+    """With its anchor moved as the robot has since, and if so asked by the lever arm too."""
+    lever = rotations.rotate(estimate.orientation, seen.arm) if at_imu else 0.0
+    moved = np.multiply(estimate.velocity, estimate.t - seen.t) - lever
+    x, y, z = (moved + seen.anchor).tolist()
+    return replace(seen, anchor=(x, y, z), arm=(0.0, 0.0, 0.0) if at_imu else seen.arm)
 
 
 class _Snapshot:
@@ -172,6 +187,11 @@ class _Snapshot:
     @property
     def height(self) -> float:
         return antenna_height(self.settings, self.arm, self.attitude)
+
+    @property
+    def is_redundant(self) -> bool:
+        """With no range to spare, any calibration fits."""
+        return len(self.ranges) > 3 - self.settings.planar
 
     def start(self, fixes: Sequence[Fix], guesses: Sequence[Guess] = ()) -> Start | None:
         return Start(self.t, fixes, self.arm, guesses=guesses) if fixes else None
@@ -200,6 +220,10 @@ class _Snapshot:
             found = self.agreed(clear, max(TOLERANCE, tuning.SIGMAS * fit.stddev))
             if near is not None:
                 found = sorted(found, key=lambda fix: math.dist(fix.position, near))[:1]
+            # A new filter must yet find how the place depends on the calibration.
+            found = [
+                _widened(fix, fit.covariance * (4.0 if near is None else 1.0)) for fix in found
+            ]
             fixes, guesses = fixes + found, guesses + [fit.guess] * len(found)
             yield _MULTILATERATION_COST
         return self.start(fixes, guesses)

@@ -19,7 +19,7 @@ _KEPT = 120  # samples of each kind, which give the noise to a sixth
 _GAIN = 0.1  # per period, so that a few seconds count
 _FEWEST = 5
 _SLOW = 0.35  # s between a link's ranges, beyond which manoeuvres outweigh a good radio's noise
-_UNKNOWN = 0.3  # m, assumed of a slow radio until it has shown its noise
+_UNKNOWN = 0.3  # m, assumed of a radio until it has shown its noise
 _LARGEST = 2.0  # m: more is a wrong unit
 _TOLERATED = 1.3  # times the setting, which is within the error of this estimate
 _PERIOD = 0.5  # s
@@ -31,7 +31,7 @@ class RadioNoise(Snapshot):
         self._last: dict[Link, tuple[Observation, Observation | None]] = {}
         self._bends: tuple[float, ...] = ()
         self._misses: tuple[float, ...] = ()
-        self._slow = False
+        self._gap = math.inf  # between the last two ranges of a link
         self._due = -math.inf
 
     def after(self, ranges: Sequence[Observation], t: float) -> RadioNoise:
@@ -55,8 +55,7 @@ class RadioNoise(Snapshot):
             for a, b, c in triples.values()
         ]
         self._bends = (*self._bends, *bends)[-_KEPT:]
-        if gap:
-            self._slow = gap > _SLOW
+        self._gap = gap or self._gap
         if t >= self._due or len(self._bends) < _KEPT:
             found = self._estimate()
             settled = len(self._bends) == _KEPT and 0.5 * found < self.stddev < 2.0 * found
@@ -66,15 +65,13 @@ class RadioNoise(Snapshot):
                 self._last = {k: v for k, v in last.items() if v[0].t > t - 10.0}
 
     def _estimate(self) -> float:
-        kinds = (self._bends, self._misses) if self._slow else (self._bends,)
+        kinds = (self._bends, self._misses) if self._gap > _SLOW else (self._bends,)
         bounds = [robust_stddev(kind) for kind in kinds if len(kind) >= _FEWEST]
-        if not bounds:
-            return _UNKNOWN if self._slow else 0.0
-        return min(*bounds, _LARGEST)
+        return min(*bounds, _LARGEST) if bounds else _UNKNOWN
 
     def compared(self, found: Sequence[Innovation]) -> RadioNoise:
         """With the innovations of the last ranges."""
-        if not self._slow:
+        if self._gap <= _SLOW:
             return self
         successor = self.clone()
         misses = (abs(one.value) for one in found)

@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from statistics import median
 
 import numpy as np
 
 from uwb_imu_fusion.models.epoch import RANGE
-from uwb_imu_fusion.models.range_errors import TIME_SHIFT, shared_error
+from uwb_imu_fusion.models.range_errors import SCALE, TIME_SHIFT, mean_offset, shared_error
 from uwb_imu_fusion.ranging.multilateration import multilaterate
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import learns_radio
 from uwb_imu_fusion.sources.ranges import acquisition, snapshots
 from uwb_imu_fusion.sources.ranges.places import misfit_limit
-from uwb_imu_fusion.sources.report import WINDOW, Finding, Report, height_hint, listed
+from uwb_imu_fusion.sources.report import (
+    SETTLED,
+    WINDOW,
+    Finding,
+    Report,
+    check_latency,
+    height_hint,
+    listed,
+)
 from uwb_imu_fusion.sources.robot import Robot
 from uwb_imu_fusion.status import AnchorStatus
 
 _TOLERANCE = 0.3  # m
 _BLOCKED = 1.25  # misfits, for seconds on end
 _MANY_REJECTED = 0.2
-_NOTABLE_LATENCY = 0.12  # s
 _PATIENCE = 2.0  # s of ranges before the lack of a fix is a fault
 _LONGEST_PATIENCE = 10.0  # s, for a radio that ranges seldom
 _ENOUGH_RATE = 1.5  # Hz per anchor: with less, the track is too vague to judge them by
@@ -90,31 +98,10 @@ def check_radio(
         )
     if report.in_question:
         return
-    typical = median([status.range for status in statuses])
     judged = [status for status in statuses if status.rate >= _ENOUGH_RATE]
     shared = median([status.residual for status in judged] or [0.0])
-    offset = shared_error(report.errors, typical) + min(
-        shared, 0.0 if learns_radio(settings) else shared
-    )
-    if abs(offset) > misfit:
-        yield (
-            "range_offset",
-            (
-                f"All ranges are about {abs(offset):.1f} m too "
-                f"{'long' if offset > 0 else 'short'}, which the filter must learn at each start: "
-                "calibrate them with 'uwb-imu-fusion calibrate ranges', or with 'survey --anchors' "
-                f"on a drive.{hint}"
-            ),
-        )
-    shift, stddev = (of.get(TIME_SHIFT, 0.0) for of in (report.errors, report.stddevs))
-    if abs(shift) > max(_NOTABLE_LATENCY, 4.0 * stddev):
-        yield (
-            "range_latency",
-            (
-                f"The ranges lag their stamps by {settings.range_latency - shift:.2f} s, "
-                "which the filter must learn at each start: set range_latency to that."
-            ),
-        )
+    yield from _check_calibration(report, statuses, misfit, shared)
+    yield from check_latency(report, TIME_SHIFT, "The ranges", "range_latency")
     floor = min(max(shared, 0.0), 0.5 * misfit)  # what the filter has yet to learn of them all
     long = [status for status in judged if status.residual - floor > _BLOCKED * misfit]
     fitting = [status for status in judged if abs(status.residual) < misfit]
@@ -127,6 +114,38 @@ def check_radio(
                 f"{excess:.1f} m too long, and count less or not at all: something stands in the "
                 f"way. If it is so everywhere, measure the anchor's place again.{hint}"
             ),
+        )
+
+
+def _check_calibration(
+    report: Report, statuses: Sequence[AnchorStatus], misfit: float, unlearnt: float
+) -> Iterator[Finding]:
+    """`unlearnt` is the residual that the ranges share."""
+    errors, stddevs, hint = report.errors, report.stddevs, height_hint(report.settings)
+    cure = "calibrate with 'uwb-imu-fusion calibrate ranges', or with 'survey --anchors' on a drive"
+    reach = median([status.range for status in statuses])
+    offset = shared_error(errors, reach) + unlearnt * (not learns_radio(report.settings))
+    by_scale, unsure = (reach * of.get(SCALE, 0.0) for of in (errors, stddevs))
+    unsure = math.hypot(unsure, mean_offset({k: v for k, v in stddevs.items() if k[0] == "tag"}))
+    if abs(offset) > max(misfit, SETTLED * unsure):
+        size = (
+            f"{abs(offset):.1f} m"
+            if abs(by_scale) < 0.7 * abs(offset)
+            else f"{abs(offset) / (reach - offset):.0%}"
+        )
+        yield (
+            "range_offset",
+            f"All ranges are about {size} too {'long' if offset > 0 else 'short'}, which the "
+            f"filter must learn at each start: {cure}.{hint}",
+        )
+    own = {one.anchor: errors.get(("anchor", one.anchor), 0.0) for one in statuses}
+    name = min(own, key=own.__getitem__)
+    short = median(own.values()) - own[name]
+    if len(own) > 3 and short > max(0.75 * misfit, SETTLED * stddevs.get(("anchor", name), 0.0)):
+        yield (
+            "anchor_offset",
+            f"Ranges to anchor {name!r} are about {short:.1f} m shorter than the others allow, "
+            f"which no obstacle explains. If it was moved, measure it again. If it is another radio, {cure}.",
         )
 
 

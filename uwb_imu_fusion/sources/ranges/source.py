@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from statistics import median
 from typing import Any
 
@@ -20,7 +21,7 @@ from uwb_imu_fusion.models.range_errors import TIME_SHIFT, RangeModel
 from uwb_imu_fusion.samples import RangeRound
 from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 from uwb_imu_fusion.sources import scatter
-from uwb_imu_fusion.sources.interface import Expectation, Located, Source, Steps
+from uwb_imu_fusion.sources.interface import BLACKOUT, Expectation, Located, Source, Steps
 from uwb_imu_fusion.sources.ranges import acquisition, anchor_status, intake, site_checks
 from uwb_imu_fusion.sources.ranges.forms import FORMS
 from uwb_imu_fusion.sources.ranges.noise import RadioNoise
@@ -36,7 +37,7 @@ _REPEATS = 5  # of a range: a slow radio that rounds to centimetres makes fewer 
 
 class Ranges(Source):
     name, sample, forms = RANGE, RangeRound, FORMS
-    locates, one_sided, paths = True, True, range_errors.MULTIPATH
+    locates, one_sided, paths, most_channels = True, True, range_errors.MULTIPATH, 3
     words = Words(
         "Ranges",
         "the ranges",
@@ -45,15 +46,18 @@ class Ranges(Source):
         ("no_ranges", "No ranges are arriving: check the UWB driver, its topic and the anchors."),
     )
     readings: Sequence[Observation] = ()
+    _unbroken = -math.inf  # since when ranges have kept coming
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         unstated = 0.0 if settings.range_latency else tuning.UNSTATED_RANGE_LATENCY
-        self.latency = Latency(TIME_SHIFT, unstated)
+        self.latency = Latency(
+            TIME_SHIFT, max(unstated, settings.latency_stddev) * bool(settings.latency_stddev)
+        )
         self.noise, self.places = RadioNoise(), Places(settings)
         self._links: dict[Link, float] = {}  # those with states, and when each was last heard
         self._arm: tuple[float, ...] = ()  # of the last antenna
-        self._other_arm = -math.inf  # when that last changed
+        self._other_arm = self._newcomer = -math.inf  # when that last changed, and a link was new
         self._values: dict[Link, Observation] = {}  # the first with each link's present value
         self._held: dict[Link, Held] = {}  # of those that have repeated it
 
@@ -84,12 +88,24 @@ class Ranges(Source):
                     continue
             fresh.append(seen)
         if fresh:
+            fresh = self._with_returns(fresh, epoch.t)
             self._note_links(fresh, epoch.t)
             self.noise = self.noise.after(fresh, epoch.t)
             if learns_radio(self.settings):
                 fresh = self.noise.widened(fresh, self.settings.range_stddev)
             self.variance = fresh[0].variance
         return fresh
+
+    def _with_returns(self, ranges: list[Observation], t: float) -> list[Observation]:
+        if t - self.heard > BLACKOUT:
+            self._unbroken = t
+        since, heard = self._unbroken, self._links
+        return [
+            replace(seen, returned=True)
+            if since < heard.get(seen.link, t) < t - tuning.LINK_MEMORY
+            else seen
+            for seen in ranges
+        ]
 
     def _note_links(self, ranges: Sequence[Observation], t: float) -> None:
         """A state exists only while its radio is in view, so a large site costs no more."""
@@ -99,6 +115,7 @@ class Ranges(Source):
             self._other_arm = t
         self._arm, self.shows_heading = arm, t - self._other_arm < tuning.LINK_MEMORY
         if len(self._links) > known:
+            self._newcomer = t
             self._links = {
                 link: last
                 for rank, (link, last) in enumerate(
@@ -112,6 +129,13 @@ class Ranges(Source):
                 range_errors.blocks(self.settings, sorted(self._links), misplaced)
                 for misplaced in (False, True)
             )
+
+    def unobservable(self, now: Prediction) -> Collection[str]:
+        """With no anchor to spare and no measured motion, any calibration fits some track."""
+        if now.motion.measured:
+            return ()
+        lately = {link[1] for link, t in self._links.items() if now.t - t < tuning.LINK_MEMORY}
+        return () if len(lately) > 3 - self.settings.planar else range_errors.CALIBRATION
 
     def measurements(self, now: Prediction) -> Iterator[Measurement]:
         belief, ranges = now.belief, self.readings
@@ -127,7 +151,7 @@ class Ranges(Source):
 
     def search(self, recent: Sequence[Epoch], held: Expectation | None) -> Steps[Located]:
         if held is None:
-            return acquisition.first_fix(self.settings, recent, self.first_heard)
+            return acquisition.first_fix(self.settings, recent, self.first_heard, self._newcomer)
         return acquisition.better_fix(self.settings, recent, held)
 
     def is_at_rest(self, quiet: Sequence[Epoch], was: bool) -> bool | None:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from uwb_imu_fusion import columns as units
 from uwb_imu_fusion import rotations
@@ -16,21 +19,32 @@ from uwb_imu_fusion.sources.forms import BASE, Context, Forms
 def _from_rows(chunk: Columns) -> Iterator[WheelOdometry]:
     lateral = [speed or 0.0 for speed in optional(chunk, "lateral_speed")]
     t, speed, rate = (chunk[name].tolist() for name in ("t", "forward_speed", "yaw_rate"))
-    return map(WheelOdometry, t, speed, rate, lateral)
+    stddevs = (optional(chunk, name, 0.0) for name in ("speed_stddev", "yaw_rate_stddev"))
+    return map(WheelOdometry, t, speed, rate, lateral, *stddevs)
+
+
+def _to_rows(sample: WheelOdometry) -> list[list[Any]]:
+    stddevs = [sample.speed_stddev, sample.yaw_rate_stddev]
+    return [[sample.forward_speed, sample.yaw_rate, sample.lateral_speed or None, *stddevs]]
 
 
 def _from_message(message: Any, context: Context) -> WheelOdometry:
     t, twist, frames = seconds(message.header.stamp), message.twist.twist, context.frames
-    sample = WheelOdometry(t, twist.linear.x, twist.angular.z, twist.linear.y)
+    variances = float(message.twist.covariance[0]), float(message.twist.covariance[35])
+    stddevs = (math.sqrt(one) if 0.0 < one < math.inf else None for one in variances)
+    sample = WheelOdometry(t, twist.linear.x, twist.angular.z, twist.linear.y, *stddevs)
     return frames.wheels_in_base(sample, message.child_frame_id) if frames else sample
 
 
 def _to_message(sample: WheelOdometry) -> dict[str, Any]:
     linear = (sample.forward_speed, sample.lateral_speed, 0.0)
+    speed, turn = sample.speed_stddev or 0.0, sample.yaw_rate_stddev or 0.0
+    covariance = np.diag([speed * speed, speed * speed, 0.0, 0.0, 0.0, turn * turn]).ravel()
+    twist = {"linear": linear, "angular": {"z": sample.yaw_rate}}
     return {
         "child_frame_id": BASE,
         "pose": {"pose": {"orientation": rotations.IDENTITY}},
-        "twist": {"twist": {"linear": linear, "angular": {"z": sample.yaw_rate}}},
+        "twist": {"twist": twist, "covariance": covariance},
     }
 
 
@@ -42,9 +56,11 @@ FORMS = Forms(
         Column("forward_speed", units.SPEED, ("vx", "v", "speed")),
         Column("yaw_rate", units.ANGULAR_RATE, ("wz", "w", "omega")),
         Column("lateral_speed", units.SPEED, ("vy",), required=False),
+        Column("speed_stddev", units.SPEED, required=False),
+        Column("yaw_rate_stddev", units.ANGULAR_RATE, required=False),
     ),
     from_rows=_from_rows,
-    to_rows=lambda sample: [[sample.forward_speed, sample.yaw_rate, sample.lateral_speed or None]],
+    to_rows=_to_rows,
     topic="wheel/odometry",
     types=("nav_msgs/msg/Odometry",),
     from_message=_from_message,

@@ -1,6 +1,6 @@
 """Wheel odometry: a motion model while there is no IMU, and otherwise a measurement.
 
-    speed    = (1 + speed error) reading
+    speed    = (1 + speed error) reading, and sideways (1 + speed error + strafe error) reading
     yaw rate = (1 + turn error) reading + drift + veer · speed
 
 These describe the middle of the axle, or the point about which a skid-steered base turns.
@@ -34,11 +34,14 @@ from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 WHEELS = "wheels"
+_MANOEUVRE = 0.15  # m/s² and rad/s²
 SPEED: Key = ("wheel speed",)
 TURN: Key = ("wheel turn",)
 DRIFT: Key = ("wheel drift",)
 VEER: Key = ("wheel veer",)
 AXLE: Key = ("axle",)
+TIME_SHIFT: Key = ("wheel time shift",)  # against the IMU
+STRAFE: Key = ("wheel strafe",)
 
 BLOCKS = tuple(
     StateBlock([key], usual, tuning.OFFSET_TIME, widest=widest)
@@ -50,6 +53,8 @@ BLOCKS = tuple(
         (AXLE, tuning.AXLE_STDDEVS),
     )
 )
+# The rollers of mecanum and omni wheels slip more sideways than forwards.
+OMNIDIRECTIONAL_BLOCKS = (*BLOCKS, StateBlock([STRAFE], tuning.STRAFE_STDDEV, tuning.OFFSET_TIME))
 
 
 @dataclass(slots=True)
@@ -57,6 +62,8 @@ class WheelReading:
     t: float
     velocity: complex  # forward, and to the left
     yaw_rate: float
+    speed_variance: float = 0.0  # as stated
+    yaw_rate_variance: float = 0.0
 
     @property
     def moves(self) -> bool:
@@ -106,6 +113,10 @@ def travel(
     return Travel(end - start, shift, turn, moving, newest)
 
 
+def _scaled(way: complex, errors: Errors) -> complex:
+    return way * (1.0 + errors[SPEED]) + 1j * way.imag * errors.get(STRAFE, 0.0)
+
+
 def _yaw_rate(reading: WheelReading, errors: Errors) -> float:
     bias = errors[DRIFT] * reading.moves + errors[VEER] * reading.velocity.real
     return reading.yaw_rate * (1.0 + errors[TURN]) + bias
@@ -115,7 +126,7 @@ def _yaw_rate(reading: WheelReading, errors: Errors) -> float:
 class WheelDriven(MotionModel):
     """On level ground. Vectors in the plane are complex numbers."""
 
-    blocks = BLOCKS
+    blocks = OMNIDIRECTIONAL_BLOCKS
     level = True
 
     settings: Settings
@@ -125,10 +136,12 @@ class WheelDriven(MotionModel):
         """The IMU's shift, turn and final velocity in its axes at the start, and its lever arm."""
         _, shift, turn, moving, reading = self.travel
         more = errors[TURN] * turn + errors[DRIFT] * moving + errors[VEER] * shift.real
-        scale, rotation = 1.0 + errors[SPEED], cmath.rect(1.0, turn + more)
+        rotation = cmath.rect(1.0, turn + more)
         arm = complex(*self.settings.imu_position[:2]) + errors[AXLE]
-        velocity = reading.velocity * scale + 1j * _yaw_rate(reading, errors) * arm
-        shift = shift * cmath.rect(scale, 0.5 * more) + (rotation - 1.0) * arm
+        velocity = _scaled(reading.velocity, errors) + 1j * _yaw_rate(reading, errors) * arm
+        halfway = cmath.rect(1.0, 0.5 * turn)
+        shift = _scaled(shift / halfway, errors) * cmath.rect(1.0, 0.5 * (turn + more))
+        shift += (rotation - 1.0) * arm
         return shift, turn + more, velocity * rotation, arm
 
     def propagate(self, state: NavState, errors: Errors) -> NavState:
@@ -161,17 +174,22 @@ class WheelDriven(MotionModel):
         def turning(angle: float, rate: float) -> Sequence[float]:
             return column(by_turn * angle, angle, 1j * (velocity * angle + rotation * arm * rate))
 
-        return {
+        columns = {
             SPEED: column(shift, 0.0, reading.velocity * rotation),
             TURN: turning(turn, reading.yaw_rate),
             DRIFT: turning(moving, reading.moves),
             VEER: turning(shift.real, reading.velocity.real),
             AXLE: column(rotation - 1.0, 0.0, 1j * reading.yaw_rate * rotation),
         }
+        if STRAFE in errors:
+            halfway = cmath.rect(1.0, 0.5 * turn)
+            aside = 1j * (shift / halfway).imag * halfway
+            columns[STRAFE] = column(aside, 0.0, 1j * reading.velocity.imag * rotation)
+        return columns
 
     def noise(self, state: NavState) -> Array:
         """Slip adds variance in proportion to the distance and to the turning."""
-        settings, (dt, shift, turn, _, _) = self.settings, self.travel
+        settings, (dt, shift, turn, moving, reading) = self.settings, self.travel
         distance, turn = abs(shift), abs(turn)
         speed_variance = settings.wheel_speed_stddev**2
         slipped = distance + tuning.SLIP_PER_TURN * turn + tuning.CREEP * dt
@@ -181,7 +199,10 @@ class WheelDriven(MotionModel):
         Q[2, 2] = tuning.CLIMB_STDDEV**2 * distance
         Q[3, 3] = Q[4, 4] = 0.0
         Q[YAW, YAW] = settings.wheel_yaw_rate_stddev**2 * tuning.TURN_SLIP_FACTOR * turned
-        Q[6, 6] = Q[7, 7] = Q[8, 8] = speed_variance
+        Q[6, 6] = Q[7, 7] = Q[8, 8] = max(speed_variance, reading.speed_variance)
+        if reading.speed_variance or reading.yaw_rate_variance:  # taken to last for one step
+            Q[0, 0] = Q[1, 1] = max(Q.item(0, 0), reading.speed_variance * dt * abs(moving))
+            Q[YAW, YAW] = max(Q.item(YAW, YAW), reading.yaw_rate_variance * dt * abs(moving))
         return Q
 
     def gyro(self, state: NavState, errors: Errors) -> Vector:
@@ -193,48 +214,60 @@ class WheelDriven(MotionModel):
 class WheelTwist(BodyTwist):
     """What the wheels should read: the body's twist, less the wheels' errors."""
 
-    blocks = BLOCKS
+    blocks = (*OMNIDIRECTIONAL_BLOCKS, StateBlock([TIME_SHIFT], 0.0))
 
     reading: WheelReading
+    shown: WheelReading  # the same without its noise, which would pass for a scale error
+    gained: float  # by the yaw rate, since it was measured
+    rates: tuple[complex, float]  # at which the velocity and the yaw rate were changing then
 
     def predict(self, state: NavState, errors: Errors = NO_ERRORS) -> Array:
         twist = BodyTwist.predict(self, state)
-        twist[5] -= _yaw_rate(self.reading, errors) - self.reading.yaw_rate
+        twist[5] -= _yaw_rate(self.reading, errors) - self.reading.yaw_rate + self.gained
         twist[0] += self.reading.velocity.real - self.measured[0]
         twist[1] += self.reading.velocity.imag - self.measured[1]
         return twist
 
     def error_jacobian(self, state: NavState, errors: Errors) -> ErrorJacobian:
-        reading = self.reading
-        speed, sway = reading.velocity, _yaw_rate(reading, errors)
-        return {
+        shown = self.shown
+        speed, sway = shown.velocity, _yaw_rate(shown, errors)
+        columns = {
             SPEED: (-speed.real, -speed.imag, 0, 0, 0, 0),
-            TURN: (0, 0, 0, 0, 0, -reading.yaw_rate),
-            DRIFT: (0, 0, 0, 0, 0, -reading.moves),
+            TURN: (0, 0, 0, 0, 0, -shown.yaw_rate),
+            DRIFT: (0, 0, 0, 0, 0, -self.reading.moves),
             VEER: (0, 0, 0, 0, 0, -speed.real),
             AXLE: (0, -sway, 0, 0, 0, 0),
+            STRAFE: (0, -speed.imag, 0, 0, 0, 0),
+            TIME_SHIFT: (self.rates[0].real, self.rates[0].imag, 0, 0, 0, self.rates[1]),
         }
+        return {key: columns[key] for key in errors}
 
 
 def measurement(
-    settings: Settings, readings: Sequence[WheelReading], now: Prediction
+    settings: Settings, mean: WheelReading, shown: WheelReading, now: Prediction
 ) -> Measurement:
-    errors, attitude = now.layout.values(BLOCKS, now.belief.errors), now.belief.state.orientation
-    count, (x, y, z) = len(readings), settings.imu_position
-    velocity = sum([reading.velocity for reading in readings]) / count
-    yaw_rate = sum([reading.yaw_rate for reading in readings]) / count
-    mean = WheelReading(now.t, velocity, yaw_rate)
-    true = velocity * (1.0 + errors[SPEED]) + 1j * errors[AXLE] * _yaw_rate(mean, errors)
-    twist = WheelTwist((-x, -y, -z), now.gyro, (true.real, true.imag, 0.0), attitude, mean)
-    speed_variance = settings.wheel_speed_stddev**2
-    rate_stddev = math.hypot(settings.wheel_yaw_rate_stddev, tuning.SKID_SHARE * yaw_rate)
-    # Averaging earns no smaller variance, since the errors of wheels are not white.
-    noise = np.diag([speed_variance, speed_variance, 4.0 * speed_variance, rate_stddev**2])
-    value = (velocity.real, velocity.imag, 0.0, 0.0, 0.0, yaw_rate)
+    errors, state = now.layout.values(WheelTwist.blocks, now.belief.errors), now.belief.state
+    (x, y, z), to_body = settings.imu_position, cmath.rect(1.0, -rotations.yaw(state.orientation))
+    then, velocity = now.t + errors.get(TIME_SHIFT, 0.0), complex(*state.velocity[:2])
+    faster, gained, speed_up, spin_up = now.past.twist_since(then, velocity)
+    true = _scaled(mean.velocity, errors) + 1j * errors[AXLE] * _yaw_rate(mean, errors)
+    true += faster * to_body
+    # Slighter changes may be the IMU's noise or its tilt, which would pass for a latency.
+    rates = speed_up * to_body * (abs(speed_up) > _MANOEUVRE), spin_up * (abs(spin_up) > _MANOEUVRE)
+    measured = (true.real, true.imag, 0.0)
+    twist = WheelTwist(
+        (-x, -y, -z), now.gyro, measured, state.orientation, mean, shown, gained, rates
+    )
+    usual = settings.wheel_speed_stddev**2
+    forward = max(usual, mean.speed_variance)
+    turn = max(settings.wheel_yaw_rate_stddev**2, mean.yaw_rate_variance)
+    turn += (tuning.SKID_SHARE * shown.yaw_rate) ** 2
+    noise = np.diag([forward, usual if settings.no_side_slip else forward, 4.0 * usual, turn])
+    value = (mean.velocity.real, mean.velocity.imag, 0.0, 0.0, 0.0, mean.yaw_rate)
     # Without hysteresis, the growing variance would soon let a lasting slip in.
     # And a wheel that slips spoils all rows, including those that happen to pass the gate.
     rows = [0, 1, 2, 5]
-    creep = (tuning.SLIP_SHARE * abs(velocity)) ** 2
+    creep = (tuning.SLIP_SHARE * abs(shown.velocity)) ** 2
     lasting = np.diag([creep, creep, 0.0, 0.0])
     return Measurement(
         now.t, WHEELS, twist, value, noise, rows, whole=True, hysteresis=True, lasting=lasting

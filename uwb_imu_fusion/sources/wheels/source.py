@@ -7,19 +7,22 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.models import tuning
+from uwb_imu_fusion.models import latency, tuning
 from uwb_imu_fusion.models.epoch import Epoch
 from uwb_imu_fusion.models.interface import Innovation, Measurement, Prediction
 from uwb_imu_fusion.models.layout import Errors
 from uwb_imu_fusion.samples import WheelOdometry
+from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.sources.interface import Source
-from uwb_imu_fusion.sources.report import Finding, Report, Words, height_hint, rate
+from uwb_imu_fusion.sources.report import Finding, Report, Words, check_latency, height_hint, rate
 from uwb_imu_fusion.sources.robot import LARGEST_STAMP, Robot
 from uwb_imu_fusion.sources.wheels import model
 from uwb_imu_fusion.sources.wheels.forms import FORMS
 from uwb_imu_fusion.sources.wheels.model import Travel, WheelDriven, WheelReading
+from uwb_imu_fusion.sources.wheels.noise import Series
 
 _LARGEST_SPEED = 100.0  # m/s
+_PLACEHOLDER = 1.0  # m/s and rad/s: a driver that states so much noise has only filled the field
 _REST_WATCH = 0.5  # s
 _SLIPS = (
     "Wheel updates disagreed with the other sensors: unless the wheels slip, check imu_rpy, "
@@ -37,10 +40,18 @@ class Wheels(Source):
         silent=("no_wheels", "Wheel odometry has stopped: check the base's driver."),
         counted={"wheel_slips": (40, _SLIPS)},
     )
-    blocks = model.BLOCKS
     readings: Sequence[Travel] = ()
-    _samples: Sequence[WheelReading] = ()  # those of this epoch
+    _mean: WheelReading | None = None  # of the samples in this epoch
     _turned = -math.inf  # when they last did
+    _speeds = _rates = Series()
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.blocks = model.BLOCKS if settings.no_side_slip else model.OMNIDIRECTIONAL_BLOCKS
+
+    @classmethod
+    def stated_latency(cls, settings: Settings) -> float:
+        return settings.wheel_latency
 
     @classmethod
     def checked(cls, sample: WheelOdometry, robot: Robot) -> Sequence[WheelReading]:
@@ -50,7 +61,9 @@ class Wheels(Source):
         settings = robot.settings
         lateral = 0.0 if settings.no_side_slip else sample.lateral_speed
         velocity = complex(sample.forward_speed, lateral) / settings.wheel_speed_scale
-        return (WheelReading(sample.t, velocity, sample.yaw_rate / settings.wheel_turn_scale),)
+        turn, stated = sample.yaw_rate / settings.wheel_turn_scale, _stated_variance
+        variances = stated(sample.speed_stddev), stated(sample.yaw_rate_stddev)
+        return (WheelReading(sample.t - settings.wheel_latency, velocity, turn, *variances),)
 
     def _prepare(
         self, readings: Sequence[WheelReading], epoch: Epoch, last: Estimate | None
@@ -58,7 +71,8 @@ class Wheels(Source):
         if epoch.silence:
             self.readings, readings = (), readings[-1:]
         travel = self._travel(readings, epoch.t - epoch.dt * (not epoch.silence), epoch.t)
-        self._samples, self.moves = readings, any(reading.moves for reading in readings)
+        self.moves = any(reading.moves for reading in readings)
+        self._mean = self._averaged(readings, epoch.t) if readings and epoch.motion else None
         self._turned = epoch.t if self.moves else self._turned
         if travel is None:
             self.distance, self.exercise, self.turn = 0.0, 0.0, None
@@ -66,6 +80,19 @@ class Wheels(Source):
         self.distance, self.turn = abs(travel.shift), travel.turn
         self.exercise = 3.0 * self.distance  # the course shows their heading, as it does no IMU's
         return (travel,)
+
+    def _averaged(self, readings: Sequence[WheelReading], t: float) -> WheelReading:
+        """It earns no smaller variance than one reading has, since their errors are not white."""
+        settings, newest = self.settings, readings[-1]
+        velocity = sum([reading.velocity for reading in readings]) / len(readings)
+        yaw_rate = sum([reading.yaw_rate for reading in readings]) / len(readings)
+        if self.blocks[-1].keys != [model.TIME_SHIFT]:  # which only an IMU shows
+            self.blocks = (*self.blocks, latency.block(model.TIME_SHIFT, settings.latency_stddev))
+        self._speeds = self._speeds.after(velocity, settings.wheel_speed_stddev**2)
+        self._rates = self._rates.after(yaw_rate, settings.wheel_yaw_rate_stddev**2)
+        speed_variance = max(newest.speed_variance, self._speeds.variance)
+        rate_variance = max(newest.yaw_rate_variance, self._rates.variance)
+        return WheelReading(t, velocity, yaw_rate, speed_variance, rate_variance)
 
     def _travel(self, readings: Sequence[WheelReading], start: float, end: float) -> Travel | None:
         before = self.readings[0].newest if self.readings else None
@@ -80,8 +107,9 @@ class Wheels(Source):
 
     def measurements(self, now: Prediction) -> Iterator[Measurement]:
         driven_by_another = not isinstance(now.motion, WheelDriven)
-        if self._samples and driven_by_another and now.knows_heading and not now.still:
-            yield model.measurement(self.settings, self._samples, now)
+        if self._mean and driven_by_another and now.knows_heading and not now.still:
+            shown = WheelReading(now.t, self._speeds.shown, self._rates.shown.real)
+            yield model.measurement(self.settings, self._mean, shown, now)
 
     def is_at_rest(self, quiet: Sequence[Epoch], was: bool) -> bool | None:
         t = quiet[-1].t
@@ -100,11 +128,17 @@ class Wheels(Source):
         if model.SPEED not in errors:
             return {}
         speed, turn = (max(1.0 + errors[key], 0.01) for key in (model.SPEED, model.TURN))
-        return {
+        learnt = {
             "wheel_speed_scale": self.settings.wheel_speed_scale / speed,
             "wheel_turn_scale": self.settings.wheel_turn_scale / turn,
             "base_ahead_of_axle": errors[model.AXLE],
         }
+        if model.STRAFE in errors:
+            aside = max(speed + errors[model.STRAFE], 0.01)
+            learnt["wheel_strafe_scale"] = self.settings.wheel_speed_scale / aside
+        if model.TIME_SHIFT in errors:
+            learnt["wheel_latency"] = self.settings.wheel_latency - errors[model.TIME_SHIFT]
+        return learnt
 
     def warnings(self, samples: Sequence[WheelOdometry], report: Report) -> Iterator[Finding]:
         error, stddev = (of.get(model.SPEED, 0.0) for of in (report.errors, report.stddevs))
@@ -115,6 +149,7 @@ class Wheels(Source):
                 f"The wheels read {scale:.1f} times the real speed: check the wheel radius, and "
                 "that they do not slip.",
             )
+        yield from check_latency(report, model.TIME_SHIFT, "The wheels", "wheel_latency")
         # The gate keeps out a wrong yaw rate, since a gyroscope knows better.
         scales = report.turn_scales
         if self.readings and scales.get(self.name, 0.0) < 0.0 < max(scales.values()):
@@ -137,3 +172,7 @@ class Wheels(Source):
             f"The wheels disagree with {report.reference.sensor}, and are left out: {cause}."
             f"{height_hint(report.settings)}"
         )
+
+
+def _stated_variance(stddev: float | None) -> float:
+    return stddev * stddev if stddev is not None and 0.0 < stddev < _PLACEHOLDER else 0.0
