@@ -13,7 +13,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
-from typing import NamedTuple
 
 import numpy as np
 
@@ -67,12 +66,12 @@ def shift_keys(anchor: str) -> list[Key]:
     return [(f"anchor shift {anchor}", axis) for axis in "xyz"]
 
 
-def _own_keys(link: Link) -> list[Key]:
+def own_keys(link: Link) -> list[Key]:
     return [("anchor", link[1]), (MULTIPATH, *link)]
 
 
 def _offset_keys(link: Link) -> list[Key]:
-    return [("tag", link[0]), *_own_keys(link)]
+    return [("tag", link[0]), *own_keys(link)]
 
 
 @dataclass(slots=True)
@@ -133,51 +132,6 @@ def calibrated(errors: Errors, seen: Observation) -> Observation:
     return replace(seen, range=distance / max(1.0 + errors.get(SCALE, 0.0), 0.5))
 
 
-class VarianceFactor(NamedTuple):
-    """By how much the variance of the paths' errors exceeds what the settings allow, lately.
-
-    Such errors, as from anchors that were badly measured, also have a part that passes for a shift
-    of the position. The filter cannot see that part, so only its covariance can admit it.
-    """
-
-    factor: float = 0.0
-    unexplained: float = 0.0  # the same, allowing for the radio's noise and for obstacles
-    links: int = 1
-
-    def revised(
-        self, settings: Settings, layout: Layout, errors: Array, jitter: float, least: float
-    ) -> VarianceFactor:
-        """`jitter` is the variance that the paths show beyond the settings, on average."""
-        usual = settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
-        links = links_of(layout)
-        if not (usual and links and learns_radio(settings)):
-            return VarianceFactor()
-        rows = layout.sums(_own_keys, links)
-        own = np.minimum(rows.dot(errors), tuning.GROSS_ERROR).tolist()  # more is an obstacle's
-        mean = fmean(own)
-        variance = fmean([(error - mean) ** 2 for error in own])
-        found = (max(variance / usual, least), variance / (usual + jitter))
-        return VarianceFactor(
-            _followed(self[0], found[0]), _followed(self[1], found[1]), len(links)
-        )
-
-    def added_to(self, P: Array, settings: Settings) -> Array:
-        """A position's covariance with that part, which is phased in beyond the usual factor."""
-        usual = settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
-        excess, weak = (
-            max(min(f, (f / tuning.USUAL_VARIANCE_FACTOR) ** 4) - 1, 0) for f in self[:2]
-        )
-        # Of n errors along lines of sight, each axis of the position takes up about 2 / n.
-        # Their estimates show only about a third of their variance.
-        least = excess * np.array([6 * usual / self.links] * 2 + [P[2, 2]])
-        return P + weak * P + np.diag(np.maximum(least - weak * P.diagonal(), 0.0))
-
-
 def links_of(layout: Layout) -> list[Link]:
     paths = (b for owned in layout.blocks.values() for b in owned if b.name == MULTIPATH)
     return [(tag, anchor) for block in paths for _, tag, anchor in block.keys]
-
-
-def _followed(last: float, new: float) -> float:
-    down, up = tuning.VARIANCE_FACTOR_GAINS
-    return last + (up if new > last else down) * (new - last)

@@ -7,7 +7,7 @@ defaults. An instance is what the source remembers at the end of an epoch, and n
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Collection, Generator, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -53,6 +53,7 @@ class Source(Input):
     words: ClassVar[Words]
     drives: ClassVar[bool] = False  # it offers a `motion`
     one_sided: ClassVar[bool] = False  # obstacles lengthen its readings, and never shorten them
+    untested: ClassVar[Collection[tuple[str, ...]]] = ()  # channels that say nothing of the place
     most_channels: ClassVar[int] = 2  # of different ones that a position can need
 
     heard = first_heard = -math.inf  # the ends of the last and the first epoch with readings

@@ -129,6 +129,16 @@ def side_limit(
         yield Measurement(epoch.t, "side", antenna, value, noise, [2], gated=False, is_prior=True)
 
 
+def height_prior(heights: Sequence[float], now: Prediction, dt: float) -> Iterator[Measurement]:
+    """Sites are flat. Far anchors show no height, and a wild one would bend the track."""
+    lowest, highest = heights
+    if now.belief.P.item(2, 2) > tuning.VAGUE_VARIANCE and not now.motion.measured:
+        variance = (0.5 * (highest - lowest) + tuning.SITE_HEIGHT) ** 2 * tuning.CLIMB_TIME / dt
+        middle, origin = (0.0, 0.0, 0.5 * (lowest + highest)), PointPosition(_ZERO)
+        noise = np.array([[variance]])
+        yield Measurement(now.t, "site", origin, middle, noise, [2], gated=False, is_prior=True)
+
+
 def height_span(span: Sequence[float], epoch: Epoch) -> tuple[float, float]:
     """Of the anchors heard so far."""
     heights = [*span, *(seen.anchor[2] for seen in epoch.ranges)]

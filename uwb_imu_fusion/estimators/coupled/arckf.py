@@ -55,13 +55,12 @@ class AdaptiveRobustFilter(CoupledFilter):
             self._blocked = {k: v for k, v in self._blocked.items() if k in self._jitters}
 
     def _adapt_errors(self, epoch: Epoch, errors: Array, F: Array, variances: Array) -> None:
-        super()._adapt_errors(epoch, errors, F, variances)
         if not self._states:
             return
         first, slope = self.layout.slices[MULTIPATH].start, self.layout.index[_EXCESS_SLOPE]
         stated, shared = self.settings.range_stddev**2, tuning.LEARNT_JITTER * self._learnt_variance
         decay = F.item(first, first)
-        calm, clear = tuning.CLEAR_JITTER * stated + shared, tuning.LEARNT_JITTER * stated + shared
+        clear = tuning.LEARNT_JITTER * stated + shared
         for key, step in self._steps:
             variances[self.layout.indices([key])] += step
         self._steps = ()
@@ -72,8 +71,8 @@ class AdaptiveRobustFilter(CoupledFilter):
             if excess > usual:  # an obstacle stays, so what it adds must not decay into the pose
                 lasting = min(excess - usual, tuning.GROSS_ERROR)
                 variances[state] += tuning.LASTING_EXCESS * lasting**2 * renewed
-            if jitter > calm:
-                variances[state] += tuning.MULTIPATH_PER_JITTER * (jitter - calm) * renewed
+            if jitter > shared:  # a path that jitters wanders by as much
+                variances[state] += (jitter - shared) * renewed
                 if jitter > clear:
                     pull = (1.0 - decay) * (math.sqrt(jitter) - math.sqrt(clear))
                     F[state, slope] = pull
@@ -133,7 +132,7 @@ class AdaptiveRobustFilter(CoupledFilter):
                 if (step := 0.5 * (y - last) ** 2) >= 0.0:  # not NaN, as on a link's first range
                     clip = tuning.JITTER_CLIP * (seen.variance + jitter)
                     jitter += tuning.JITTER_GAIN * ((step if step < clip else clip) - jitter)
-                jitters[link] = (min(jitter, tuning.MOST_JITTER * gross), y)
+                jitters[link] = (min(jitter, 0.5**2 * gross), y)
         S = HPH.copy()
         S.ravel()[:: len(S) + 1] = variances
         return S, accepted

@@ -12,6 +12,7 @@ from uwb_imu_fusion.estimators.coupled import aiding, priors, startup
 from uwb_imu_fusion.estimators.coupled.core import FilterCore
 from uwb_imu_fusion.estimators.coupled.output import output_covariance, unseen_lag
 from uwb_imu_fusion.estimators.coupled.smoother import Stamp
+from uwb_imu_fusion.estimators.coupled.variance_factor import VarianceFactor
 from uwb_imu_fusion.estimators.interface import BiasTest
 from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.epoch import IMU, Epoch, Input
@@ -19,7 +20,7 @@ from uwb_imu_fusion.models.interface import MotionModel
 from uwb_imu_fusion.models.latency import Latency
 from uwb_imu_fusion.models.layout import Layout, StateBlock
 from uwb_imu_fusion.models.motion import ConstantTurn, ConstantVelocity
-from uwb_imu_fusion.models.range_errors import CALIBRATION, MULTIPATH, VarianceFactor
+from uwb_imu_fusion.models.range_errors import CALIBRATION
 from uwb_imu_fusion.models.start import NO_GUESS, Guess, Start
 from uwb_imu_fusion.models.strapdown import POSITION
 from uwb_imu_fusion.ranging.multilateration import Fix
@@ -39,7 +40,7 @@ class CoupledFilter(FilterCore):
     suspects_anchors = False
     _latency: Latency | None = None  # of the most trusted source that locates
     _learnt_variance = 0.0  # that of the last ranges
-    _located = _heading_shown = -math.inf  # when last
+    _located = _heading_shown = _blind = -math.inf  # when last
     _largest_error = 0.0  # of a source that does not locate, over its limit
     _anchor_heights: Sequence[float] = ()  # the lowest and the highest
 
@@ -61,6 +62,8 @@ class CoupledFilter(FilterCore):
         self.belief, self.t, self.still = self.belief.copy(), epoch.t, epoch.still
         self.evidence, self.innovations = 0.0, []
         heard = [source for source in epoch.inputs.values() if source.readings]
+        if ranges := epoch.ranges:
+            self._learnt_variance = ranges[0].learnt
         self.motion = self._motion_model(heard, epoch.dt)
         self._make_room(epoch, heard)
         self._predict(epoch)
@@ -73,9 +76,13 @@ class CoupledFilter(FilterCore):
                 self._located = epoch.t
             for measured in source.measurements(self):
                 self._fuse(measured, source)
-        if self.settings.tag_side != "auto" and epoch.ranges:
-            self._anchor_heights = aiding.height_span(self._anchor_heights, epoch)
-            for constraint in aiding.side_limit(self.settings, epoch, self._anchor_heights, self):
+        if epoch.ranges and (self.settings.tag_side != "auto" or not self.motion.measured):
+            self._anchor_heights = heights = aiding.height_span(self._anchor_heights, epoch)
+            if self.settings.tag_side == "auto":
+                limits = aiding.height_prior(heights, self, epoch.dt)
+            else:
+                limits = aiding.side_limit(self.settings, epoch, heights, self)
+            for constraint in limits:
                 self._fuse(constraint)
         if self._located >= self._priors_due:
             self._revise_priors(epoch, heard)
@@ -84,8 +91,7 @@ class CoupledFilter(FilterCore):
     def covariance(self) -> Array:
         """In the form of `Estimate.covariance`."""
         covariance = output_covariance(self.settings, self.belief.P)
-        if self.variance_factor.factor > tuning.USUAL_VARIANCE_FACTOR:
-            covariance[:3, :3] = self.variance_factor.added_to(covariance[:3, :3], self.settings)
+        self.variance_factor.apply(covariance, self.settings)
         if self._latency and not self.motion.measured:
             covariance[POSITION, POSITION] += unseen_lag(self._latency, self.belief.state.velocity)
         elif (lead := self.lead) > self.settings.latency_stddev:  # unless a clock is off instead
@@ -188,13 +194,6 @@ class CoupledFilter(FilterCore):
         """The variance that the paths show beyond the settings, on average."""
         return self._learnt_variance
 
-    def _adapt_errors(self, epoch: Epoch, errors: Array, F: Array, variances: Array) -> None:
-        if ranges := epoch.ranges:
-            self._learnt_variance = ranges[0].learnt
-        if self._learnt_variance and (paths := self.layout.slices.get(MULTIPATH)):
-            gain = 1.0 - F.item(paths.start, paths.start) ** 2
-            variances[paths] += tuning.NOISY_MULTIPATH * self._learnt_variance * gain
-
     # What they share
 
     def _motion_model(self, heard: Sequence[Input], dt: float) -> MotionModel:
@@ -231,11 +230,19 @@ class CoupledFilter(FilterCore):
         self._largest_error = max(sizes, default=0.0) / tuning.SIGMAS
         # The anchors' shifts take up the paths' errors, and seem surer than they are.
         least = tuning.MISPLACED_VARIANCE_FACTOR * self.doubts_anchors
+        driven = math.hypot(*self.belief.state.velocity) * tuning.PRIOR_PERIOD * (not unobservable)
         self.variance_factor = self.variance_factor.revised(
-            self.settings, self.layout, self.belief.errors, self._jitter(), least
+            self.settings,
+            self.layout,
+            self.belief,
+            self._jitter(),
+            self._learnt_variance,
+            least,
+            driven,
         )
         doubtful = self.variance_factor.unexplained > tuning.DOUBTFUL_VARIANCE_FACTOR
-        self.suspects_anchors = doubtful and not unobservable
+        self._blind = self.t if unobservable else self._blind
+        self.suspects_anchors = doubtful and self.t - self._blind > self.settings.multipath_time
         self._priors_due = self.t + tuning.PRIOR_PERIOD
 
     def _stamp(self) -> None:

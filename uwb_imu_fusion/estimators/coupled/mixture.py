@@ -42,7 +42,8 @@ def held_apart(members: list[Hypothesis]) -> list[Hypothesis]:
 
 
 def weighed(members: list[Hypothesis], epoch: Epoch) -> list[Hypothesis]:
-    fading = math.exp(-epoch.dt / tuning.EVIDENCE_MEMORY)
+    count = len(members[0].filter.innovations)
+    fading = math.exp(-min(epoch.dt / tuning.EVIDENCE_MEMORY, count / tuning.EVIDENCE_COUNT))
     members = [m._replace(filter=m.filter.compete(epoch), score=m.score * fading) for m in members]
     scored = [m._replace(score=m.score + tuning.TEMPERING * m.filter.evidence) for m in members]
     guesses = {member.guess for member in members}
@@ -127,9 +128,9 @@ def scatter(members: Sequence[Hypothesis], reported: NavState) -> Array:
     """The weighted scatter of the hypotheses about the reported state."""
     weights = np.exp([member.log_weight for member in members])
     weights /= weights.sum()
-    # Another first fix that has not been pruned must lie well within the 99.9% ellipse.
+    # Another first fix that has any real chance must lie well within the 99.9% ellipse.
     for origin in {member.origin for member in members} - {members[0].origin}:
         own = np.array([member.origin == origin for member in members])
         if (share := weights[own].sum()) < tuning.LEAST_RIVAL_SHARE:
-            weights[own] *= tuning.LEAST_RIVAL_SHARE / share
+            weights[own] *= min(tuning.LEAST_RIVAL_SHARE / share, tuning.MOST_RIVAL_BOOST)
     return spread(reported, [member.filter.belief.state for member in members], weights)

@@ -195,7 +195,8 @@ class Exclusion(Snapshot):
     def _note_failure(self, solution: Solution) -> None:
         count, last = self.failures.get(solution.excluded, Failures())
         forgiven = solution.since > last and solution.t - solution.since > _FORGIVEN
-        failures = Failures(1 if forgiven else count + 1, solution.t)
+        goes_on = solution is not self.leader and solution.t - solution.since < _TRIAL and count > 1
+        failures = Failures(1 if forgiven else count + (not goes_on), solution.t)
         self.failures = {**self.failures, solution.excluded: failures}
 
 

@@ -124,7 +124,9 @@ class Monitor(Snapshot):
         self._unknowns = unknowns
         for source in sources:
             if source.readings and (found := _of(source, estimator.innovations)):
-                self._test(source, found, estimator, _residual_limit(source, before, epoch.dt))
+                limit = _residual_limit(source, before, epoch.dt)
+                if tested := [one for one in found if one.channel not in source.untested]:
+                    self._test(source, tested, estimator, limit)
                 if rejected := [one for one in found if not one.accepted]:
                     counters += source.counters(rejected)
         bias, dissent, shut_out = estimator.implausibility, 0.0, 0.0

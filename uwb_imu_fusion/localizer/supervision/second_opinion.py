@@ -56,7 +56,7 @@ class SecondOpinion(Snapshot):
             self._rival = (t, found.doubt)
         if found.start is None:
             return None
-        soon = t - self.moved < MEMORY + 10 * leader.monitor.gap
+        soon = t - self.moved < MEMORY + 10 * leader.monitor.gap and leader.vague_since == math.inf
         self.moved, self.moves = t, self.moves + 1 if soon else 1
         return _carried_on(found.start, then, leader.estimate)
 

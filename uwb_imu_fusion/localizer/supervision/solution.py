@@ -98,7 +98,7 @@ class Solution(Snapshot):
         """A twin at the place that its reference has found."""
         source = self.monitor.reference.name if self.monitor.reference else ""
         twin = self._anew(self.estimator.relocated(start, source))
-        twin.vague_since = math.inf
+        twin.vague_since, twin.last_fix = math.inf, twin.estimate
         return twin
 
     def step(self, recent: Sequence[Epoch]) -> Solution:
@@ -140,12 +140,12 @@ class Solution(Snapshot):
             self.failure = f"its state diverged: {_ABSURD_INPUT}"
 
     def _awaits_a_fix(self, sources: Collection[Source]) -> bool:
-        """After a blackout the gate is too wide, so readings wait a while for a search."""
-        if not (self.monitor.is_blacked_out(self.t) and self.estimator.follows_ranges):
+        """After much drift the gate is no check. Readings that end a blackout await a search."""
+        if self.drift <= _VAGUE**2 or not self.estimator.follows_ranges:
             self.vague_since = math.inf
-        elif self.drift > _VAGUE**2 and any(one.locates and one.readings for one in sources):
+        elif any(source.locates and source.readings for source in sources):
             self.vague_since = min(self.vague_since, self.t)
-        return 0.0 <= self.t - self.vague_since < BLACKOUT
+        return 0.0 <= self.t - self.vague_since < BLACKOUT and self.monitor.is_blacked_out(self.t)
 
     @property
     def drift(self) -> float:

@@ -32,6 +32,7 @@ TIME_SHIFT: Key = ("fix time shift",)
 _LEVEL: tuple[Key, Key] = (("fix error", "x"), ("fix error", "y"))
 _HEIGHT: Key = ("fix height error",)
 POSITIONS = "position"
+HEADING = ("heading",)  # a channel
 _AXES = [(POSITIONS, axis) for axis in "xyz"]
 
 
@@ -112,4 +113,4 @@ def measurements(
     if fix.yaw is not None and now.knows_heading:
         heading = HeadingError(fix.yaw + rate[2] * (now.t - fix.t))
         noise = np.array([[fix.yaw_variance]])
-        yield Measurement(now.t, POSITIONS, heading, [0.0], noise, channels=[("heading",)])
+        yield Measurement(now.t, POSITIONS, heading, [0.0], noise, channels=[HEADING])

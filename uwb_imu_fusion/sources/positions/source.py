@@ -36,6 +36,7 @@ _HEADINGS = "Headings of poses disagreed with the other sensors: check that they
 
 class Positions(Source):
     name, sample, forms, locates = model.POSITIONS, PositionFix, FORMS, True
+    untested = (model.HEADING,)
     words = Words(
         "Position fixes",
         "the position fixes",

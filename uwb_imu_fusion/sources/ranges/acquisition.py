@@ -87,7 +87,9 @@ def better_fix(settings: Settings, recent: Sequence[Epoch], held: Expectation) -
     if len(ranges) < 4:
         if vague and t - held.vague_since < snapshots.WINDOW:
             return Located(None)
-        ranges = snapshots.slow_ranges(recent, _OLDEST)
+        ranges = snapshots.slow_ranges(
+            recent, min(t - held.vague_since, _OLDEST) if vague else _OLDEST
+        )
     at_imu = known_heading and len({seen.arm for seen in ranges}) > 1
     ranges = [_as_of(estimate, seen, at_imu) for seen in ranges]
     raw = _Snapshot(settings, ranges, t, estimate.orientation)

@@ -25,6 +25,7 @@ class Place(NamedTuple):
     ranges: Sequence[Observation]  # one an anchor
     position: Vector | None  # None without a track
     residuals: dict[str, float]  # by anchor
+    spare: int  # anchors
     contradictory: bool  # no position fits all its ranges, and no obstacle explains that
     swaps: Sequence[Pair]  # the swaps after which one does
 
@@ -60,7 +61,7 @@ def _moved(settings: Settings, places: Sequence[Place], misfit: float) -> Findin
     if not alone:
         return None
     name = alone.most_common(1)[0][0]
-    clean = [p for p in places if name in p.residuals and len(p.residuals) >= 4]
+    clean = [p for p in places if name in p.residuals and len(p.residuals) >= 4 and p.spare > 1]
     clean = [p for p in clean if set(p.misfits(misfit)) <= {name}]
     first = next((k for k, p in enumerate(clean) if p.misfits(misfit)), len(clean))
     clean = clean[first:]

@@ -54,8 +54,10 @@ class Places(Snapshot):
         successor._innovations = [*self._innovations, *innovations]
         if t >= self._due:
             ranges = snapshots.within(recent, snapshots.WINDOW)
-            if self._is_new(ranges, misfit := misfit_limit(noise)):
-                successor._visit(ranges, estimate, misfit)
+            # It takes one spare anchor to show a fault, and another to say whose it is.
+            spare = snapshots.spare_anchors(self._settings, recent[-1], len(ranges))
+            if self._is_new(ranges, misfit := misfit_limit(noise)) and spare > 0:
+                successor._visit(ranges, estimate, misfit, spare)
             successor._innovations, successor._due = (), t + _PERIOD
         return successor
 
@@ -66,9 +68,11 @@ class Places(Snapshot):
         changes = sorted(abs(s.range - before.get(s.link[1], math.inf)) for s in ranges)
         return changes[-2] >= max(_SPACING, misfit) / 2  # one may be an outlier
 
-    def _visit(self, ranges: Sequence[Observation], now: Estimate | None, misfit: float) -> None:
+    def _visit(
+        self, ranges: Sequence[Observation], now: Estimate | None, misfit: float, spare: int
+    ) -> None:
         settings, residuals = self._settings, _medians(self._innovations) if now else {}
-        place = Place(ranges, now.position if now else None, residuals, False, ())
+        place = Place(ranges, now.position if now else None, residuals, spare, False, ())
         # An obstacle never shortens a range, and a lying IMU or wheel leaves them in agreement.
         short = min(residuals.values(), default=-math.inf) < -misfit
         suspect = short and (now is None or len(place.misfits(misfit)) >= 2)

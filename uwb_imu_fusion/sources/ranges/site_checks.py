@@ -15,6 +15,7 @@ from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import learns_radio
 from uwb_imu_fusion.sources.ranges import acquisition, snapshots
 from uwb_imu_fusion.sources.ranges.places import misfit_limit
+from uwb_imu_fusion.sources.ranges.snapshots import spare_anchors
 from uwb_imu_fusion.sources.report import (
     SETTLED,
     WINDOW,
@@ -100,10 +101,13 @@ def check_radio(
         return
     judged = [status for status in statuses if status.rate >= _ENOUGH_RATE]
     shared = median([status.residual for status in judged] or [0.0])
-    yield from _check_calibration(report, statuses, misfit, shared)
+    checkable = spare_anchors(settings, report.recent[-1], len(statuses)) > 0
+    if checkable:
+        yield from _check_calibration(report, statuses, misfit, shared)
     yield from check_latency(report, TIME_SHIFT, "The ranges", "range_latency")
     floor = min(max(shared, 0.0), 0.5 * misfit)  # what the filter has yet to learn of them all
     long = [status for status in judged if status.residual - floor > _BLOCKED * misfit]
+    long = [status for status in long if checkable or status.accepted_share < 0.5]
     fitting = [status for status in judged if abs(status.residual) < misfit]
     if long and len(fitting) >= len(long):
         excess = max(status.residual for status in long)

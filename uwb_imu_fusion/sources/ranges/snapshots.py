@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Sequence
 
 from uwb_imu_fusion.models.epoch import Epoch, Observation
+from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.sources.interface import sources_of
 
 WINDOW = 0.35  # s of ranges that count as simultaneous
 MOST_ANCHORS = 24  # the nearest of those in view are used
@@ -43,7 +45,13 @@ def of_best_tag(epochs: Sequence[Epoch]) -> list[Observation]:
 
 def slow_ranges(epochs: Sequence[Epoch], longest: float = math.inf) -> list[Observation]:
     """The ranges of the shortest last stretch that has four anchors, or all that were heard."""
-    wanted, span = min(len(within(epochs, longest)), 4), 1.0
+    wanted, span = min(len(within(epochs, longest)), 4), min(longest, 1.0)
     while len(observations := within(epochs, span)) < wanted:
-        span *= 2.0
+        span = min(2.0 * span, longest)
     return observations
+
+
+def spare_anchors(settings: Settings, epoch: Epoch, count: int) -> int:
+    """How many of them are checks on the others. With measured motion, each is."""
+    driven = any(source.drives and source.readings for source in sources_of(epoch).values())
+    return count if driven else count - (2 if settings.planar else 3)
