@@ -85,3 +85,13 @@ def ros(ros_domain, tmp_path):
     with Ros(tmp_path) as session:
         yield session
     gc.unfreeze()
+
+
+@pytest.fixture
+def register():
+    """Adds a source to the list, for one test."""
+    from uwb_imu_fusion.sources.registry import SOURCES
+
+    before = SOURCES.copy()
+    yield SOURCES.append
+    SOURCES[:] = before

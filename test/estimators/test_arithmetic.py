@@ -74,7 +74,7 @@ def test_exchanging_a_prior_gives_what_the_other_prior_would_have_given(truth, w
 
     first = Layout({"radio": [block]}, {"offset": 0.15**2})
     belief = posterior(first)
-    second = priors.adapted(belief, first, reach=10.0)
+    second = priors.adapted(belief, first, reach=10.0, held=())
     assert (second.priors["offset"] > 0.15**2) == widens
     direct = posterior(second)
     assert belief.errors == pytest.approx(direct.errors)

@@ -38,7 +38,7 @@ def test_the_wheeled_benchmark(shared):
             (np.sqrt(np.mean(errors.horizontal_error**2)), np.mean(errors.horizontal_nees < 6))
         )
     rmse, inside = zip(*found, strict=True)
-    assert gmean(rmse) <= 0.18
+    assert gmean(rmse) <= 0.17
     assert 0.8 <= np.mean(inside) <= 0.99
 
 

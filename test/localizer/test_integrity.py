@@ -170,12 +170,17 @@ def test_correct_anchors_are_not_accused(shared, name):
 
 
 def test_badly_taped_anchors_widen_the_ellipse():
-    rng = np.random.default_rng(0)
-    case = simulated(duration=30.0, ranges=RangeModel().realistic())
-    taped = {n: Anchor(tuple(rng.normal(a.position, 0.25))) for n, a in case.anchors.items()}
-    good, bad = case.run(), replace(case, anchors=taped).run()
-    assert bad.track.position_variance[-1].sum() > 3.0 * good.track.position_variance[-1].sum()
-    assert bad.scores.inside_95_ellipse > 0.8
+    """On some sites the errors fit another position until the robot has moved across the room."""
+    inside = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        case = simulated(seed, duration=30.0, ranges=RangeModel().realistic())
+        taped = {n: Anchor(tuple(rng.normal(a.position, 0.25))) for n, a in case.anchors.items()}
+        good, bad = case.run(), replace(case, anchors=taped).run()
+        assert bad.track.position_variance[-1].sum() > 3.0 * good.track.position_variance[-1].sum()
+        assert np.mean(bad.between(1015.0).horizontal_nees < 6.0) > 0.8
+        inside.append(bad.scores.inside_95_ellipse)
+    assert np.mean(inside) > 0.8
 
 
 def test_an_ordinary_room_does_not_widen_it(shared):
@@ -255,9 +260,10 @@ def test_an_offset_that_steps_is_learnt_again(seed):
     assert run.between(onset + 6.0).horizontal_error.max() < 0.15
 
 
+@pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("stddev", [0.1, 0.5])
-def test_a_wrong_start_pose_is_not_explained_by_an_offset_and_two_blocked_paths(stddev):
-    rng = np.random.default_rng(0)
+def test_a_wrong_start_pose_is_not_explained_by_an_offset_and_two_blocked_paths(stddev, seed):
+    rng = np.random.default_rng(seed)
     for x, y in rng.uniform((2, 2), (10, 7), (15, 2)):
         click = complex(x, y) + rng.uniform(2.5, 4.0) * np.exp(1j * rng.uniform(0.0, math.tau))
         given = {"initial_x": click.real, "initial_y": click.imag}

@@ -1,45 +1,15 @@
-"""A kind of sensor that the readers have never heard of, defined here and then registered."""
-
-from dataclasses import dataclass
+"""A kind of sensor that the readers have never heard of, once it is registered."""
 
 import pytest
 from bag_support import Messages, header, xyz
+from camera import Camera, Sighting
 from command_support import refusal, run
 
 from uwb_imu_fusion import ImuSample, RangeRound, WheelOdometry
-from uwb_imu_fusion.columns import POSITION, vectors
-from uwb_imu_fusion.messages import vector
 from uwb_imu_fusion.recordings.recording import open_recording
-from uwb_imu_fusion.samples import Vector
-from uwb_imu_fusion.sources import registry
-from uwb_imu_fusion.sources.forms import Forms
 from uwb_imu_fusion.sources.interface import Source
 
 ROS2 = Messages()
-
-
-@dataclass
-class Sighting:
-    t: float
-    position: Vector
-
-
-class Camera(Source):
-    name, sample, locates = "camera", Sighting, True
-    forms = Forms(
-        name="camera",
-        noun="sightings",
-        file="camera.csv",
-        columns=POSITION,
-        from_rows=lambda chunk: map(Sighting, chunk["t"].tolist(), vectors(chunk)),
-        to_rows=lambda sample: [[*sample.position]],
-        topic="camera/point",
-        types=("geometry_msgs/msg/PointStamped",),
-        from_message=lambda message, context: Sighting(
-            context.stamp(message), vector(message.point)
-        ),
-        to_message=lambda sample: {"point": sample.position},
-    )
 
 
 class WithoutForms(Source):
@@ -47,8 +17,9 @@ class WithoutForms(Source):
 
 
 @pytest.fixture(autouse=True)
-def registered(monkeypatch):
-    monkeypatch.setattr(registry, "SOURCES", [*registry.SOURCES, WithoutForms, Camera])
+def registered(register):
+    register(WithoutForms)
+    register(Camera)
 
 
 def point(topic, received, stamp):

@@ -22,7 +22,7 @@ class Latency(NamedTuple):
 def block(key: Key, stddev: float, learns: bool = True) -> StateBlock:
     """The time from a source's stamp to when it measured, on the clock of the motion sensor."""
     widest = tuning.WIDEST_LATENCY * learns
-    return StateBlock([key], stddev, tuning.OFFSET_TIME, widest=widest, shown=tuning.SHOWN_LATENCY)
+    return StateBlock([key], stddev, tuning.OFFSET_TIME, widest=widest, needs_motion=True)
 
 
 class Change(NamedTuple):

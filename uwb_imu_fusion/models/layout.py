@@ -26,7 +26,7 @@ class StateBlock(NamedTuple):
     walk: float = 0.0  # per √s, for a random walk
     widest: float = 0.0  # the standard deviation among uncalibrated sensors, for a heavy tail
     first: float = 0.0  # the one that such a block begins with, if not the widest
-    shown: float = 0.0  # if given, it keeps that one until the data have narrowed it to this
+    needs_motion: bool = False  # as a latency does, so it keeps that one until the robot has moved
 
     @property
     def name(self) -> str:

@@ -105,13 +105,13 @@ class Settings(MethodSettings):
         (1e-3, 10),
     )
     tag_offset_stddev: float = setting(
-        0.2, "Constant error shared by all ranges of a tag. 0 leaves it out.", "m", (0, 10)
+        0.15, "Constant error shared by all ranges of a tag. 0 leaves it out.", "m", (0, 10)
     )
     anchor_offset_stddev: float = setting(
         0.05, "Constant error of each anchor's ranges. 0 leaves it out.", "m", (0, 10)
     )
     range_slope_stddev: float = setting(
-        0.05, "Change of the shared error per e-fold of distance. 0 leaves it out.", "m", (0, 10)
+        0.065, "Change of the shared error per e-fold of distance. 0 leaves it out.", "m", (0, 10)
     )
     multipath_stddev: float = setting(
         0.06, "Slowly varying error of each radio path. 0 leaves it out.", "m", (0, 10)

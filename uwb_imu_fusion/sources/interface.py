@@ -36,6 +36,7 @@ class Expectation(NamedTuple):
 
     estimate: Estimate
     errors: Errors
+    since: float  # when the doubt began
     vague_since: float  # when readings came back after a blackout that left it vague, or infinite
     contradicted: bool  # by readings that no obstacle explains
     given: bool  # it rests on a pose from the user, which nothing has checked

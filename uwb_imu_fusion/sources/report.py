@@ -66,8 +66,9 @@ def check_latency(report: Report, key: Key, subject: str, setting: str) -> Itera
     yield (
         setting,
         (
-            f"{subject} {'lead' if shift > 0.0 else 'lag'} {clock} by {abs(shift):.2f} s, which the filter "
-            f"must learn at each start. If they are stamped by different clocks, synchronise them. Otherwise, {cure}."
+            f"{subject} {'lead' if shift > 0.0 else 'lag'} {clock} by {abs(shift):.2f} s, which "
+            "the filter must learn at each start. If different clocks stamp them, synchronise "
+            f"those. Otherwise, {cure}."
         ),
     )
 

@@ -99,7 +99,8 @@ class AdaptiveRobustFilter(CoupledFilter):
         if not isinstance(measured.model, RangeModel):
             return super()._weigh(measured, innovation, HPH, threshold)
         self._jitters = jitters = dict(self._jitters)
-        self._steps = steps = []
+        steps: list[tuple[Key, float]] = []
+        self._steps = steps
         variances, accepted, learnt = [], [], self._learnt_variance
         usual, gross = tuning.LEARNT_JITTER * learnt, tuning.GROSS_ERROR**2 + threshold * learnt
         for seen, y, spread in zip(

@@ -59,7 +59,8 @@ class Bank(Estimator):
             self._heading_untested = True
         self._driven += epoch.distance
         if _shows_heading(epoch, leader, self._driven):
-            members = [part for member in members for part in self._split(member)]
+            only = epoch.motion is not None and not any(s.on_floor for s in epoch.inputs.values())
+            members = [part for member in members for part in self._split(member, only)]
             if self._heading_untested and not epoch.silence:
                 members += self._other_headings(members[0]) if len(members) == 1 else []
                 self._heading_untested = False
@@ -105,11 +106,7 @@ class Bank(Estimator):
             state, gyro = motion.propagate(state, errors), motion.gyro(state, errors)
             if lead := leader.lead:
                 turn = (gyro[2] - state.gyro_bias[2]) * lead
-                state = (
-                    startup.turned(strapdown.coast(state, lead), turn, (0.0, 0.0, 0.0))
-                    if lead > self._settings.latency_stddev
-                    else state
-                )
+                state = startup.turned(strapdown.coast(state, lead), turn, (0.0, 0.0, 0.0))
         return extrapolate(state, self._covariance, t, NO_MOTION, gyro)
 
     def bias_test(self, source: str) -> BiasTest:
@@ -148,7 +145,7 @@ class Bank(Estimator):
             epochs.append((stamp.t, partial(extrapolate, state, covariance)))
         return epochs
 
-    def _split(self, member: Hypothesis) -> list[Hypothesis]:
+    def _split(self, member: Hypothesis, inertial_only: bool) -> list[Hypothesis]:
         """Spread a heading that one Gaussian cannot hold over the circle."""
         parent = member.filter
         variance = parent.unseen.yaw_variance + parent.belief.P[YAW, YAW]
@@ -166,6 +163,10 @@ class Bank(Estimator):
                 else 0.0
             )
             parts.append(member._replace(filter=child, score=member.score + prior))
+        # To an IMU alone, a very late radio in a curve looks like another heading.
+        for part in parts[::2] if inertial_only and len(self._members) == 1 else ():
+            if twin := part.filter.lagging():
+                parts.append(Hypothesis(twin, part.score, part.origin, tuning.LATENCY_LOG_ODDS))
         return parts
 
     def _other_headings(self, given: Hypothesis) -> list[Hypothesis]:

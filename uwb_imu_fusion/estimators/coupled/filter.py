@@ -10,11 +10,11 @@ import numpy as np
 
 from uwb_imu_fusion.estimators.coupled import aiding, priors, startup
 from uwb_imu_fusion.estimators.coupled.core import FilterCore
-from uwb_imu_fusion.estimators.coupled.output import output_covariance, unseen_lag
+from uwb_imu_fusion.estimators.coupled.output import add_unseen_lag, output_covariance
 from uwb_imu_fusion.estimators.coupled.smoother import Stamp
 from uwb_imu_fusion.estimators.coupled.variance_factor import VarianceFactor
 from uwb_imu_fusion.estimators.interface import BiasTest
-from uwb_imu_fusion.models import tuning
+from uwb_imu_fusion.models import strapdown, tuning
 from uwb_imu_fusion.models.epoch import IMU, Epoch, Input
 from uwb_imu_fusion.models.interface import MotionModel
 from uwb_imu_fusion.models.latency import Latency
@@ -26,7 +26,7 @@ from uwb_imu_fusion.models.strapdown import POSITION
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
-from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 
 
 class CoupledFilter(FilterCore):
@@ -41,6 +41,7 @@ class CoupledFilter(FilterCore):
     _latency: Latency | None = None  # of the most trusted source that locates
     _learnt_variance = 0.0  # that of the last ranges
     _located = _heading_shown = _blind = -math.inf  # when last
+    _moved = 0.0  # s of measured motion
     _largest_error = 0.0  # of a source that does not locate, over its limit
     _anchor_heights: Sequence[float] = ()  # the lowest and the highest
 
@@ -93,8 +94,8 @@ class CoupledFilter(FilterCore):
         covariance = output_covariance(self.settings, self.belief.P)
         self.variance_factor.apply(covariance, self.settings)
         if self._latency and not self.motion.measured:
-            covariance[POSITION, POSITION] += unseen_lag(self._latency, self.belief.state.velocity)
-        elif (lead := self.lead) > self.settings.latency_stddev:  # unless a clock is off instead
+            add_unseen_lag(covariance, math.hypot(self._latency.rms, self.shift), self.belief.state)
+        elif lead := self.lead:  # unless a clock is off instead
             way = np.multiply(self.belief.state.velocity, lead)
             covariance[POSITION, POSITION] += tuning.LEAST_RIVAL_SHARE * np.outer(way, way)
         return self.unseen.added_to(covariance, self.settings)
@@ -104,15 +105,19 @@ class CoupledFilter(FilterCore):
         return self.t - self._heading_shown < tuning.LINK_MEMORY
 
     @property
+    def shift(self) -> float:
+        """From the stamps of the source that locates to when it measured."""
+        state = self._latency and self.layout.index.get(self._latency.key)
+        return float(self.belief.errors[state]) if state else 0.0
+
+    @property
     def lead(self) -> float:
         """The seconds by which a motion sensor other than the IMU is late.
 
         No reading comes before its time, so one that seems to shows that the motion is late.
         """
-        shift = self._latency and self.layout.index.get(self._latency.key)
-        if not shift or self.motion.inertial:
-            return 0.0
-        return min(max(self.belief.errors.item(shift), 0.0), tuning.WIDEST_LATENCY)
+        shift = 0.0 if self.motion.inertial else self.shift
+        return min(shift, tuning.WIDEST_LATENCY) if shift > self.settings.latency_stddev else 0.0
 
     def bias_test(self, source: str) -> BiasTest:
         paths, sums = self._paths.get(source), self._bias_sums.get(source)
@@ -152,7 +157,10 @@ class CoupledFilter(FilterCore):
         states = [state for source in unlearnt for state in self.layout.states_of(source)]
         startup.admit_fault(twin.belief, self.settings, IMU in unlearnt)
         for block in self.layout.heavy_tailed if challenged else ():
-            if block.shown:  # a wrong latency makes sound sensors fail, so it is learnt afresh
+            if (
+                block.needs_motion
+            ):  # a wrong latency makes sound sensors fail, so it is learnt afresh
+                twin._moved = 0.0
                 twin.layout = twin.layout.with_prior(block.name, block.widest**2)
                 states += self.layout.indices(block.keys)
         startup.forget(twin.belief, twin.layout, states)
@@ -180,6 +188,17 @@ class CoupledFilter(FilterCore):
     def guessing(self, holds: bool) -> CoupledFilter:
         twin = self.clone()
         twin.guessed = CALIBRATION * holds
+        return twin
+
+    def lagging(self) -> CoupledFilter | None:
+        """A twin whose source is later than one linearisation could find out."""
+        state = self._latency and self.layout.index.get(self._latency.key)
+        if not state or self._moved or not learns_radio(self.settings):
+            return None
+        twin, (lag, stddev) = self.twin(), tuning.RIVAL_LATENCY
+        errors, variances = self.belief.errors.copy(), np.zeros(self.layout.size)
+        errors[state], variances[state] = -lag, stddev**2
+        twin.belief.renew(strapdown.coast(self.belief.state, lag), errors, variances)
         return twin
 
     def doubting_anchors(self) -> CoupledFilter:
@@ -222,7 +241,11 @@ class CoupledFilter(FilterCore):
         if ranges := epoch.ranges:
             self.reach += 0.5 * (max(fmean([seen.range for seen in ranges]), 1.0) - self.reach)
         unobservable = [name for source in heard for name in source.unobservable(self)]
-        held = [*self.guessed, *unobservable]
+        speed, held = math.hypot(*self.belief.state.velocity), [*self.guessed, *unobservable]
+        if self.motion.measured and speed > tuning.CRAWLING_SPEED:
+            self._moved += tuning.PRIOR_PERIOD
+        if self._moved < tuning.SETTLING_TIME:
+            held += [block.name for block in self.layout.heavy_tailed if block.needs_motion]
         self.layout = layout = priors.adapted(self.belief, self.layout, self.reach, held)
         blocks = [b for source in heard if not source.locates for b in source.blocks if b.widest]
         errors = layout.values(blocks, self.belief.errors)
@@ -230,7 +253,7 @@ class CoupledFilter(FilterCore):
         self._largest_error = max(sizes, default=0.0) / tuning.SIGMAS
         # The anchors' shifts take up the paths' errors, and seem surer than they are.
         least = tuning.MISPLACED_VARIANCE_FACTOR * self.doubts_anchors
-        driven = math.hypot(*self.belief.state.velocity) * tuning.PRIOR_PERIOD * (not unobservable)
+        driven = speed * tuning.PRIOR_PERIOD * (not unobservable)
         self.variance_factor = self.variance_factor.revised(
             self.settings,
             self.layout,

@@ -108,6 +108,7 @@ def _alike(a: Hypothesis, b: Hypothesis) -> bool:
     return (
         math.dist(first.position, second.position) < tuning.SAME_PLACE
         and math.dist(first.velocity, second.velocity) < tuning.SAME_PLACE
+        and abs(a.filter.shift - b.filter.shift) < tuning.RIVAL_LATENCY[1]
         and (
             abs(yaw_between(first.orientation, second.orientation)) < tuning.SAME_YAW or no_heading
         )

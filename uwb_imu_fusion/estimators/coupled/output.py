@@ -11,7 +11,6 @@ from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.inertial.preintegration import Increment
 from uwb_imu_fusion.models import strapdown, tuning
 from uwb_imu_fusion.models.interface import MotionModel
-from uwb_imu_fusion.models.latency import Latency
 from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.models.strapdown import YAW, NavState
 from uwb_imu_fusion.rotations import Array
@@ -68,11 +67,12 @@ def output_covariance(settings: Settings, P: Array) -> Array:
     return covariance
 
 
-def unseen_lag(latency: Latency, velocity: Vector) -> Array:
-    """With no motion sensor, the track is as late as the radio, unnoticed. Its covariance."""
-    way = np.multiply(velocity, latency.rms)
-    bend = tuning.UNSEEN_TURN_RATE**2 * way.dot(way) * np.eye(3)
-    return np.asarray(np.outer(way, way) + bend)
+def add_unseen_lag(covariance: Array, lag: float, state: NavState) -> None:
+    """With no motion sensor, the track is as late as the radio, unnoticed."""
+    x, y, z = (lag * speed for speed in state.velocity)
+    bend = tuning.UNSEEN_TURN_RATE**2 * (x * x + y * y + z * z)
+    rows = (x * x + bend, x * y, x * z), (x * y, y * y + bend, y * z), (x * z, y * z, z * z + bend)
+    covariance[:3, :3] += rows
 
 
 def extrapolate(

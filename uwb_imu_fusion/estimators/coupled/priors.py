@@ -35,8 +35,6 @@ def adapted(belief: Belief, layout: Layout, reach: float, held: Collection[str])
         else:
             eigenvalues, axes = np.linalg.eigh(belief.P[states, states])
             spreads = eigenvalues.tolist()
-        if block.shown and spreads[0] > block.shown**2 and old > block.stddev * block.widest:
-            continue
         means = belief.errors[states]
         tempering, power = tuning.PRIOR_TEMPERING, _GEOMETRIC
         if block.name == "scale":

@@ -49,11 +49,14 @@ class VarianceFactor(NamedTuple):
         shown = fmean([min(m * m, tuning.SURPRISE * prior) for m in belief.errors[paths].tolist()])
         down, up = tuning.VARIANCE_FACTOR_GAINS
         ratio = shown / (expected + tuning.JITTER_GAIN * noise)  # some noise passes for multipath
+        short = fmean([min(error - mean, 0.0) ** 2 for error in own])  # which no obstacle causes
         # Only new places can show that the paths are better than assumed.
         by_place = min(up * driven / settings.multipath_distance, down)
         return VarianceFactor(
             _followed(self.lasting, max(variance / usual, least), down, up),
-            _followed(self.unexplained, variance / (usual + jitter), down, up),
+            _followed(
+                self.unexplained, (0.75 * variance + 1.5 * short) / (usual + jitter), down, up
+            ),
             _followed(self.multipath, ratio, by_place, down),
             len(links),
         )

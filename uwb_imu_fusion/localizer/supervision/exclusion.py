@@ -62,11 +62,6 @@ class Exclusion(Snapshot):
         leader = self.leader
         return leader.is_suspect or any(not one.excluded > leader.excluded for one in self.rivals)
 
-    @property
-    def leader_fails(self) -> bool:
-        leader = self.leader
-        return not leader.holds or any(one.has_outscored(leader) for one in self.trusted_rivals)
-
     def step_leader(self, recent: Sequence[Epoch], budget: Budget) -> Solution:
         self.leader = leader = self.leader.step(recent)
         budget.charge_leader(leader.estimator.work, recent[-1].dt)

@@ -42,7 +42,9 @@ class SecondOpinion(Snapshot):
             if not (source and source.heard == t >= self._due and leader.estimator.follows_ranges):
                 return None
             errors, since = leader.estimator.errors()[0], leader.vague_since
-            held = Expectation(leader.estimate, errors, since, tests.is_contradicted, given)
+            held = Expectation(
+                leader.estimate, errors, self._since, since, tests.is_contradicted, given
+            )
             self._search = (Search(source.search(recent, held)), leader.estimate)
         (search, then), self._search = self._search, None
         if isinstance(found := search.continued(budget), Search):

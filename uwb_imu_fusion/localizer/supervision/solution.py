@@ -159,8 +159,8 @@ class Solution(Snapshot):
             return 0.0
         if self.coasts:
             walk = self._settings.motion_noise_density**2 * age / 3.0
-            return (then(6, 6) + then(7, 7) + walk) * age**2
-        return float(self.estimate.covariance[:2, :2].trace()) - then(0, 0) - then(1, 1)
+            return float(then(6, 6) + then(7, 7) + walk) * age**2
+        return float(self.estimate.covariance[:2, :2].trace() - then(0, 0) - then(1, 1))
 
     def _anew(self, estimator: Estimator) -> Solution:
         twin = self.clone()

@@ -57,7 +57,7 @@ class Supervisor(Snapshot):
         jumped = place is not None and self._relocate(exclusion, place)
 
         # Does a source lie? Then the rival without it holds, and the others fail.
-        if jumped or exclusion.leader_fails:
+        if jumped or not leader.holds:
             exclusion.raise_alarm()
         exclusion.step_rivals(recent, budget)
         exclusion.choose_leader(recent[-1])

@@ -35,7 +35,7 @@ def covariance(exclusion: Exclusion, doubt: float) -> Array:
         total = total + more
     if leader.is_suspect:  # until its rivals have been heard
         doubt = max(doubt, (2.0 * tuning.FAULT_STDDEVS[0]) ** 2)
-    if leader.coasts and leader.last_fix.t < leader.t:
+    if leader.coasts and leader.drift:
         gained = (leader.estimate.covariance - leader.last_fix.covariance)[:2, :2].trace()
         doubt = max(doubt, leader.drift - gained)
     if doubt:

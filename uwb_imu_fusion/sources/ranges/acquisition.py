@@ -67,7 +67,8 @@ def first_fix(
         scale_error = _UNCALIBRATED_SCALE * min(max(seen.range for seen in ranges), reach)
         yield _MULTILATERATION_COST
         start = snapshot.start(snapshot.agreed(ranges, max(3.0 * TOLERANCE, scale_error)))
-    if start and not any(source.drives for source in sources_of(epoch).values()):
+    coasts = not any(source.drives for source in sources_of(epoch).values())
+    if start and coasts and settings.estimator in COUPLED:
         age = t - min(seen.t for seen in ranges)  # in which the robot may have gone anywhere
         fixes = [_widened(fix, (tuning.SPEED_STDDEV * age) ** 2 * np.eye(2)) for fix in start.fixes]
         guesses = start.guesses if snapshot.is_redundant else [CALIBRATED] * len(fixes)
@@ -82,8 +83,9 @@ def better_fix(settings: Settings, recent: Sequence[Epoch], held: Expectation) -
     """
     estimate, t, vague = held.estimate, recent[-1].t, held.vague_since < math.inf
     known_heading = estimate.covariance.item(5, 5) < tuning.WIDEST_YAW_VARIANCE
-    ranges = snapshots.within(recent, snapshots.WINDOW) if known_heading else []
-    ranges = ranges or snapshots.of_best_tag(recent)
+    lately = [epoch for epoch in recent if epoch.t >= held.since]  # since a jump, if there was one
+    ranges = snapshots.within(lately, snapshots.WINDOW) if known_heading else []
+    ranges = ranges or snapshots.of_best_tag(lately)
     if len(ranges) < 4:
         if vague and t - held.vague_since < snapshots.WINDOW:
             return Located(None)
@@ -223,9 +225,8 @@ class _Snapshot:
             if near is not None:
                 found = sorted(found, key=lambda fix: math.dist(fix.position, near))[:1]
             # A new filter must yet find how the place depends on the calibration.
-            found = [
-                _widened(fix, fit.covariance * (4.0 if near is None else 1.0)) for fix in found
-            ]
+            times = (4.0 if near is None else 1.0) * (self.settings.estimator in COUPLED)
+            found = [_widened(fix, times * fit.covariance) for fix in found]
             fixes, guesses = fixes + found, guesses + [fit.guess] * len(found)
             yield _MULTILATERATION_COST
         return self.start(fixes, guesses)

@@ -19,7 +19,7 @@ _KEPT = 120  # samples of each kind, which give the noise to a sixth
 _GAIN = 0.1  # per period, so that a few seconds count
 _FEWEST = 5
 _SLOW = 0.35  # s between a link's ranges, beyond which manoeuvres outweigh a good radio's noise
-_UNKNOWN = 0.3  # m, assumed of a radio until it has shown its noise
+_UNKNOWN = 0.3  # m, assumed of a slow radio until it has shown its noise
 _LARGEST = 2.0  # m: more is a wrong unit
 _TOLERATED = 1.3  # times the setting, which is within the error of this estimate
 _PERIOD = 0.5  # s
@@ -31,7 +31,8 @@ class RadioNoise(Snapshot):
         self._last: dict[Link, tuple[Observation, Observation | None]] = {}
         self._bends: tuple[float, ...] = ()
         self._misses: tuple[float, ...] = ()
-        self._gap = math.inf  # between the last two ranges of a link
+        self._first, self._count = math.inf, 0  # when it was first heard, and its ranges since
+        self._gap = 0.0  # between the last two ranges of a link
         self._due = -math.inf
 
     def after(self, ranges: Sequence[Observation], t: float) -> RadioNoise:
@@ -55,9 +56,12 @@ class RadioNoise(Snapshot):
             for a, b, c in triples.values()
         ]
         self._bends = (*self._bends, *bends)[-_KEPT:]
+        self._first, self._count = min(self._first, t), self._count + len(ranges)
         self._gap = gap or self._gap
         if t >= self._due or len(self._bends) < _KEPT:
-            found = self._estimate()
+            # Pairs of ranges in quick succession hide that a radio is slow.
+            slow = self._gap > _SLOW or t - self._first > _SLOW * max(self._count / 4, 1.0)
+            found = self._estimate() or _UNKNOWN * (slow and len(self._bends) < _FEWEST)
             settled = len(self._bends) == _KEPT and 0.5 * found < self.stddev < 2.0 * found
             self.stddev += (_GAIN if settled else 1.0) * (found - self.stddev)
             self._due = t + _PERIOD
@@ -67,7 +71,7 @@ class RadioNoise(Snapshot):
     def _estimate(self) -> float:
         kinds = (self._bends, self._misses) if self._gap > _SLOW else (self._bends,)
         bounds = [robust_stddev(kind) for kind in kinds if len(kind) >= _FEWEST]
-        return min(*bounds, _LARGEST) if bounds else _UNKNOWN
+        return min(*bounds, _LARGEST) if bounds else 0.0
 
     def compared(self, found: Sequence[Innovation]) -> RadioNoise:
         """With the innovations of the last ranges."""

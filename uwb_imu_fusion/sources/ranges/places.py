@@ -76,9 +76,11 @@ class Places(Snapshot):
         # An obstacle never shortens a range, and a lying IMU or wheel leaves them in agreement.
         short = min(residuals.values(), default=-math.inf) < -misfit
         suspect = short and (now is None or len(place.misfits(misfit)) >= 2)
-        if suspect and swaps.fitting_position(settings, ranges, misfit) is None:
-            fitting = swaps.fitting_swaps(settings, ranges, misfit)
-            place = place._replace(contradictory=True, swaps=fitting)
+        fitting = (
+            swaps.fitting_places(settings, ranges, misfit) if suspect or self._suspects else {}
+        )
+        if suspect and swaps.UNSWAPPED not in fitting:
+            place = place._replace(contradictory=True, swaps=list(fitting))
         self.visited = (*self.visited, place)[-_KEPT:]
         all_fit = not any(p.position is None or p.misfits(misfit) for p in self.visited[-LATEST:])
         found = None if all_fit else check_anchors(settings, self.visited, misfit)
@@ -91,8 +93,8 @@ class Places(Snapshot):
             ] or self._suspects
         elif all_fit:
             self._suspects = ()
-        rivals = [swaps.fitting_position(settings, ranges, misfit, pair) for pair in self._suspects]
-        distances = [math.dist(at[:2], now.position[:2]) for at in rivals if at and now]
+        rivals = [fitting[pair] for pair in self._suspects if pair in fitting]
+        distances = [math.dist(at[:2], now.position[:2]) for at in rivals if now]
         # It fades, since the two tracks part again after they have crossed.
         newest = LEAST_RIVAL_SHARE * max(distances, default=0.0) ** 2
         self.rival_variance = max(newest, 0.5 * self.rival_variance) if self._suspects else 0.0

@@ -149,7 +149,8 @@ def _check_calibration(
         yield (
             "anchor_offset",
             f"Ranges to anchor {name!r} are about {short:.1f} m shorter than the others allow, "
-            f"which no obstacle explains. If it was moved, measure it again. If it is another radio, {cure}.",
+            f"which no obstacle explains. If it was moved, measure it again. If it is "
+            f"another radio, {cure}.",
         )
 
 

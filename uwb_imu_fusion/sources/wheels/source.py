@@ -106,8 +106,9 @@ class Wheels(Source):
         return travel and WheelDriven(self.settings, travel)
 
     def measurements(self, now: Prediction) -> Iterator[Measurement]:
-        driven_by_another = not isinstance(now.motion, WheelDriven)
-        if self._mean and driven_by_another and now.knows_heading and not now.still:
+        if self._mean is None or isinstance(now.motion, WheelDriven) or now.still:
+            return
+        if now.knows_heading or not self._mean.velocity:  # a standstill needs no heading
             shown = WheelReading(now.t, self._speeds.shown, self._rates.shown.real)
             yield model.measurement(self.settings, self._mean, shown, now)
 
