@@ -75,9 +75,8 @@ class Observation:
     learnt: float = 0.0  # the part of the variance that the settings do not state
     returned: bool = False  # its anchor had been silent while others were heard
 
-    @property
-    def channel(self) -> Link:
-        return self.link
+
+Observation.channel = vars(Observation)["link"]  # type: ignore[attr-defined]  # a quick alias
 
 
 @dataclass(slots=True)

@@ -103,6 +103,7 @@ class AdaptiveRobustFilter(CoupledFilter):
         self._steps = steps
         variances, accepted, learnt = [], [], self._learnt_variance
         usual, gross = tuning.LEARNT_JITTER * learnt, tuning.GROSS_ERROR**2 + threshold * learnt
+        most = 0.5**2 * gross  # or a spell of wild ranges would pass for a rough path
         for seen, y, spread in zip(
             measured.model.observations, innovation.tolist(), HPH.diagonal().tolist(), strict=True
         ):
@@ -133,7 +134,7 @@ class AdaptiveRobustFilter(CoupledFilter):
                 if (step := 0.5 * (y - last) ** 2) >= 0.0:  # not NaN, as on a link's first range
                     clip = tuning.JITTER_CLIP * (seen.variance + jitter)
                     jitter += tuning.JITTER_GAIN * ((step if step < clip else clip) - jitter)
-                jitters[link] = (min(jitter, 0.5**2 * gross), y)
+                jitters[link] = (jitter if jitter < most else most, y)
         S = HPH.copy()
         S.ravel()[:: len(S) + 1] = variances
         return S, accepted

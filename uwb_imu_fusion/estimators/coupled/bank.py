@@ -58,7 +58,8 @@ class Bank(Estimator):
         if epoch.silence and speed > 0.5 * tuning.CRAWLING_SPEED:  # it may have turned unseen
             self._heading_untested = True
         self._driven += epoch.distance
-        if _shows_heading(epoch, leader, self._driven):
+        in_doubt = self._heading_untested or any(_needs_split(m.filter) for m in members)
+        if in_doubt and _shows_heading(epoch, leader, self._driven):
             only = epoch.motion is not None and not any(s.on_floor for s in epoch.inputs.values())
             members = [part for member in members for part in self._split(member, only)]
             if self._heading_untested and not epoch.silence:
@@ -149,7 +150,7 @@ class Bank(Estimator):
         """Spread a heading that one Gaussian cannot hold over the circle."""
         parent = member.filter
         variance = parent.unseen.yaw_variance + parent.belief.P[YAW, YAW]
-        if not parent.unseen.yaw_variance and variance < 2.0 * tuning.WIDEST_YAW_VARIANCE:
+        if not _needs_split(parent):
             return [member]
         room = tuning.MOST_HYPOTHESES // tuning.HEADINGS if parent.unseen.yaw_variance else 2
         wide = variance > tuning.WIDEST_YAW_VARIANCE and len(self._members) <= room
@@ -209,6 +210,11 @@ def _at_fixes(start: Start, make: Callable[[Fix, Guess], CoupledFilter]) -> list
         for fix, guess in pairs
         for k in [guesses.index(guess)]
     ]
+
+
+def _needs_split(one: CoupledFilter) -> bool:
+    too_wide = one.belief.P.item(YAW, YAW) >= 2.0 * tuning.WIDEST_YAW_VARIANCE
+    return bool(too_wide or one.unseen.yaw_variance)
 
 
 def _shows_heading(epoch: Epoch, leader: CoupledFilter, driven: float) -> bool:

@@ -37,10 +37,11 @@ class CoupledFilter(FilterCore):
     variance_factor = VarianceFactor()
     guessed: Collection[str] = ()  # the blocks whose priors set it apart from a rival
     reach = tuning.CALIBRATION_DISTANCE  # m, the length of a typical range
-    suspects_anchors = False
+    suspects_anchors = _is_lagging = False
     _latency: Latency | None = None  # of the most trusted source that locates
     _learnt_variance = 0.0  # that of the last ranges
     _located = _heading_shown = _blind = -math.inf  # when last
+    _revisions = 0
     _moved = 0.0  # s of measured motion
     _largest_error = 0.0  # of a source that does not locate, over its limit
     _anchor_heights: Sequence[float] = ()  # the lowest and the highest
@@ -193,11 +194,12 @@ class CoupledFilter(FilterCore):
     def lagging(self) -> CoupledFilter | None:
         """A twin whose source is later than one linearisation could find out."""
         state = self._latency and self.layout.index.get(self._latency.key)
-        if not state or self._moved or not learns_radio(self.settings):
+        if not (state and self._latency) or self._moved or not learns_radio(self.settings):
             return None
         twin, (lag, stddev) = self.twin(), tuning.RIVAL_LATENCY
         errors, variances = self.belief.errors.copy(), np.zeros(self.layout.size)
-        errors[state], variances[state] = -lag, stddev**2
+        errors[state], variances[state], twin._is_lagging = -lag, stddev**2, True
+        twin.layout = self.layout.with_prior(self._latency.key[0], tuning.WIDEST_LATENCY**2)
         twin.belief.renew(strapdown.coast(self.belief.state, lag), errors, variances)
         return twin
 
@@ -244,11 +246,14 @@ class CoupledFilter(FilterCore):
         speed, held = math.hypot(*self.belief.state.velocity), [*self.guessed, *unobservable]
         if self.motion.measured and speed > tuning.CRAWLING_SPEED:
             self._moved += tuning.PRIOR_PERIOD
-        if self._moved < tuning.SETTLING_TIME:
+        # An IMU alone shows a latency poorly, and one that lies would use it to move the pose.
+        measures_speed = any(source.on_floor for source in epoch.inputs.values())
+        if self._moved < tuning.SETTLING_TIME and (measures_speed or self._is_lagging):
             held += [block.name for block in self.layout.heavy_tailed if block.needs_motion]
-        self.layout = layout = priors.adapted(self.belief, self.layout, self.reach, held)
+        if self._revisions % 2 or self._moved < tuning.EVIDENCE_MEMORY:  # later they change slowly
+            self.layout = priors.adapted(self.belief, self.layout, self.reach, held)
         blocks = [b for source in heard if not source.locates for b in source.blocks if b.widest]
-        errors = layout.values(blocks, self.belief.errors)
+        errors = self.layout.values(blocks, self.belief.errors)
         sizes = [abs(errors.get(block.keys[0], 0.0)) / block.widest for block in blocks]
         self._largest_error = max(sizes, default=0.0) / tuning.SIGMAS
         # The anchors' shifts take up the paths' errors, and seem surer than they are.
@@ -266,7 +271,7 @@ class CoupledFilter(FilterCore):
         doubtful = self.variance_factor.unexplained > tuning.DOUBTFUL_VARIANCE_FACTOR
         self._blind = self.t if unobservable else self._blind
         self.suspects_anchors = doubtful and self.t - self._blind > self.settings.multipath_time
-        self._priors_due = self.t + tuning.PRIOR_PERIOD
+        self._priors_due, self._revisions = self.t + tuning.PRIOR_PERIOD, self._revisions + 1
 
     def _stamp(self) -> None:
         if self.belief.trail is not None:

@@ -70,8 +70,9 @@ class VarianceFactor(NamedTuple):
             tuning.LEAST_VARIANCE_FACTOR + (1.0 - tuning.LEAST_VARIANCE_FACTOR) * self.multipath
         )
         scale = 1.0 + share * (factor - 1.0)
-        covariance[:2] *= scale**0.5
-        covariance[:, :2] *= scale**0.5
+        rows, columns = covariance[:2], covariance[:, :2]
+        rows *= scale**0.5
+        columns *= scale**0.5
         excess = min(self.lasting, (self.lasting / tuning.USUAL_VARIANCE_FACTOR) ** 4) - 1.0
         if excess > 0.0:
             # Of n errors along lines of sight, each axis of the position takes up about 2 / n.

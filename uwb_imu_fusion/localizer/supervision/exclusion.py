@@ -57,6 +57,10 @@ class Exclusion(Snapshot):
         return [one for one in self.rivals if one.t == t and not one.is_on_trial]
 
     @property
+    def is_busy(self) -> bool:
+        return bool(self.rivals or self.is_testing or self.leader.excluded)
+
+    @property
     def is_undecided(self) -> bool:
         """Whether any rival does more than stand by."""
         leader = self.leader

@@ -125,7 +125,8 @@ class Monitor(Snapshot):
         for source in sources:
             if source.readings and (found := _of(source, estimator.innovations)):
                 limit = _residual_limit(source, before, epoch.dt)
-                if tested := [one for one in found if one.channel not in source.untested]:
+                skip = source.untested
+                if tested := [one for one in found if one.channel not in skip] if skip else found:
                     self._test(source, tested, estimator, limit)
                 if rejected := [one for one in found if not one.accepted]:
                     counters += source.counters(rejected)

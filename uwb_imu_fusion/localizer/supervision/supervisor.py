@@ -59,9 +59,10 @@ class Supervisor(Snapshot):
         # Does a source lie? Then the rival without it holds, and the others fail.
         if jumped or not leader.holds:
             exclusion.raise_alarm()
-        exclusion.step_rivals(recent, budget)
-        exclusion.choose_leader(recent[-1])
-        exclusion.start_trials(recent[-1])
+        if exclusion.is_busy:
+            exclusion.step_rivals(recent, budget)
+            exclusion.choose_leader(recent[-1])
+            exclusion.start_trials(recent[-1])
 
         # If neither has helped, what the filter has learnt is past saving.
         if not exclusion.is_testing:

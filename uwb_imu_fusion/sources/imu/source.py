@@ -64,7 +64,10 @@ class Imu(Source):
             abs(t) < LARGEST_STAMP and force < _LARGEST_ACCEL and math.hypot(*gyro) < _LARGEST_RATE
         ):
             return robot.skip("invalid_imu")
-        if type(accel) is not tuple or type(gyro) is not tuple:  # arrays, say
+        is_plain = type(accel) is tuple and type(gyro) is tuple
+        if is_plain and force and not robot.imu_mounting:
+            return (sample,)
+        if not is_plain:  # arrays, say
             accel, gyro, mag = floats(accel), floats(gyro), None if mag is None else floats(mag)
         if q := robot.imu_mounting:
             accel, gyro = rotations.rotate(q, accel), rotations.rotate(q, gyro)

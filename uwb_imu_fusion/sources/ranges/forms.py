@@ -46,8 +46,11 @@ def _from_rows(chunk: Columns) -> Iterator[RangeRound]:
 def rounds_by_tag(t: float, tags: Iterable[str], ranges: Iterable[Range]) -> Iterator[RangeRound]:
     """Ranges with one stamp, as one round for each tag."""
     rounds: dict[str, tuple[str, list[Range]]] = {}
+    last, members = None, list[Range]()
     for tag, measured in zip(tags, ranges, strict=True):
-        rounds.setdefault(canonical_id(tag), (tag, []))[1].append(measured)
+        if tag != last:
+            last, members = tag, rounds.setdefault(canonical_id(tag), (tag, []))[1]
+        members.append(measured)
     return (RangeRound(t, tuple(members), tag) for tag, members in rounds.values())
 
 

@@ -6,7 +6,6 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -100,6 +99,8 @@ class Ranges(Source):
         if t - self.heard > BLACKOUT:
             self._unbroken = t
         since, heard = self._unbroken, self._links
+        if min(heard.values(), default=t) >= t - tuning.LINK_MEMORY:
+            return ranges
         return [
             replace(seen, returned=True)
             if since < heard.get(seen.link, t) < t - tuning.LINK_MEMORY
@@ -237,9 +238,6 @@ def _thinned(ranges: Sequence[Observation]) -> Sequence[Observation]:
 
 
 def _median(own: list[Observation]) -> Observation:
-    middle = own[len(own) // 2]
-    t, distance = 0.5 * (own[0].t + own[-1].t), median([seen.range for seen in own])
-    link, variance = middle.link, middle.variance
-    return Observation(
-        t, link, middle.anchor, middle.arm, distance, variance, middle.bearing, len(own)
-    )
+    half, values = len(own) // 2, sorted([seen.range for seen in own])
+    t, distance, of = 0.5 * (own[0].t + own[-1].t), 0.5 * (values[half] + values[~half]), own[half]
+    return Observation(t, of.link, of.anchor, of.arm, distance, of.variance, of.bearing, len(own))
