@@ -41,9 +41,9 @@ class Cause(NamedTuple):
 
     def excuses(self) -> set[str]:
         """The warnings that accuse nothing sound while this fault is there."""
-        # A blocked path is also what a wrong anchor looks like until there is evidence.
-        alike = ("path_blocked", "anchors_disagree") if self.kind.startswith("anchor") else ()
-        return {*self.codes, *alike}
+        # A long or a short path is also what a wrong anchor looks like until there is evidence.
+        alike = ("path_blocked", "anchor_offset", "anchors_disagree")
+        return {*self.codes, *(alike if self.kind.startswith("anchor") else ())}
 
 
 @dataclass

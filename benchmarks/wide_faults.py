@@ -54,7 +54,7 @@ def wheel_scale_creeps(run: WideRun, rng: np.random.Generator) -> None:
     rows[:, 1:] *= 1.0 + _either_way(rng, 0.001, 0.008) * (rows[:, :1] - run.onset)
 
 
-@fault("ranges", "range_offset", "path_blocked", "anchor_moved")
+@fault("ranges", "range_offset", "anchor_offset", "path_blocked", "anchor_moved")
 def anchor_offset_steps(run: WideRun, rng: np.random.Generator) -> None:
     run.case.ranges[pick(run, rng)[0]][run.case.during(run.onset)] += _either_way(rng, 0.1, 0.8)
 

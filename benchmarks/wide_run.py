@@ -12,8 +12,8 @@ from uwb_imu_fusion import Settings
 from uwb_imu_fusion.samples import Sample
 
 POSITIONS = ("rejected_position", "position_stale", "position_disagrees")
-CLOCKS = ("range_latency", "position_latency", "different_clocks")
-RADIO = ("range_stale", "path_blocked", "range_offset", "range_noise")
+CLOCKS = ("range_latency", "position_latency", "wheel_latency", "different_clocks")
+RADIO = ("range_stale", "path_blocked", "range_offset", "anchor_offset", "range_noise")
 ANCHORS = ("anchor_moved", "anchors_swapped", "anchors_disagree", "anchors_mirrored")
 # As in the narrow campaign, `wheel_slips` accuses nothing, because sound wheels slip too.
 ACCUSING = {*IMU, *WHEELS, *POSITIONS, *CLOCKS, *RADIO, *ANCHORS} - {"wheel_slips"}

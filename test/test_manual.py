@@ -53,3 +53,8 @@ def test_every_warning_of_the_localizer_is_explained():
     for code in codes | skip_watch.wording(SOURCES).keys():
         fault, _, name = code.partition("_")
         assert f"`{code}`" in page or (f"`{fault}_NAME`" in page and f"`{name}`" in page), code
+
+
+def test_the_example_of_a_new_sensor_is_the_one_that_is_tested():
+    example = re.search(r"```python\n(.*?)```", text(ROOT / "docs" / "architecture.md"), re.DOTALL)
+    assert text(ROOT / "test" / "camera.py").endswith(example[1])
