@@ -136,7 +136,9 @@ def test_anchors_get_their_shift_states_beside_a_rival():
     places = [(0, 0), (5, -1), (10, 0), (11, 4), (10, 8), (5, 9), (0, 8), (-1, 4)]
     anchors = {str(k): Anchor((x, y, 3.0)) for k, (x, y) in enumerate(places)}
     case = simulated(duration=30.0, trajectory=DifferentialDrive(), anchors=anchors, imu=None)
-    run = replace(case, anchors=anchors | {"0": Anchor((-1.0, -1.0, 3.0))}).run()
+    errors = np.random.default_rng(0).normal(0.0, 0.4, (len(places), 2))
+    taped = {str(k): Anchor((x, y, 3.0)) for k, (x, y) in enumerate((places + errors).tolist())}
+    run = replace(case, anchors=taped).run()
     estimator = run.localizer._timeline.history.tracker().estimator
     assert estimator.side_unknown
     assert ("anchor shift 0", "x") in estimator.errors()[0]

@@ -109,3 +109,11 @@ def test_slow_steady_driving_is_not_rest(speed, rest):
     late = run.track.t > 1012.0
     assert run.track.velocity[late, 0].mean() == pytest.approx(speed, rel=0.15)
     assert run.between(1005.0).horizontal_error.max() < 0.15
+
+
+def test_a_stated_wheel_latency_is_taken_off():
+    case = simulated(duration=30.0, trajectory=DifferentialDrive(speed=0.8), wheels=WheelModel())
+    late = [replace(s, t=s.t + 0.3) if isinstance(s, WheelOdometry) else s for s in case.samples]
+    case = replace(case, samples=sorted(late, key=lambda sample: sample.t))
+    assert "wheel_latency" in case.warnings()
+    assert case.warnings(wheel_latency=0.3) == {}

@@ -43,11 +43,6 @@ def test_a_clock_that_is_off_either_way_is_learnt_and_named(kind, name, lag):
     assert case.warnings(**FLOOR).keys() - {"wheel_slips"} == {setting}
 
 
-def test_a_stated_wheel_latency_is_taken_off():
-    case = changed(drive(), WheelOdometry, lambda s: {"t": s.t + 0.3})
-    assert case.warnings(wheel_latency=0.3, **FLOOR) == {}
-
-
 def test_late_wheels_without_an_imu_do_not_make_the_pose_late():
     case = changed(drive(imu=None), WheelOdometry, lambda s: {"t": s.t + 0.2})
     assert case.run(**FLOOR).between(1020.0).horizontal_error.mean() < 0.5 * 0.2 * 0.8

@@ -60,6 +60,7 @@ UNSTATED_FIX_LATENCY = 0.3  # s: kits average their last few fixes
 FIX_YAW_STDDEV = 0.05  # rad, of a pose that states none
 
 # Wheels
+GRIP_TIME = 200.0  # s of correlation of the speed's scale, which follows the floor and the load
 WHEEL_TIMEOUT = 1.1  # s for which a reading holds, so that 1 Hz will do
 SKID_SHARE = 0.2  # of the yaw rate, as noise of one reading: wheels scrub in a turn
 SLIP_SHARE = 0.1  # of the speed, likewise, for the creep that lasts over a ramp or a sill

@@ -24,7 +24,7 @@ class Settings(MethodSettings):
 
     estimator: str = setting("arckf", "The filter.", choices=ESTIMATORS)
     update_period: float = setting(
-        0.095,
+        0.08,
         "Time between filter updates. Each range is still fused at its own stamp, and the output "
         "stays at the IMU rate.",
         "s",
@@ -111,7 +111,7 @@ class Settings(MethodSettings):
         0.05, "Constant error of each anchor's ranges. 0 leaves it out.", "m", (0, 10)
     )
     range_slope_stddev: float = setting(
-        0.05, "Change of the shared error per e-fold of distance. 0 leaves it out.", "m", (0, 10)
+        0.055, "Change of the shared error per e-fold of distance. 0 leaves it out.", "m", (0, 10)
     )
     multipath_stddev: float = setting(
         0.06, "Slowly varying error of each radio path. 0 leaves it out.", "m", (0, 10)

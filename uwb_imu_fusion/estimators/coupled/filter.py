@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from statistics import fmean
 
 import numpy as np
 
-from uwb_imu_fusion.estimators.coupled import aiding, priors, startup
-from uwb_imu_fusion.estimators.coupled.core import FilterCore
+from uwb_imu_fusion.estimators.coupled import aiding, startup
+from uwb_imu_fusion.estimators.coupled.learning import LearningFilter
 from uwb_imu_fusion.estimators.coupled.output import add_unseen_lag, output_covariance
 from uwb_imu_fusion.estimators.coupled.smoother import Stamp
-from uwb_imu_fusion.estimators.coupled.variance_factor import VarianceFactor
 from uwb_imu_fusion.estimators.interface import BiasTest
 from uwb_imu_fusion.models import strapdown, tuning
 from uwb_imu_fusion.models.epoch import IMU, Epoch, Input
@@ -29,21 +27,13 @@ from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 
 
-class CoupledFilter(FilterCore):
+class CoupledFilter(LearningFilter):
     """As it stands, an extended Kalman filter with a chi-square gate."""
 
     adaptive = False
     blocks: Sequence[StateBlock] = ()  # beyond those of the sources
-    variance_factor = VarianceFactor()
-    guessed: Collection[str] = ()  # the blocks whose priors set it apart from a rival
-    reach = tuning.CALIBRATION_DISTANCE  # m, the length of a typical range
-    suspects_anchors = _is_lagging = False
     _latency: Latency | None = None  # of the most trusted source that locates
-    _learnt_variance = 0.0  # that of the last ranges
-    _located = _heading_shown = _blind = -math.inf  # when last
-    _revisions = 0
-    _moved = 0.0  # s of measured motion
-    _largest_error = 0.0  # of a source that does not locate, over its limit
+    _located = _heading_shown = -math.inf  # when last
     _anchor_heights: Sequence[float] = ()  # the lowest and the highest
 
     def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess = NO_GUESS) -> None:
@@ -87,7 +77,8 @@ class CoupledFilter(FilterCore):
             for constraint in limits:
                 self._fuse(constraint)
         if self._located >= self._priors_due:
-            self._revise_priors(epoch, heard)
+            self._revise(epoch, heard)
+            self._priors_due = self.t + tuning.PRIOR_PERIOD
         self._stamp()
 
     def covariance(self) -> Array:
@@ -157,11 +148,9 @@ class CoupledFilter(FilterCore):
         twin._outlying, twin._bias_sums, twin._largest_error = frozenset(), {}, 0.0
         states = [state for source in unlearnt for state in self.layout.states_of(source)]
         startup.admit_fault(twin.belief, self.settings, IMU in unlearnt)
-        for block in self.layout.heavy_tailed if challenged else ():
-            if (
-                block.needs_motion
-            ):  # a wrong latency makes sound sensors fail, so it is learnt afresh
-                twin._moved = 0.0
+        if challenged:  # a wrong latency makes sound sensors fail, so it is learnt afresh
+            twin._moved = 0.0
+            for block in (block for block in self.layout.heavy_tailed if block.needs_motion):
                 twin.layout = twin.layout.with_prior(block.name, block.widest**2)
                 states += self.layout.indices(block.keys)
         startup.forget(twin.belief, twin.layout, states)
@@ -209,13 +198,7 @@ class CoupledFilter(FilterCore):
         startup.admit_misplaced(twin.belief, self.layout)
         return twin
 
-    # What the filters do differently
-
-    def _jitter(self) -> float:
-        """The variance that the paths show beyond the settings, on average."""
-        return self._learnt_variance
-
-    # What they share
+    # The steps of an epoch
 
     def _motion_model(self, heard: Sequence[Input], dt: float) -> MotionModel:
         motion = None
@@ -238,40 +221,6 @@ class CoupledFilter(FilterCore):
             known = [source for source in epoch.inputs.values() if source.name in blocks]
             self._paths = {source.name: source.paths for source in known}
             self._latency = next((s.latency for s in known if s.locates and s.latency), None)
-
-    def _revise_priors(self, epoch: Epoch, heard: Sequence[Input]) -> None:
-        if ranges := epoch.ranges:
-            self.reach += 0.5 * (max(fmean([seen.range for seen in ranges]), 1.0) - self.reach)
-        unobservable = [name for source in heard for name in source.unobservable(self)]
-        speed, held = math.hypot(*self.belief.state.velocity), [*self.guessed, *unobservable]
-        if self.motion.measured and speed > tuning.CRAWLING_SPEED:
-            self._moved += tuning.PRIOR_PERIOD
-        # An IMU alone shows a latency poorly, and one that lies would use it to move the pose.
-        measures_speed = any(source.on_floor for source in epoch.inputs.values())
-        if self._moved < tuning.SETTLING_TIME and (measures_speed or self._is_lagging):
-            held += [block.name for block in self.layout.heavy_tailed if block.needs_motion]
-        if self._revisions % 2 or self._moved < tuning.EVIDENCE_MEMORY:  # later they change slowly
-            self.layout = priors.adapted(self.belief, self.layout, self.reach, held)
-        blocks = [b for source in heard if not source.locates for b in source.blocks if b.widest]
-        errors = self.layout.values(blocks, self.belief.errors)
-        sizes = [abs(errors.get(block.keys[0], 0.0)) / block.widest for block in blocks]
-        self._largest_error = max(sizes, default=0.0) / tuning.SIGMAS
-        # The anchors' shifts take up the paths' errors, and seem surer than they are.
-        least = tuning.MISPLACED_VARIANCE_FACTOR * self.doubts_anchors
-        driven = speed * tuning.PRIOR_PERIOD * (not unobservable)
-        self.variance_factor = self.variance_factor.revised(
-            self.settings,
-            self.layout,
-            self.belief,
-            self._jitter(),
-            self._learnt_variance,
-            least,
-            driven,
-        )
-        doubtful = self.variance_factor.unexplained > tuning.DOUBTFUL_VARIANCE_FACTOR
-        self._blind = self.t if unobservable else self._blind
-        self.suspects_anchors = doubtful and self.t - self._blind > self.settings.multipath_time
-        self._priors_due, self._revisions = self.t + tuning.PRIOR_PERIOD, self._revisions + 1
 
     def _stamp(self) -> None:
         if self.belief.trail is not None:

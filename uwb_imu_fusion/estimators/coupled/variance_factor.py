@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uwb_imu_fusion.estimators.coupled.kalman import Belief
+from uwb_imu_fusion.estimators.coupled.core import FilterCore
 from uwb_imu_fusion.models import tuning
-from uwb_imu_fusion.models.layout import Layout
 from uwb_imu_fusion.models.range_errors import MULTIPATH, links_of, own_keys
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import Settings, learns_radio
@@ -25,17 +24,9 @@ class VarianceFactor(NamedTuple):
     multipath: float = 1.0  # of the part that changes from place to place
     links: int = 1
 
-    def revised(
-        self,
-        settings: Settings,
-        layout: Layout,
-        belief: Belief,
-        jitter: float,
-        noise: float,
-        least: float,
-        driven: float,
-    ) -> VarianceFactor:
+    def revised(self, of: FilterCore, jitter: float, noise: float, driven: float) -> VarianceFactor:
         """`jitter` and `noise` are what the paths and the radio add to the settings' variance."""
+        settings, layout, belief = of.settings, of.layout, of.belief
         links, paths = links_of(layout), layout.slices.get(MULTIPATH)
         if not (paths and learns_radio(settings)):
             return VarianceFactor()
@@ -52,6 +43,8 @@ class VarianceFactor(NamedTuple):
         short = fmean([min(error - mean, 0.0) ** 2 for error in own])  # which no obstacle causes
         # Only new places can show that the paths are better than assumed.
         by_place = min(up * driven / settings.multipath_distance, down)
+        # The anchors' shifts take up the paths' errors, and seem surer than they are.
+        least = tuning.MISPLACED_VARIANCE_FACTOR * of.doubts_anchors
         return VarianceFactor(
             _followed(self.lasting, max(variance / usual, least), down, up),
             _followed(

@@ -44,7 +44,9 @@ TIME_SHIFT: Key = ("wheel time shift",)  # against the IMU
 STRAFE: Key = ("wheel strafe",)
 
 BLOCKS = tuple(
-    StateBlock([key], usual, tuning.OFFSET_TIME, widest=widest)
+    StateBlock(
+        [key], usual, tuning.GRIP_TIME if key is SPEED else tuning.OFFSET_TIME, widest=widest
+    )
     for key, (usual, widest) in (
         (SPEED, tuning.WHEEL_SPEED_STDDEVS),
         (TURN, tuning.WHEEL_TURN_STDDEVS),
