@@ -66,12 +66,17 @@ def shift_keys(anchor: str) -> list[Key]:
     return [(f"anchor shift {anchor}", axis) for axis in "xyz"]
 
 
+def step_key(anchor: str) -> Key:
+    """A change of its offset, which is no evidence against the anchors file."""
+    return (f"anchor step {anchor}",)
+
+
 def own_keys(link: Link) -> list[Key]:
     return [("anchor", link[1]), (MULTIPATH, *link)]
 
 
 def _offset_keys(link: Link) -> list[Key]:
-    return [("tag", link[0]), *own_keys(link)]
+    return [("tag", link[0]), step_key(link[1]), *own_keys(link)]
 
 
 @dataclass(slots=True)
@@ -127,7 +132,7 @@ def shared_error(errors: Errors, distance: float) -> float:
 
 def calibrated(errors: Errors, seen: Observation) -> Observation:
     """The range less its lasting errors."""
-    distance = seen.range - sum(errors.get(key, 0.0) for key in _offset_keys(seen.link)[:2])
+    distance = seen.range - sum(errors.get(key, 0.0) for key in _offset_keys(seen.link)[:-1])
     distance -= errors.get(SLOPE, 0.0) * _by_slope(distance)
     return replace(seen, range=distance / max(1.0 + errors.get(SCALE, 0.0), 0.5))
 

@@ -18,7 +18,7 @@ from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.epoch import Epoch, Link, Observation
 from uwb_imu_fusion.models.interface import Measurement
 from uwb_imu_fusion.models.layout import Key, Layout, StateBlock
-from uwb_imu_fusion.models.range_errors import MULTIPATH, RangeModel, links_of
+from uwb_imu_fusion.models.range_errors import MULTIPATH, RangeModel, links_of, step_key
 from uwb_imu_fusion.models.start import Guess, Start
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
@@ -26,6 +26,7 @@ from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 _EXCESS_SLOPE: Key = ("excess slope",)  # by how much EXCESS_PER_JITTER is off on this site
+_MOST_STEPS = 4  # anchors whose radios have changed
 
 
 class AdaptiveRobustFilter(CoupledFilter):
@@ -66,9 +67,10 @@ class AdaptiveRobustFilter(CoupledFilter):
         self._steps = ()
         per_jitter = tuning.EXCESS_PER_JITTER + self.belief.errors.item(slope)
         renewed, usual = 1.0 - decay * decay, 2.0 * self.settings.multipath_stddev
+        checked = self.t - self._blind > tuning.LINK_MEMORY  # or a wrong pose would stay as well
         paths = zip(self._jitters.values(), errors[first:].tolist(), strict=False)
         for state, ((jitter, _), excess) in enumerate(paths, first):
-            if excess > usual:  # an obstacle stays, so what it adds must not decay into the pose
+            if excess > usual and checked:  # an obstacle stays, so it must not decay into the pose
                 lasting = min(excess - usual, tuning.GROSS_ERROR)
                 variances[state] += tuning.LASTING_EXCESS * lasting**2 * renewed
             if jitter > shared:  # a path that jitters wanders by as much
@@ -128,7 +130,7 @@ class AdaptiveRobustFilter(CoupledFilter):
                 if excess > 0.0:
                     steps.append(((MULTIPATH, *link), tuning.STEP_SHARE * min(-y, excess) ** 2))
                 if seen.returned and -y < tuning.SIGMAS * tuning.WIDEST_TAG_OFFSET:
-                    steps.append((("anchor", link[1]), y * y))  # it may be another radio
+                    steps.append((self._with_step(link[1], y), y * y))
             variances.append(spread + noise)
             if y * y < gross or y * y < tuning.JITTER_CLIP * jitter:
                 if (step := 0.5 * (y - last) ** 2) >= 0.0:  # not NaN, as on a link's first range
@@ -138,6 +140,17 @@ class AdaptiveRobustFilter(CoupledFilter):
         S = HPH.copy()
         S.ravel()[:: len(S) + 1] = variances
         return S, accepted
+
+    def _with_step(self, anchor: str, size: float) -> Key:
+        """An anchor that comes back may be another radio. Gives the state for that change."""
+        key, (slope, *steps) = step_key(anchor), self.blocks
+        if key not in self.layout.index:
+            self.blocks = (
+                slope,
+                *steps[1 - _MOST_STEPS :],
+                StateBlock([key], -size, tuning.OFFSET_TIME),
+            )
+        return key
 
     def _passes_gate(self, seen: Observation, y: float, distance: float) -> bool:
         """Obstacles tend to stay, so a blocked path must plainly fit, or shed half its excess."""

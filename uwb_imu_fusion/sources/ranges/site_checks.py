@@ -9,7 +9,13 @@ from statistics import median
 import numpy as np
 
 from uwb_imu_fusion.models.epoch import RANGE
-from uwb_imu_fusion.models.range_errors import SCALE, TIME_SHIFT, mean_offset, shared_error
+from uwb_imu_fusion.models.range_errors import (
+    SCALE,
+    TIME_SHIFT,
+    mean_offset,
+    shared_error,
+    step_key,
+)
 from uwb_imu_fusion.ranging.multilateration import multilaterate
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import learns_radio
@@ -142,10 +148,12 @@ def _check_calibration(
             f"All ranges are about {size} too {'long' if offset > 0 else 'short'}, which the "
             f"filter must learn at each start: {cure}.{hint}",
         )
-    own = {one.anchor: errors.get(("anchor", one.anchor), 0.0) for one in statuses}
+    names = (status.anchor for status in statuses)
+    own = {a: errors.get(("anchor", a), 0.0) + errors.get(step_key(a), 0.0) for a in names}
     name = min(own, key=own.__getitem__)
     short = median(own.values()) - own[name]
-    if len(own) > 3 and short > max(0.75 * misfit, SETTLED * stddevs.get(("anchor", name), 0.0)):
+    unsure = max(stddevs.get(key, 0.0) for key in (("anchor", name), step_key(name)))
+    if len(own) > 3 and short > max(0.75 * misfit, SETTLED * unsure):
         yield (
             "anchor_offset",
             f"Ranges to anchor {name!r} are about {short:.1f} m shorter than the others allow, "
