@@ -77,10 +77,10 @@ class Estimator(Snapshot):
         last.position = (x + vx * dt, y + vy * dt, z + vz * dt)
         return last
 
-    def loosened(self: E, unlearnt: Collection[str], challenged: bool) -> E:
+    def loosened(self: E, reset: Collection[str], with_rivals: bool) -> E:
         """A twin that allows for what a fault may have done, and forgets these sources' errors.
 
-        If it is `challenged`, other headings and latencies are tried too.
+        If `with_rivals` is set, other headings and latencies are tried too.
         """
         return self
 

@@ -37,7 +37,7 @@ class Expectation(NamedTuple):
     estimate: Estimate
     errors: Errors
     since: float  # when the doubt began
-    vague_since: float  # when readings came back after a blackout that left it vague, or infinite
+    drifted_since: float  # when readings came after it had drifted far, or infinite
     contradicted: bool  # by readings that no obstacle explains
     given: bool  # it rests on a pose from the user, which nothing has checked
 
@@ -64,7 +64,7 @@ class Source(Input):
     discredited = False  # it cannot be the judge of other sensors
     objection = ""  # a reason to start the filter again, with its cure
     turn: float | None = None  # rad about the way up, in this epoch
-    exercise = 0.0  # log-odds that it earns if this epoch, which would expose a fault, shows none
+    excitation = 0.0  # log-odds that it earns if this epoch, which would expose a fault, shows none
     moves = False  # so the robot is not at rest
     quiet_since = math.inf  # it has felt neither turning nor a change of speed
 
@@ -117,7 +117,7 @@ class Source(Input):
         yield 0.0
         if (start := self.locate(recent)) is None:
             return Located(None)
-        if held is None or held.vague_since < math.inf or held.contradicted:
+        if held is None or held.drifted_since < math.inf or held.contradicted:
             return Located(start)
         fix, estimate = start.fixes[0], held.estimate
         antenna = np.add(estimate.position, rotations.rotate(estimate.orientation, start.arm))

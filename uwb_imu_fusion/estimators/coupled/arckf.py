@@ -31,7 +31,9 @@ _MOST_STEPS = 4  # anchors whose radios have changed
 
 class AdaptiveRobustFilter(CoupledFilter):
     adaptive = True
-    blocks = (StateBlock([_EXCESS_SLOPE], tuning.EXCESS_PER_JITTER_STDDEV, tuning.OFFSET_TIME),)
+    blocks: Sequence[StateBlock] = (
+        StateBlock([_EXCESS_SLOPE], tuning.EXCESS_PER_JITTER_STDDEV, tuning.OFFSET_TIME),
+    )
     _steps: Sequence[tuple[Key, float]] = ()  # in m²: an obstacle or a radio may have come or gone
 
     def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess) -> None:
@@ -143,7 +145,7 @@ class AdaptiveRobustFilter(CoupledFilter):
 
     def _with_step(self, anchor: str, size: float) -> Key:
         """An anchor that comes back may be another radio. Gives the state for that change."""
-        key, (slope, *steps) = step_key(anchor), self.blocks
+        key, slope, steps = step_key(anchor), self.blocks[0], self.blocks[1:]
         if key not in self.layout.index:
             self.blocks = (
                 slope,

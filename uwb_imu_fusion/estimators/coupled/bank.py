@@ -75,12 +75,12 @@ class Bank(Estimator):
         self._heading_untested = True
         self._publish()
 
-    def loosened(self, unlearnt: Collection[str], challenged: bool) -> Bank:
+    def loosened(self, reset: Collection[str], with_rivals: bool) -> Bank:
         twin = self.alone()
         twin._members = [
-            m._replace(filter=m.filter.loosened(unlearnt, challenged)) for m in twin._members
+            m._replace(filter=m.filter.loosened(reset, with_rivals)) for m in twin._members
         ]
-        twin._heading_untested, twin._is_alone = self._heading_untested or challenged, False
+        twin._heading_untested, twin._is_alone = self._heading_untested or with_rivals, False
         return twin
 
     def alone(self) -> Bank:

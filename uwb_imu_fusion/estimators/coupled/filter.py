@@ -143,12 +143,12 @@ class CoupledFilter(LearningFilter):
         twin.belief = self.belief.copy()
         return twin
 
-    def loosened(self, unlearnt: Collection[str], challenged: bool) -> CoupledFilter:
+    def loosened(self, reset: Collection[str], with_rivals: bool) -> CoupledFilter:
         twin = self.twin()
         twin._outlying, twin._bias_sums, twin._largest_error = frozenset(), {}, 0.0
-        states = [state for source in unlearnt for state in self.layout.states_of(source)]
-        startup.admit_fault(twin.belief, self.settings, IMU in unlearnt)
-        if challenged:  # a wrong latency makes sound sensors fail, so it is learnt afresh
+        states = [state for source in reset for state in self.layout.states_of(source)]
+        startup.admit_fault(twin.belief, self.settings, IMU in reset)
+        if with_rivals:  # a wrong latency makes sound sensors fail, so it is learnt afresh
             twin._moved = 0.0
             for block in (block for block in self.layout.heavy_tailed if block.needs_motion):
                 twin.layout = twin.layout.with_prior(block.name, block.widest**2)

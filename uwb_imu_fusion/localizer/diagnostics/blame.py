@@ -75,7 +75,7 @@ def check_excluded(tracker: Tracker, path: Path, report: Report) -> Iterator[Fin
     leader, reference = exclusion.leader, report.reference
     tests = leader.monitor.of_reference
     repeated = any(failures.times > 1 for failures in exclusion.failures.values())
-    if tests.is_outvoted or exclusion.is_testing:
+    if tests.rejects_too_many or exclusion.is_testing:
         return
     others = (rival.excluded for rival in exclusion.trusted_rivals)
     equal = next((names for names in others if len(names) == len(report.excluded)), None)

@@ -24,7 +24,7 @@ from uwb_imu_fusion.sources.interface import sources_of
 
 REWIND = 4.0  # s, at most. There is a checkpoint for each second
 _TRUST_LOG_ODDS = 3.0  # against each suspect, over the one before it
-_TRIAL = 3.0  # s, doubled with each further failure
+_TRIAL = 3.0  # s, doubled with each further failure, unless a trial only met the same fault again
 _MOST_DOUBLINGS = 3
 _FORGIVEN = 60.0  # s for which a solution must hold, before its failures no longer count
 
@@ -54,7 +54,7 @@ class Exclusion(Snapshot):
     def trusted_rivals(self) -> list[Solution]:
         """Those that have held up to the present, and are not on trial."""
         t = self.leader.t
-        return [one for one in self.rivals if one.t == t and not one.is_on_trial]
+        return [one for one in self.rivals if one.t == t and not one.began_as_trial]
 
     @property
     def is_busy(self) -> bool:
@@ -83,15 +83,17 @@ class Exclusion(Snapshot):
         self.leader, self.is_testing = leader.suspected(), True
         locating = {source.name for source in leader.used if source.locates}
         others = [source.name for source in reversed(leader.used) if source.name != reference.name]
-        suspects = [(set(others), 0.5 * REWIND)] * (len(others) > 1)  # a quick second opinion
-        suspects += [({name}, REWIND) for name in others + [reference.name] * (len(locating) > 1)]
-        self.rivals = rivals = [rival for rival in self.rivals if not rival.is_on_trial]
+        singles = [*others, reference.name] if len(locating) > 1 else others
+        suspects = [({name}, REWIND) for name in singles]
+        if len(others) > 1:  # the reference alone comes first, since it catches up soonest
+            suspects.insert(0, (set(others), 0.5 * REWIND))
+        self.rivals = rivals = [rival for rival in self.rivals if not rival.began_as_trial]
         for names, rewind in suspects:
             if all(rival.excluded != leader.excluded | names for rival in rivals):
                 start = next((c for c in self._checkpoints if leader.t - c.t <= rewind), leader)
-                # A false position has been the measure of the other sources' errors.
-                unlearnt = locating - names if names & locating else ()
-                rivals.append(start.without(leader.excluded | names, unlearnt))
+                # The other sources' errors were estimated against a false position.
+                reset = locating - names if names & locating else ()
+                rivals.append(start.without(leader.excluded | names, reset))
                 rivals[-1].score -= _TRUST_LOG_ODDS * len(rivals)
 
     def step_rivals(self, recent: Sequence[Epoch], budget: Budget) -> None:
@@ -99,16 +101,16 @@ class Exclusion(Snapshot):
         kept = []
         for rival in self.rivals:
             done = bisect_right(recent, rival.t, key=attrgetter("t"))
-            while 0 < done < len(recent) and budget.left > 0.0 and self._holds(rival):
+            while 0 < done < len(recent) and budget.left > 0.0 and self._is_consistent(rival):
                 done += 1
                 rival = rival.step(recent[:done])
                 budget.left -= rival.estimator.work
-            if done and self._holds(rival):
+            if done and self._is_consistent(rival):
                 kept.append(rival)
-            elif rival.is_on_trial:
+            elif rival.began_as_trial:
                 self._note_failure(rival)
         self.rivals = kept
-        self.is_testing &= any(not (one.is_on_trial or self._is_tested(one)) for one in kept)
+        self.is_testing &= any(not (one.began_as_trial or self._is_tested(one)) for one in kept)
 
     def choose_leader(self, epoch: Epoch) -> None:
         old = self.leader
@@ -127,9 +129,9 @@ class Exclusion(Snapshot):
                 self._on_trial(old, old.excluded, epoch) if old.is_suspect else old.standing_by()
             )
             self.rivals = [*(rival for rival in self.rivals if rival is not leader), ousted]
-            if leader.is_on_trial:
+            if leader.began_as_trial:
                 leader.score = old.score
-        self.rivals = sorted(filter(self._is_needed, self.rivals), key=attrgetter("is_on_trial"))
+        self.rivals = sorted(filter(self._is_needed, self.rivals), key=attrgetter("began_as_trial"))
 
     def start_trials(self, epoch: Epoch) -> None:
         leader, running = self.leader, {rival.excluded for rival in self.rivals}
@@ -144,12 +146,14 @@ class Exclusion(Snapshot):
         self.leader, self._checkpoints = leader, (leader,)
 
     def _is_tested(self, rival: Solution) -> bool:
-        return rival.t == self.leader.t and (rival.is_on_trial or rival.t - rival.since >= 1.0)
+        return rival.t == self.leader.t and (rival.began_as_trial or rival.t - rival.since >= 1.0)
 
-    def _holds(self, rival: Solution) -> bool:
+    def _is_consistent(self, rival: Solution) -> bool:
         """Nor may it have lost the readings that the leader follows, as after a jump."""
         ours, theirs = self.leader.monitor.of_reference, rival.monitor.of_reference
-        return rival.holds and not (theirs.is_outvoted and theirs.rejected > 2.0 * ours.rejected)
+        return rival.is_consistent and not (
+            theirs.rejects_too_many and theirs.rejected > 2.0 * ours.rejected
+        )
 
     def _on_trial(self, start: Solution, excluded: Sources, epoch: Epoch) -> Solution:
         """Any sensor's errors may have been learnt wrongly, or have changed: that is no lie."""
@@ -161,7 +165,7 @@ class Exclusion(Snapshot):
         return trial
 
     def _may_lead(self, rival: Solution) -> bool:
-        if not rival.is_on_trial:
+        if not rival.began_as_trial:
             return True
         if self.leader.monitor.is_blacked_out(rival.t):  # an excluded sensor is better than none
             lacking = not any(source.drives for source in self.leader.used)
@@ -197,9 +201,3 @@ class Exclusion(Snapshot):
         goes_on = solution is not self.leader and solution.t - solution.since < _TRIAL and count > 1
         failures = Failures(1 if forgiven else count + (not goes_on), solution.t)
         self.failures = {**self.failures, solution.excluded: failures}
-
-
-def _are_apart(a: Solution, b: Solution) -> bool:
-    """Solution separation: by more than their own errors explain."""
-    variance = a.estimate.covariance[:2, :2].trace() + b.estimate.covariance[:2, :2].trace()
-    return math.dist(a.estimate.position[:2], b.estimate.position[:2]) > 2.0 * math.sqrt(variance)

@@ -19,8 +19,8 @@ from uwb_imu_fusion.snapshot import Snapshot
 from uwb_imu_fusion.sources.interface import BLACKOUT, Source
 
 MEMORY = 5.0  # s after which a silent source's tests no longer count
-_OUTVOTED = 0.5  # the rejection ratio at which the position is in question
-_SHUT_OUT = 0.7  # the one that raises the alarm, where outliers come in bursts on either side
+_TOO_MANY = 0.5  # the rejection ratio at which the position is in question
+_ALARMING = 0.7  # the one that raises the alarm, where outliers come in bursts on either side
 _OUTLIER = 4.0  # standard deviations of a residual, beyond which it counts as rejected
 _ABSURD = 8.0  # m, which is an outlier whatever the estimator claims
 _PATH_VARIANCE = 0.15**2  # m², of the errors of a clear path that is not calibrated
@@ -36,7 +36,7 @@ class SourceTests(Snapshot):
     t = -math.inf  # of the last innovations
     rejected = 0.0  # the share of them, lately
     short = 0.0  # the share that were rejected as too short, which no obstacle explains
-    shut_out = 0.0  # above 1, too many are rejected to put that down to outliers and obstacles
+    rejection = 0.0  # above 1, too many are rejected to put that down to outliers and obstacles
     bias = 0.0  # above 1, those that pass are biased
     bias_checked = -math.inf
     usual = 1.0  # the statistic of a bias, on average
@@ -50,10 +50,10 @@ class SourceTests(Snapshot):
             share = min(source.heard - self.t, 2.0 * source.gap, _SLIP_TIME) / _SLIP_TIME
         self.t = source.heard
         self.rejected += share * (len(rejected) / count - self.rejected)
-        self.shut_out = self.rejected / _SHUT_OUT
+        self.rejection = self.rejected / _ALARMING
         if source.one_sided:
             self.short += share * (sum([r < 0.0 for r in rejected]) / count - self.short)
-            self.shut_out = min(self.rejected, 4 * self.short) / _OUTVOTED
+            self.rejection = min(self.rejected, 4 * self.short) / _TOO_MANY
 
     def note_bias(self, source: Source, test: BiasTest, is_reference: bool) -> None:
         typical = min(test.shift if test.path is None else test.path, 3.0 * self.usual + 1.0)
@@ -67,13 +67,13 @@ class SourceTests(Snapshot):
             self.bias = max(self.bias, test.errors / _SHIFT_LIMIT)
 
     @property
-    def is_outvoted(self) -> bool:
+    def rejects_too_many(self) -> bool:
         """Obstacles can lengthen many ranges at once, so a short one counts threefold."""
-        return self.rejected + 2.0 * self.short > _OUTVOTED or self.is_contradicted
+        return self.rejected + 2.0 * self.short > _TOO_MANY or self.is_contradicted
 
     @property
     def is_contradicted(self) -> bool:
-        return self.shut_out > 1.0 or self.short > _OUTVOTED / 4
+        return self.rejection > 1.0 or self.short > _TOO_MANY / 4
 
 
 _UNTESTED = SourceTests()
@@ -86,7 +86,7 @@ class Monitor(Snapshot):
         self.accepted = t  # when a reading of the position was last fused
         self.fixed = t  # when enough different ones were to give a position, as from 2 or 3 anchors
         self.alarm = 0.0  # above 1, the sources contradict each other
-        self.shut_out_for = 0.0  # s, of the reference's readings
+        self.rejecting_for = 0.0  # s, of the reference's readings
         self._channels: Mapping[str, float] = {}  # the last that were fused, and when
 
     def cleared(self, t: float) -> Monitor:
@@ -130,13 +130,13 @@ class Monitor(Snapshot):
                     self._test(source, tested, estimator, limit)
                 if rejected := [one for one in found if not one.accepted]:
                     counters += source.counters(rejected)
-        bias, dissent, shut_out = estimator.implausibility, 0.0, 0.0
+        bias, dissent, rejection = estimator.implausibility, 0.0, 0.0
         for source in sources:
             if (tests := self.tests.get(source.name)) and t - tests.t < MEMORY:
-                bias, shut_out = max(bias, tests.bias), max(shut_out, tests.shut_out)
-                dissent = dissent if source.locates else max(dissent, tests.shut_out)
+                bias, rejection = max(bias, tests.bias), max(rejection, tests.rejection)
+                dissent = dissent if source.locates else max(dissent, tests.rejection)
         # Wheels that object too are a second vote against the IMU, so less evidence will do.
-        self.alarm = max(bias * (1.0 + dissent), shut_out)
+        self.alarm = max(bias * (1.0 + dissent), rejection)
         return counters
 
     def _test(
@@ -148,7 +148,7 @@ class Monitor(Snapshot):
         if source.locates and source.heard - tests.bias_checked > _BIAS_PERIOD * (tests.bias < 0.1):
             tests.note_bias(source, estimator.bias_test(source.name), source is self.reference)
         if source is self.reference:
-            self.shut_out_for = self.shut_out_for + pause if tests.shut_out > 1.0 else 0.0
+            self.rejecting_for = self.rejecting_for + pause if tests.rejection > 1.0 else 0.0
         if source.locates or source.part_of:
             fused = [
                 one.channel[-1] for one in found if one.accepted and abs(one.residual) <= limit

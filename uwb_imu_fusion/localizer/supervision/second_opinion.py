@@ -35,13 +35,13 @@ class SecondOpinion(Snapshot):
     ) -> Start | None:
         """`given` says that the leader rests on a pose from the user."""
         t, source, tests = leader.t, leader.monitor.reference, leader.monitor.of_reference
-        if not (given or tests.is_outvoted or leader.vague_since < math.inf):
+        if not (given or tests.rejects_too_many or leader.drifted_since < math.inf):
             self._search, self._since = None, t
             return None
         if self._search is None:
             if not (source and source.heard == t >= self._due and leader.estimator.follows_ranges):
                 return None
-            errors, since = leader.estimator.errors()[0], leader.vague_since
+            errors, since = leader.estimator.errors()[0], leader.drifted_since
             held = Expectation(
                 leader.estimate, errors, self._since, since, tests.is_contradicted, given
             )
@@ -58,7 +58,9 @@ class SecondOpinion(Snapshot):
             self._rival = (t, found.doubt)
         if found.start is None:
             return None
-        soon = t - self.moved < MEMORY + 10 * leader.monitor.gap and leader.vague_since == math.inf
+        soon = (
+            t - self.moved < MEMORY + 10 * leader.monitor.gap and leader.drifted_since == math.inf
+        )
         self.moved, self.moves = t, self.moves + 1 if soon else 1
         return _carried_on(found.start, then, leader.estimate)
 

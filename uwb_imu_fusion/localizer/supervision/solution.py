@@ -22,7 +22,7 @@ from uwb_imu_fusion.sources.interface import BLACKOUT, Source, sources_of
 Sources = frozenset[str]
 
 _BIAS_COST = 10.0  # log-odds a second, at the limit of the test
-_VAGUE = 0.5  # m of drift, at which a single range is no longer checked by the gate
+_LARGEST_DRIFT = 0.5  # m of drift, at which a single range is no longer checked by the gate
 _ABSURD_INPUT = "check the sensors' units"
 
 
@@ -34,7 +34,7 @@ class Solution(Snapshot):
     lacks_reference = False  # it excludes the most trusted source that locates
     trial_end = -math.inf  # until when it must hold, before it may lead
     score = 0.0  # log-odds: the tests that it has passed lately, less the bias that it has shown
-    vague_since = math.inf  # when readings came back after a blackout that left it vague
+    drifted_since = math.inf  # when readings came, although it had drifted far since its last fix
     events: Sequence[str] = ()  # of the last epoch, to be counted
     failure = ""  # why the estimator is past saving, and the cure
     _rest = Rest()
@@ -45,15 +45,14 @@ class Solution(Snapshot):
         self.last_fix = self.estimate
 
     @property
-    def holds(self) -> bool:
+    def is_consistent(self) -> bool:
         """With one source, a bias in the innovations has nothing to be blamed on."""
         monitor = self.monitor
-        alarm = monitor.alarm if len(self.used) > 1 else monitor.of_reference.shut_out
+        alarm = monitor.alarm if len(self.used) > 1 else monitor.of_reference.rejection
         return alarm <= 1.0 and not self.failure
 
     @property
-    def is_on_trial(self) -> bool:
-        """Or was, if it leads."""
+    def began_as_trial(self) -> bool:
         return self.trial_end > -math.inf
 
     def is_apart_from(self, rival: Solution) -> bool:
@@ -71,10 +70,10 @@ class Solution(Snapshot):
         return twin
 
     def without(
-        self, excluded: Sources, unlearnt: Collection[str] = (), challenged: bool = False
+        self, excluded: Sources, reset: Collection[str] = (), with_rivals: bool = False
     ) -> Solution:
         """A twin that goes on with other sources, and whose tests begin afresh."""
-        twin = self._anew(self.estimator.loosened(unlearnt, challenged))
+        twin = self._anew(self.estimator.loosened(reset, with_rivals))
         twin.excluded, twin.since, twin.trial_end = excluded, self.t, -math.inf
         twin.lacks_reference, twin.is_suspect = self.lacks_reference and bool(excluded), False
         twin.monitor.accepted, twin.monitor.fixed = self.monitor.accepted, self.monitor.fixed
@@ -90,7 +89,7 @@ class Solution(Snapshot):
         """A twin whose tests for a bias begin afresh, since no source is to blame for its alarm."""
         twin = self.without(self.excluded)
         twin.since, twin.trial_end = self.since, self.trial_end
-        if self.monitor.of_reference.shut_out > 1.0:
+        if self.monitor.of_reference.rejection > 1.0:
             twin.monitor = self.monitor
         return twin
 
@@ -98,7 +97,7 @@ class Solution(Snapshot):
         """A twin at the place that its reference has found."""
         source = self.monitor.reference.name if self.monitor.reference else ""
         twin = self._anew(self.estimator.relocated(start, source))
-        twin.vague_since, twin.last_fix = math.inf, twin.estimate
+        twin.drifted_since, twin.last_fix = math.inf, twin.estimate
         return twin
 
     def step(self, recent: Sequence[Epoch]) -> Solution:
@@ -132,7 +131,7 @@ class Solution(Snapshot):
             self.last_fix = self.estimate
         self.score *= math.exp(-epoch.dt / tuning.EVIDENCE_MEMORY)
         if not monitor.is_blacked_out(epoch.t):
-            self.score += sum([source.exercise for source in heard])
+            self.score += sum([source.excitation for source in heard])
             self.score -= _BIAS_COST * monitor.of_reference.bias * epoch.dt
         for source in self.used:
             self.failure = self.failure or source.objection
@@ -141,11 +140,11 @@ class Solution(Snapshot):
 
     def _awaits_a_fix(self, sources: Collection[Source]) -> bool:
         """After much drift the gate is no check. Readings that end a blackout await a search."""
-        if self.drift <= _VAGUE**2 or not self.estimator.follows_ranges:
-            self.vague_since = math.inf
+        if self.drift <= _LARGEST_DRIFT**2 or not self.estimator.follows_ranges:
+            self.drifted_since = math.inf
         elif any(source.locates and source.readings for source in sources):
-            self.vague_since = min(self.vague_since, self.t)
-        return 0.0 <= self.t - self.vague_since < BLACKOUT and self.monitor.is_blacked_out(self.t)
+            self.drifted_since = min(self.drifted_since, self.t)
+        return 0.0 <= self.t - self.drifted_since < BLACKOUT and self.monitor.is_blacked_out(self.t)
 
     @property
     def drift(self) -> float:

@@ -52,12 +52,12 @@ class Supervisor(Snapshot):
         unchecked = given is not None and given.is_unchecked(leader.t)
         place = self._opinion.better_place(leader, recent, budget, unchecked)
         # A pose from the user is the first suspect, so that no sensor is blamed for it.
-        if given and given.is_suspect and ((place and unchecked) or not leader.holds):
+        if given and given.is_suspect and ((place and unchecked) or not leader.is_consistent):
             return self._give_up(given, place, leader, recent)
         jumped = place is not None and self._relocate(exclusion, place)
 
         # Does a source lie? Then the rival without it holds, and the others fail.
-        if jumped or not leader.holds:
+        if jumped or not leader.is_consistent:
             exclusion.raise_alarm()
         if exclusion.is_busy:
             exclusion.step_rivals(recent, budget)
@@ -105,7 +105,7 @@ class Supervisor(Snapshot):
         """Whether the leader jumped although its readings had kept coming."""
         leader = exclusion.leader
         exclusion.leader, self.events = leader.relocated(place), [*self.events, "recoveries"]
-        return leader.vague_since == math.inf and leader.t - self.initialiser.started > _SETTLING
+        return leader.drifted_since == math.inf and leader.t - self.initialiser.started > _SETTLING
 
     def _give_up(
         self, given: GivenPose, place: Start | None, leader: Solution, recent: Sequence[Epoch]
@@ -128,7 +128,7 @@ class Supervisor(Snapshot):
 
     def _why_lost(self, leader: Solution) -> str:
         monitor = leader.monitor
-        lost = self._opinion.moves > 2 or monitor.shut_out_for > MEMORY + 10 * monitor.gap
+        lost = self._opinion.moves > 2 or monitor.rejecting_for > MEMORY + 10 * monitor.gap
         if lost and monitor.reference and leader.estimator.follows_ranges:
             return (
                 f"it kept losing {monitor.reference.words.sensor}: {monitor.reference.words.cure}"

@@ -28,7 +28,7 @@ def covariance(exclusion: Exclusion, doubt: float) -> Array:
         if rival.estimate.covariance.item(YAW, YAW) > KNOWN_YAW_VARIANCE:  # it has no opinion
             more[YAW] = more[:, YAW] = 0.0
             # But a source that has just come back cannot vouch for the heading alone.
-            if leader.is_on_trial and not leader.has_outscored(rival) and len(leader.used) < 3:
+            if leader.began_as_trial and not leader.has_outscored(rival) and len(leader.used) < 3:
                 more[YAW, YAW] = rival.estimate.covariance[YAW, YAW]
         if leader.monitor.accepted < leader.trial_end:  # it leads only for want of a better one
             more[:3, :3] += rival.estimate.covariance[:3, :3]

@@ -88,7 +88,7 @@ class Imu(Source):
                 self._both = self._both.followed(gyro, t - motion.dt, epoch, last, felt=True)
         if not readings or self._both.stale:
             self._quiet, self.quiet_since, self.turn = Quiet(), math.inf, None
-            self.exercise = 0.0
+            self.excitation = 0.0
             return ()
         # The estimate was made for a reading of zero, so its rate is the bias that was learnt.
         learnt = math.hypot(*last.angular_velocity) if last else 0.0
@@ -97,7 +97,7 @@ class Imu(Source):
         self._review_first_bias(t, learnt)
         (x, y, z, _), (ax, ay, az) = motion.rotation, motion.velocity
         self.turn = 2.0 * (x * ax + y * ay + z * az) / (math.hypot(ax, ay, az) + 1e-12)
-        self.exercise = 2.0 * abs(self.turn) * (self.quiet_since == math.inf)
+        self.excitation = 2.0 * abs(self.turn) * (self.quiet_since == math.inf)
         return readings
 
     def _review_first_bias(self, t: float, learnt: float) -> None:

@@ -81,16 +81,16 @@ def better_fix(settings: Settings, recent: Sequence[Epoch], held: Expectation) -
 
     That allows for blocked paths, so ranges that merely read long do not move the robot.
     """
-    estimate, t, vague = held.estimate, recent[-1].t, held.vague_since < math.inf
+    estimate, t, vague = held.estimate, recent[-1].t, held.drifted_since < math.inf
     known_heading = estimate.covariance.item(5, 5) < tuning.WIDEST_YAW_VARIANCE
     lately = [epoch for epoch in recent if epoch.t >= held.since]  # since a jump, if there was one
     ranges = snapshots.within(lately, snapshots.WINDOW) if known_heading else []
     ranges = ranges or snapshots.of_best_tag(lately)
     if len(ranges) < 4:
-        if vague and t - held.vague_since < snapshots.WINDOW:
+        if vague and t - held.drifted_since < snapshots.WINDOW:
             return Located(None)
         ranges = snapshots.slow_ranges(
-            recent, min(t - held.vague_since, _OLDEST) if vague else _OLDEST
+            recent, min(t - held.drifted_since, _OLDEST) if vague else _OLDEST
         )
     at_imu = known_heading and len({seen.arm for seen in ranges}) > 1
     ranges = [_as_of(estimate, seen, at_imu) for seen in ranges]

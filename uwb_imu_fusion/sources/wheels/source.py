@@ -75,10 +75,10 @@ class Wheels(Source):
         self._mean = self._averaged(readings, epoch.t) if readings and epoch.motion else None
         self._turned = epoch.t if self.moves else self._turned
         if travel is None:
-            self.distance, self.exercise, self.turn = 0.0, 0.0, None
+            self.distance, self.excitation, self.turn = 0.0, 0.0, None
             return ()
         self.distance, self.turn = abs(travel.shift), travel.turn
-        self.exercise = 3.0 * self.distance  # the course shows their heading, as it does no IMU's
+        self.excitation = 3.0 * self.distance  # the course shows their heading, as it does no IMU's
         return (travel,)
 
     def _averaged(self, readings: Sequence[WheelReading], t: float) -> WheelReading:
