@@ -122,7 +122,6 @@ LATENCY_LOG_ODDS = 5.0  # the prior against it
 GUESS_TOLERANCE = 0.06  # log-likelihood per range, by which guesses at the radio differ for free
 GUESS_LOG_ODDS_PER_REACH = 1.8  # of driving, against those that trail, as each costs a filter
 LEAST_RIVAL_SHARE = 0.25  # in the covariance: a rival is at two sigma, with room for its own error
-MOST_RIVAL_BOOST = 400.0  # of its weight to that end, so a very unlikely one counts for less
 LEAD_HYSTERESIS = 1.0  # log-odds that a rival needs to take the lead, or the output would flicker
 SAME_YAW = 0.2  # rad, within which two hypotheses have converged and are merged
 SAME_PLACE = 0.3  # m and m/s, likewise

@@ -129,9 +129,9 @@ def scatter(members: Sequence[Hypothesis], reported: NavState) -> Array:
     """The weighted scatter of the hypotheses about the reported state."""
     weights = np.exp([member.log_weight for member in members])
     weights /= weights.sum()
-    # Another first fix that has any real chance must lie well within the 99.9% ellipse.
+    # Another first fix that has not been pruned must lie well within the 99.9% ellipse.
     for origin in {member.origin for member in members} - {members[0].origin}:
         own = np.array([member.origin == origin for member in members])
         if (share := weights[own].sum()) < tuning.LEAST_RIVAL_SHARE:
-            weights[own] *= min(tuning.LEAST_RIVAL_SHARE / share, tuning.MOST_RIVAL_BOOST)
+            weights[own] *= tuning.LEAST_RIVAL_SHARE / share
     return spread(reported, [member.filter.belief.state for member in members], weights)

@@ -8,8 +8,8 @@ import numpy as np
 
 from uwb_imu_fusion.sources.interface import Located, Steps
 
-_PER_SECOND = 125
-_MOST, _FEWEST = 13, 4  # in one epoch. The leader always runs, and the rest must get on too
+_PER_SECOND = 135
+_MOST, _FEWEST = 15, 4  # in one epoch. The leader always runs, and the rest must get on too
 _USUAL_EPOCH = 0.08  # s
 
 
