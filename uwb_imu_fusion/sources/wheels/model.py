@@ -263,13 +263,13 @@ def measurement(
     usual = settings.wheel_speed_stddev**2
     forward = max(usual, mean.speed_variance)
     turn = max(settings.wheel_yaw_rate_stddev**2, mean.yaw_rate_variance)
-    turn += (tuning.SKID_SHARE * shown.yaw_rate) ** 2
+    turn += (tuning.SKID_SHARE * mean.yaw_rate) ** 2
     noise = np.diag([forward, usual if settings.no_side_slip else forward, 4.0 * usual, turn])
     value = (mean.velocity.real, mean.velocity.imag, 0.0, 0.0, 0.0, mean.yaw_rate)
     # Without hysteresis, the growing variance would soon let a lasting slip in.
     # And a wheel that slips spoils all rows, including those that happen to pass the gate.
     rows = [0, 1, 2, 5]
-    creep = (tuning.SLIP_SHARE * abs(shown.velocity)) ** 2
+    creep = (tuning.SLIP_SHARE * abs(mean.velocity)) ** 2
     lasting = np.diag([creep, creep, 0.0, 0.0])
     return Measurement(
         now.t, WHEELS, twist, value, noise, rows, whole=True, hysteresis=True, lasting=lasting
