@@ -11,6 +11,7 @@ from uwb_imu_fusion.localizer.smoothing import Smoothing
 from uwb_imu_fusion.samples import Sample
 
 _STATUS_PERIOD = 4.0  # s, which is less than a warning from a counter stands
+_EARLY = 20.0  # s in which it is read four times as often, since a wrong set-up shows fitfully
 _STATUS_SPACING = 10  # samples at least, since stamps on two clocks leap at every sample
 
 
@@ -44,7 +45,9 @@ def replay(
             first = t
         if estimate is not None and smoothing is None:
             yield estimate
-        if count % _STATUS_SPACING == 0 and not abs(t - checked) < _STATUS_PERIOD:
+        if count % _STATUS_SPACING:
+            continue
+        if not abs(t - checked) < _STATUS_PERIOD / (4.0 if t - first < _EARLY else 1.0):
             checked = t
             report(t)
     report(t)
