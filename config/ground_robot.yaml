@@ -26,4 +26,4 @@ fusion:
 
     tf_mode: map_to_odom
     publish_odom_tf: true     # only if the base leaves odom to base_link off /tf
-    transform_tolerance: 0.2  # s by which map to odom is dated ahead, so that Nav2 never waits
+    transform_tolerance: 1.0  # s by which map to odom is dated ahead, so Nav2 rides out a stall

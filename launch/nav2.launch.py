@@ -1,13 +1,10 @@
-"""Nav2 with the fusion node in AMCL's place. Checked against Nav2's source, but not run with it.
+"""Nav2 with the fusion node in AMCL's place.
 
 ros2 launch uwb_imu_fusion nav2.launch.py map:=map.yaml anchors_file:=anchors.csv
 """
 
-import atexit
-import tempfile
 from pathlib import Path
 
-import yaml
 from launch.actions import (
     DeclareLaunchArgument,
     GroupAction,
@@ -19,7 +16,7 @@ from launch_ros.actions import Node
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.nodes import launching
-from uwb_imu_fusion.settings.nav2 import nav2_parameters
+from uwb_imu_fusion.settings.nav2 import TRANSFORM_TOLERANCE, nav2_parameters
 
 PACKAGES = ("nav2_bringup", "nav2_map_server", "nav2_lifecycle_manager")
 
@@ -27,11 +24,8 @@ PACKAGES = ("nav2_bringup", "nav2_map_server", "nav2_lifecycle_manager")
 def write_parameters(context):
     stock = Path(launching.share("params/nav2_params.yaml", "nav2_bringup"))
     changes = launching.existing_path(context, "nav2_params_file", "a file of Nav2's parameters")
-    parameters = nav2_parameters(stock, changes, launching.fusion_settings(context))
-    with tempfile.NamedTemporaryFile("w", prefix="nav2_", suffix=".yaml", delete=False) as file:
-        yaml.safe_dump(parameters, file)
-    atexit.register(Path(file.name).unlink, missing_ok=True)
-    return file.name
+    settings, namespace = launching.fusion_settings(context), launching.namespace(context)
+    return launching.temporary_yaml(nav2_parameters(stock, changes, settings, namespace), ".yaml")
 
 
 def map_server(context, sim_time):
@@ -81,10 +75,11 @@ def start(context):
     context.launch_configurations["namespaced_tf"] = "true"  # Nav2 offers no other way
     sim_time = launching.is_on(context, "use_sim_time")
     clock = {"use_sim_time": str(sim_time)}
+    tolerance = launching.fusion_settings(context).transform_tolerance or TRANSFORM_TOLERANCE
     # Nav2 comes first, so that nothing of ours is left running if it cannot start.
     return [
         nav2(context, sim_time),
-        *launching.fusion_nodes(context, **clock),
+        *launching.fusion_nodes(context, has_map=True, transform_tolerance=tolerance, **clock),
         *(launching.driver_nodes(context, **clock) if launching.is_on(context, "drivers") else []),
     ]
 

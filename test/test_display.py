@@ -55,3 +55,9 @@ def test_the_caption_has_the_state_and_the_first_warning_in_plain_short_lines():
     assert max(map(len, lines)) <= 48
     waiting = display.caption(layouts.room(), None, Status())
     assert (waiting.text, waiting.position[:2]) == ("WAITING", (5.0, 4.0))
+
+
+def test_the_caption_stays_among_the_anchors():
+    astray = estimate(np.eye(3), (-40.0, 3.0, 0.0))
+    west = min(anchor.position[0] for anchor in layouts.room().values())
+    assert display.caption(layouts.room(), astray, Status(State.LOST)).position[:2] == (west, 3.0)

@@ -92,15 +92,21 @@ def shapes(
 
 
 def caption(anchors: Mapping[str, Anchor], estimate: Estimate | None, status: Status) -> Shape:
-    """The state and the first warning in words, over the robot or else over the site."""
+    """The state and the first warning in words, over the robot or else over the site.
+
+    It stays among the anchors, because that is what the view shows.
+    """
     lines = [status.state.value.upper()]
     if warnings := list(status.warnings.values()):
         more = f" (and {len(warnings) - 1} more)" if warnings[1:] else ""
         # RViz's font has little beyond ASCII.
         words = warnings[0].replace("°", " deg").replace("²", "^2").replace("±", "+-")
         lines += textwrap.wrap(words + more, _LINE)
-    places = [estimate.position] if estimate else [anchor.position for anchor in anchors.values()]
-    x, y, z = np.mean(places or [(0.0, 0.0, 0.0)], axis=0).tolist()
+    site = np.array([anchor.position for anchor in anchors.values()] or [(0.0, 0.0, 0.0)])
+    place = np.array(estimate.position) if estimate else site.mean(axis=0)
+    if anchors:
+        place[:2] = np.clip(place[:2], site[:, :2].min(axis=0), site[:, :2].max(axis=0))
+    x, y, z = place.tolist()
     middle = (x, y, z + 0.7 + 2.0 * _LETTER * len(lines))  # clear of the robot and its track
     color = _ALARM if status.state is State.LOST else REJECTED
     if status.state is State.TRACKING and not warnings:

@@ -15,6 +15,9 @@ bt_navigator: {ros__parameters: {global_frame: map, odom_topic: /odom}}
 controller_server: {ros__parameters: {controller_frequency: 20.0}}
 collision_monitor:
   ros__parameters: {base_frame_id: base_footprint, odom_frame_id: odom, scan: {topic: scan}}
+local_costmap:
+  local_costmap: {ros__parameters: {voxel_layer: {scan: {topic: /scan}}}}
+behavior_server: {ros__parameters: {footprint_topic: /local_costmap/footprint, tree: /a.xml}}
 global_costmap:
   global_costmap:
     ros__parameters:
@@ -51,6 +54,20 @@ def test_frames_and_odometry_follow_our_settings(stock):
         {"enabled": False},
         {"map_topic": "map"},
     )
+
+
+@pytest.mark.parametrize(("namespace", "start"), [("/site/r1", "/site/r1"), ("/", "")])
+def test_absolute_topics_move_into_the_namespace(stock, namespace, start):
+    settings = FusionNodeSettings(wheel_topic="/wheels", frame_prefix="r/")
+    nodes = nav2_parameters(stock, SHIPPED, settings, namespace)
+    costmap = nodes["local_costmap"]["local_costmap"]["ros__parameters"]
+    assert costmap["voxel_layer"]["scan"]["topic"] == f"{start}/scan"
+    assert nodes["behavior_server"]["ros__parameters"] == {
+        "footprint_topic": f"{start}/local_costmap/footprint",
+        "tree": "/a.xml",
+    }
+    assert nodes["bt_navigator"]["ros__parameters"]["odom_topic"] == "/wheels"
+    assert nodes["smoother_server"]["ros__parameters"]["robot_base_frame"] == "r/base_link"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

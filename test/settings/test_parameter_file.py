@@ -55,6 +55,13 @@ def test_the_nodes_own_section_wins_and_other_nodes_settings_are_left_alone(valu
     assert values(text) == {"estimator": "ukf", "planar": True}
 
 
+def test_what_ros_adds_to_a_dump_draws_no_warning(values):
+    added = ("start_type_description_service: true", "qos_overrides: {/tf: {depth: 1}}")
+    said = []
+    assert values(section("/fusion", "planar: true", *added), warn=said.append) == {"planar": True}
+    assert said == []
+
+
 def test_names_that_are_not_ours_are_only_warned_of(values):
     shared = section("/**", "base_frame_id: b", "estimater: ekf", "port: 1", "own: 1", "own: 2")
     said = []

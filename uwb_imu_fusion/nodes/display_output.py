@@ -20,7 +20,7 @@ from uwb_imu_fusion.nodes.messages import set_stamp, set_xyz, set_xyzw
 from uwb_imu_fusion.nodes.running import wall_timer
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
-from uwb_imu_fusion.status import Status
+from uwb_imu_fusion.status import State, Status
 
 _PATH_STEP = 0.05  # m, so that a robot at rest keeps its trail
 
@@ -34,6 +34,7 @@ class DisplayOutput:
         self._anchors, self._frame = anchors, settings.map_frame
         self._poses: deque[PoseStamped] = deque(maxlen=settings.path_length)
         self._last_in_path: Estimate | None = None
+        self._last_located: Estimate | None = None  # a lost pose drifts out of sight
         self._marker_cache: dict[tuple[str, int], tuple[display.Shape, Marker]] = {}
         if settings.display_rate:
             self._path = node.create_publisher(Path, "~/path", 1)
@@ -42,12 +43,14 @@ class DisplayOutput:
 
     def restart(self, anchors: Mapping[str, Anchor]) -> None:
         self._anchors = anchors
-        self.estimate = self._last_in_path = None
+        self.estimate = self._last_in_path = self._last_located = None
         self._poses.clear()
 
     def _publish(self) -> None:
         if self.estimate:
             self._extend_path(self.estimate)
+            if self.estimate.state is not State.LOST:
+                self._last_located = self.estimate
         if self._path.get_subscription_count():
             path = Path(poses=list(self._poses))
             path.header.frame_id = self._frame
@@ -55,7 +58,7 @@ class DisplayOutput:
             self._path.publish(path)
         if self._markers.get_subscription_count():
             shapes = display.shapes(self._anchors, self.estimate, self.status.anchors)
-            shapes.append(display.caption(self._anchors, self.estimate, self.status))
+            shapes.append(display.caption(self._anchors, self._last_located, self.status))
             gone = self._marker_cache.keys() - {(shape.ns, shape.id) for shape in shapes}
             markers = [*map(self._marker, shapes), *map(self._deletion, gone)]
             self._markers.publish(MarkerArray(markers=markers))

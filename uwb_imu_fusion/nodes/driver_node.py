@@ -27,17 +27,22 @@ class ReportPublisher:
         self._diagnostics = Diagnostics(node, hardware_id)
         self._log = ThrottledLog(node)
         self._announced = ""
+        self._errors: set[str] = set()  # the kinds logged since the last announcement
 
     def publish(self, report: Report) -> None:
         problems = report.errors | report.warnings
         for code, text in problems.items():
             # A new cause of a failed connection is news, whereas the other texts hold figures.
-            self._log.warning(text if code == "connection" else code, text)
+            kind = text if code == "connection" else code
+            if self._log.warning(kind, text) and code in report.errors:
+                self._errors.add(kind)
         if report.errors:
             self._announced = ""
         elif report.rate and report.summary != self._announced:
             self._announced = report.summary
             self._logger.info(f"Reading {report.summary}.")
+            while self._errors:  # or that would stay the last word if one of them came back
+                self._log.forget(self._errors.pop())
         level = ERROR if report.errors else WARN if report.warnings else OK
         message = " ".join(problems.values()) or f"Reading {report.summary}."
         values = {"rate": report.rate} | report.values

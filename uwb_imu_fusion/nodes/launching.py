@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import atexit
 import re
+import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction
@@ -23,6 +26,7 @@ from uwb_imu_fusion.settings.drivers import ImuDriverSettings
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_file import read_values
 from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES, SECTIONS
+from uwb_imu_fusion.settings.rviz import rviz_config
 
 PACKAGE = "uwb_imu_fusion"
 _RESPAWN_DELAY = 2.0  # s
@@ -50,6 +54,16 @@ def describe(
 
 def share(name: str, package: str = PACKAGE) -> str:
     return str(Path(get_package_share_directory(package)) / name)
+
+
+def temporary_yaml(content: object, suffix: str) -> str:
+    """The name of a file that lasts as long as the launch."""
+    with tempfile.NamedTemporaryFile(
+        "w", prefix=f"{PACKAGE}_", suffix=suffix, delete=False
+    ) as file:
+        yaml.safe_dump(content, file, sort_keys=False)
+    atexit.register(Path(file.name).unlink, missing_ok=True)
+    return file.name
 
 
 def is_installed(package: str) -> bool:
@@ -117,21 +131,20 @@ def shows_rviz(context: LaunchContext) -> bool:
     return is_on(context, "rviz") and is_installed("rviz2")
 
 
-def fusion_nodes(context: LaunchContext, **overrides: Any) -> list[Action]:
+def fusion_nodes(context: LaunchContext, has_map: bool = False, **overrides: Any) -> list[Action]:
     """The fusion node, and RViz if it is asked for."""
-    given = context.launch_configurations
-    anchors = given["anchors_file"] and str(Path(given["anchors_file"]).expanduser().absolute())
-    chosen = {name: given[name] for name in ("estimator", "position_topic")}
-    overrides = {"anchors_file": anchors, **chosen, **overrides}
+    overrides = _fusion_overrides(context) | overrides
     actions = [stack_node(context, "fusion", overrides)]
     if shows_rviz(context):
-        frame = fusion_settings(context).map_frame
+        settings = fusion_settings(context, **overrides)
+        shipped = Path(share("config/fusion.rviz"))
+        config = temporary_yaml(rviz_config(shipped, read_site(settings)[0], has_map), ".rviz")
         actions.append(
             Node(
                 package="rviz2",
                 executable="rviz2",
-                namespace=namespace(context) if given["namespace"] else None,
-                arguments=["-d", share("config/fusion.rviz"), "-f", frame],
+                namespace=own_namespace(context),
+                arguments=["-d", config, "-f", settings.map_frame],
                 parameters=[{"use_sim_time": overrides.get("use_sim_time", "").lower() == "true"}],
                 remappings=tf_remappings(context),
             )
@@ -163,7 +176,7 @@ def stack_node(context: LaunchContext, name: str, overrides: Mapping[str, Any]) 
         package=PACKAGE,
         executable=name,
         name=name,
-        namespace=namespace(context) if context.launch_configurations["namespace"] else None,
+        namespace=own_namespace(context),
         parameters=[_params_file(context), *([chosen] if chosen else [])],
         remappings=tf_remappings(context),
         output="screen",
@@ -176,9 +189,9 @@ def tf_remappings(context: LaunchContext) -> list[tuple[str, str]]:
     return [("/tf", "tf"), ("/tf_static", "tf_static")] if is_on(context, "namespaced_tf") else []
 
 
-def fusion_settings(context: LaunchContext) -> FusionNodeSettings:
-    """As the parameter file, `frame_prefix` and `position_topic` have them."""
-    chosen = _chosen(context, {"position_topic": context.launch_configurations["position_topic"]})
+def fusion_settings(context: LaunchContext, **overrides: Any) -> FusionNodeSettings:
+    """As the parameter file, the launch arguments and then `overrides` have them."""
+    chosen = _chosen(context, _fusion_overrides(context) | overrides)
     settings: FusionNodeSettings = _settings(context, "fusion", chosen)
     return settings
 
@@ -207,6 +220,17 @@ def namespace(context: LaunchContext) -> str:
     if f"/{pushed}".endswith(f"/{own}"):
         own = ""
     return "/" + "/".join(filter(None, f"{pushed}/{own}".split("/")))
+
+
+def own_namespace(context: LaunchContext) -> str | None:
+    """For a `Node`, which takes what a parent launch file has pushed if it is given none."""
+    return namespace(context) if context.launch_configurations["namespace"] else None
+
+
+def _fusion_overrides(context: LaunchContext) -> dict[str, Any]:
+    given = context.launch_configurations
+    anchors = given["anchors_file"] and str(Path(given["anchors_file"]).expanduser().absolute())
+    return {"anchors_file": anchors} | {n: given[n] for n in ("estimator", "position_topic")}
 
 
 def _check_inputs(settings: object) -> None:

@@ -70,6 +70,10 @@ class ThrottledLog:
             self._logger.warning(text)
         return due
 
+    def forget(self, kind: str) -> None:
+        """Its next message is logged at once."""
+        self._last_logged.pop(kind, None)
+
     def _is_due(self, kind: str) -> bool:
         now = time.monotonic()
         if now - self._last_logged.get(kind, -math.inf) < self._period:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping
 
 from rclpy.node import Node
 
 from uwb_imu_fusion import msg
 from uwb_imu_fusion.nodes.reporting import ERROR, OK, WARN, Diagnostics, ThrottledLog, key_values
+from uwb_imu_fusion.nodes.state_log import StateLog
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.status import AnchorStatus, State, Status
 
@@ -20,7 +22,7 @@ class StatusOutput:
         self._clock, self._settings = node.get_clock(), settings
         self._publisher = node.create_publisher(msg.FusionStatus, "~/status", 10)
         self._diagnostics = Diagnostics(node)
-        self._logged_state = State.WAITING
+        self._logger, self._state_log = node.get_logger(), StateLog()
         self._logged_frames: dict[str, str] = {}
 
     def publish(
@@ -53,12 +55,12 @@ class StatusOutput:
     ) -> None:
         for code, text in warnings.items():
             self.log.warning(code, text)
-        if state is not self._logged_state:
-            degraded = state in (State.DEAD_RECKONING, State.LOST)
-            write = self.log.warning if degraded else self.log.info
-            # A throttled change is tried again, so that the log's last word comes true in the end.
-            if write(state.name, f"State: {state.value}."):
-                self._logged_state = state
+        if line := self._state_log.line(state, time.monotonic()):
+            # rclpy ties a severity to each source line.
+            if line.is_warning:
+                self._logger.warning(line.text)
+            else:
+                self._logger.info(line.text)
         for sensor, frame in frames.items() - self._logged_frames.items():
             self.log.info(f"frame of {sensor}", f"/tf_static places the {sensor}, at {frame}.")
         self._logged_frames = dict(frames)

@@ -16,9 +16,21 @@ from uwb_imu_fusion.settings.definition import Definition
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.text_files import as_western, line_batches
 
+TRANSFORM_TOLERANCE = 1.0  # s, as AMCL's. A stall that outlasts it aborts the goal.
 
-def nav2_parameters(stock: Path, changes: Path, settings: FusionNodeSettings) -> dict[str, Any]:
-    """`stock` with our frames and odometry, and then with the user's `changes`."""
+# The servers read these too, but the stock files leave them at their defaults.
+_UNLISTED = {
+    "controller_server": {"odom_topic": "odom"},
+    "smoother_server": {"robot_base_frame": "base_link"},
+    "waypoint_follower": {"global_frame_id": "map"},
+    "route_server": {"base_frame": "base_link", "route_frame": "map", "global_frame": "map"},
+}
+
+
+def nav2_parameters(
+    stock: Path, changes: Path, settings: FusionNodeSettings, namespace: str = ""
+) -> dict[str, Any]:
+    """`stock` with our frames, odometry and namespace, and then with the user's `changes`."""
     base = settings.prefixed_base_frame
     frames = {"map": settings.map_frame, "odom": settings.prefixed_odom_frame}
     frames |= {"base_link": base, "base_footprint": base}
@@ -28,12 +40,15 @@ def nav2_parameters(stock: Path, changes: Path, settings: FusionNodeSettings) ->
             return {key: adapted(str(key), item) for key, item in value.items()}
         if name == "odom_topic":
             return settings.wheel_topic or "odom"
-        return frames.get(value, value) if "frame" in name and isinstance(value, str) else value
+        if not isinstance(value, str):
+            return value
+        # It stays absolute, because a costmap would look for a relative one in its own namespace.
+        if "topic" in name and value.startswith("/"):
+            return namespace.rstrip("/") + value
+        return frames.get(value, value) if "frame" in name else value
 
-    # The controller reads the odometry too, but the stock files leave it at its default.
-    parameters = _merged(
-        _read(stock), {"controller_server": {"ros__parameters": {"odom_topic": ""}}}
-    )
+    unlisted = {node: {"ros__parameters": values} for node, values in _UNLISTED.items()}
+    parameters = _merged(unlisted, _read(stock))
     parameters = _merged(adapted("", parameters), _read(changes), f"{changes}: ")
     parameters.pop("amcl", None)
     return parameters

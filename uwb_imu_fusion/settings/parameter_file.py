@@ -26,6 +26,8 @@ MAX_DEPTH = 20
 _PARAMETERS = "ros__parameters"
 # launch_ros writes lists as tuples.
 _PLAIN_TAGS = ("str", "int", "float", "bool", "seq", "map", "python/tuple")
+# What rclpy gives every node, and `ros2 param dump` therefore writes.
+_OF_ROS = ("start_type_description_service", "qos_overrides.")
 _MOST_NAMES = 8  # in a warning
 _log = logging.getLogger(__name__)
 
@@ -77,6 +79,8 @@ def known_values(
     for name, value in {**shared, **own}.items():
         if name in known:
             values[name] = value
+        elif name.startswith(_OF_ROS):
+            continue
         elif not (near := difflib.get_close_matches(name, known, 1, 0.8)):
             ignored.append(quoted(name))
         elif name in own:

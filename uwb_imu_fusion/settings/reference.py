@@ -31,8 +31,9 @@ Only `anchors_file` or `position_topic` must be set. Start from
 - Parameters are checked at the start, and all but `base_height` are read-only from then on. A bad
   value, or a misspelt name that is addressed to the node, ends it with one sentence that says what
   to change.
-- Any other name is ignored with a warning: what `/**` or a launch file sets for all nodes, and
-  ROS's `qos_overrides` and `start_type_description_service`.
+- Any other name is ignored with a warning, such as what `/**` or a launch file sets for all nodes.
+  ROS's own `qos_overrides` and `start_type_description_service` are ignored without one, so a file
+  from `ros2 param dump` serves as it is.
 - `1` serves for `1.0`, also in `[0, 0, 0.5]`. Ids such as `0123` and `1E10` stay text.
 - A relative path in a parameter file starts from that file's folder.
 - A section such as `fusion:` applies in every namespace, and `/robot1/fusion:` only in its own.

@@ -66,7 +66,7 @@ DRIVE = Scene(
         wheels=WheelModel(rate=25.0, speed_scale=1.02, yaw_rate_scale=0.97),
     ),
     lap=16.0,
-    parameters={"planar": True, "wheel_topic": "odom", "transform_tolerance": 0.2},
+    parameters={"planar": True, "wheel_topic": "odom", "transform_tolerance": 1.0},
 )
 FLIGHT = Scene(
     "flight",
