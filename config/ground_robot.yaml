@@ -27,3 +27,5 @@ fusion:
     tf_mode: map_to_odom
     publish_odom_tf: true     # only if the base leaves odom to base_link off /tf
     transform_tolerance: 1.0  # s by which map to odom is dated ahead, so Nav2 rides out a stall
+
+    bag_on_lost: false        # true saves the last minutes of input whenever the pose is lost

@@ -9,10 +9,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from launch.actions import ExecuteProcess, Shutdown
-
 from uwb_imu_fusion.nodes import launching
 from uwb_imu_fusion.nodes.demo import demo_devices, scenes
+from uwb_imu_fusion.nodes.launch_processes import essential, once_it_says
 
 
 def emulation(context, folder, scene):
@@ -21,8 +20,7 @@ def emulation(context, folder, scene):
     command += [settings.frame_prefix, "--ros-args", "-r", f"__ns:={launching.namespace(context)}"]
     for old, new in launching.tf_remappings(context):
         command += ["-r", f"{old}:={new}"]
-    ending = Shutdown(reason="the emulated devices have ended")
-    return ExecuteProcess(cmd=command, name="emulated_devices", output="screen", on_exit=ending)
+    return essential(command, "emulated_devices")
 
 
 def start(context):
@@ -33,12 +31,12 @@ def start(context):
     imu = {"port": str(folder / "imu"), "protocol": demo_devices.IMU_PROTOCOL}
     anchors = context.launch_configurations["anchors_file"] or demo_devices.write_site(folder)
     anchors = str(Path(anchors).expanduser().absolute())
-    return [
-        emulation(context, folder, scene),
+    nodes = [
         launching.stack_node(context, "uwb_driver", uwb),
         launching.stack_node(context, "imu_driver", imu),
         *launching.fusion_nodes(context, anchors_file=anchors, **scene.parameters),
     ]
+    return once_it_says(context, emulation(context, folder, scene), demo_devices.READY, nodes)
 
 
 def generate_launch_description():

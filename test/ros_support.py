@@ -1,7 +1,10 @@
 """What the tests of the nodes share. They run real nodes, in processes of their own, over DDS."""
 
+import os
 import sys
 
+import pytest
+from ament_index_python import get_packages_with_prefixes
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -15,6 +18,15 @@ import sys
 from ros2launch.api import launch_a_launch_file
 sys.exit(launch_a_launch_file(launch_file_path=sys.argv[1], launch_file_arguments=sys.argv[2:]))
 """
+
+
+def require(*packages):
+    """Skip the whole file without these, unless UWB_REQUIRE_TOOLS says that they must be there."""
+    if missing := sorted(set(packages) - get_packages_with_prefixes().keys()):
+        reason = f"needs {', '.join(missing)}, which the ROS 2 wheels lack"
+        if os.environ.get("UWB_REQUIRE_TOOLS"):
+            pytest.fail(reason, pytrace=False)
+        pytest.skip(reason, allow_module_level=True)
 
 
 class Ros(Probe):

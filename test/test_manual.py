@@ -58,3 +58,10 @@ def test_every_warning_of_the_localizer_is_explained():
 def test_the_example_of_a_new_sensor_is_the_one_that_is_tested():
     example = re.search(r"```python\n(.*?)```", text(ROOT / "docs" / "architecture.md"), re.DOTALL)
     assert text(ROOT / "test" / "camera.py").endswith(example[1])
+
+
+def test_the_topics_to_record_have_their_full_names():
+    """rosbag2 0.26.5 records nothing of a relative name, and does not say so."""
+    lists = [found for page in PAGES for found in re.findall(r"record .*--topics (.*)", text(page))]
+    assert lists
+    assert [name for names in lists for name in names.split() if name[0] != "/"] == []

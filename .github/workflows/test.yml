@@ -57,3 +57,29 @@ jobs:
           source install/setup.bash
           colcon test --event-handlers console_direct+ --return-code-on-test-failure
           colcon test-result --verbose
+
+  tools:
+    name: launch, rosbag2 and Nav2 on ${{ matrix.middleware }}
+    runs-on: ubuntu-24.04
+    container: ros:jazzy-ros-base
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        middleware: [fastrtps, cyclonedds]
+    env:
+      RMW_IMPLEMENTATION: rmw_${{ matrix.middleware }}_cpp
+      UWB_REQUIRE_TOOLS: "1" # so that a missing tool fails its tests, and does not skip them
+    steps:
+      - uses: actions/checkout@v4
+      - name: Install what package.xml declares, Nav2 and the middleware
+        run: |
+          apt-get update
+          rosdep update --rosdistro jazzy
+          rosdep install --from-paths . --ignore-src -y
+          apt-get install -y python3-venv ros-jazzy-navigation2 ros-jazzy-nav2-bringup \
+            ros-jazzy-rmw-${{ matrix.middleware }}-cpp
+      - name: Test
+        run: |
+          source /opt/ros/jazzy/setup.bash
+          scripts/test test/nodes/test_launch_files.py test/nodes/test_with_*.py

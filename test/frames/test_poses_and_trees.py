@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from uwb_imu_fusion import WheelOdometry, rotations
 from uwb_imu_fusion.frames.map_link import MapLink
-from uwb_imu_fusion.frames.mounting import Mounting
+from uwb_imu_fusion.frames.mounting import Mounting, RecordedMounting
 from uwb_imu_fusion.frames.pose import Pose, PoseHistory
 from uwb_imu_fusion.frames.tree import StaticTree
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -106,6 +106,32 @@ def test_settings_serve_for_the_base_frame_and_for_tags_that_share_a_frame():
         mounting.note_tag(tag, "uwb")
     assert placed.imu == Pose((0, 0, 1), rotations.IDENTITY)
     assert (placed.tags, mounting.found) == ({"a": (1, 0, 0)}, {})
+
+
+def described_under(prefix, kind, **settings):
+    placed = Placed()
+    mounting = kind(placed, FusionNodeSettings(**settings), {})
+    for robot, place in (("other/", B), (prefix, A)):
+        footprint = f"{robot}base_footprint"
+        mounting.add_transforms([link(footprint, f"{robot}base_link", pose(z=1))])
+        mounting.add_transforms([link(footprint, f"{robot}imu", pose(z=1) @ place)])
+    mounting.note_imu(f"{prefix}imu")
+    return placed.imu, mounting.warnings()
+
+
+@pytest.mark.parametrize(("prefix", "settings"), [("r/", {}), ("", {"frame_prefix": "r/"})])
+def test_another_prefix_is_followed_in_a_recording_and_named_live(prefix, settings):
+    imu, warnings = described_under(prefix, RecordedMounting, **settings)
+    assert (matrix(imu), warnings) == (pytest.approx(matrix(A)), {})
+    imu, warnings = described_under(prefix, Mounting, **settings)
+    assert imu is None
+    assert f"joins {prefix}imu to {prefix}base_footprint" in warnings["base_frame"]
+
+
+def test_a_base_of_another_name_is_only_named_and_only_if_no_setting_places_the_sensor():
+    imu, warnings = described_under("r/", RecordedMounting, base_frame="body")
+    assert (imu, list(warnings)) == (None, ["base_frame"])
+    assert described_under("r/", Mounting, imu_position=(0, 0, 1)) == (None, {})
 
 
 def test_wheel_odometry_of_another_frame_is_moved_to_the_base():

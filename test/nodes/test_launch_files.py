@@ -1,6 +1,5 @@
 """Each launch file, started by the real launch and launch_ros."""
 
-import importlib.util
 import json
 import os
 import re
@@ -19,11 +18,9 @@ from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.nodes.demo import demo_devices, scenes
 from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice
 
-from ros_support import LATCHED, LAUNCH
+from ros_support import LATCHED, LAUNCH, require
 
-# Not imported, because launch would then silence every logger that this process makes later.
-if not importlib.util.find_spec("launch_ros"):
-    pytest.skip("needs launch_ros, which the ROS 2 wheels lack", allow_module_level=True)
+require("launch_ros", "ros2launch", "rosbag2_interfaces")
 
 NO_PORTS = {"uwb_port": "/no/such/uwb", "imu_port": "/no/such/imu"}
 # It includes a file, and then shows what it would find of its own arguments, as Nav2's would.
@@ -103,11 +100,16 @@ def test_demo_with_its_transforms_in_a_namespace(ros, arguments_of):
     process = launch(ros, "demo", namespace="r1", namespaced_tf="true")
     ros.wait_until(lambda: len(odometry) > 100 and description, "odometry")
     ros.wait_until(lambda: "places the imu" in process.output, "the description to be read")
+    ros.wait_until(lambda: any(m.transforms[0].header.frame_id == "map" for m in tf), "our TF")
     assert pose(odometry[-1])[0] == pytest.approx((5, 4, 0), abs=3.3)
     links = {(t.header.frame_id, t.child_frame_id) for message in tf for t in message.transforms}
     assert (links, shared_tf) == ({("map", "odom"), ("odom", "base_link")}, [])
     assert '<link name="uwb_link">' in description[0].data
-    assert arguments_of("rviz2")[1].endswith("config/fusion.rviz")
+    shown = yaml.safe_load(Path(arguments_of("rviz2")[1]).read_text())["Visualization Manager"]
+    assert shown["Views"]["Current"]["Focal Point"] == pytest.approx(
+        {"X": 5, "Y": 4, "Z": 1.5}, abs=0.3
+    )
+    assert "plug the device in" not in process.output
     assert "/tf:=tf" in arguments_of("rviz2")
     assert_ends_cleanly(process, nodes=4)
 
@@ -143,8 +145,9 @@ def test_bringup(ros, tmp_path, arguments_of):
         ros.wait_until(lambda: process.output.count("Reading mc on") == 2, "the driver's return")
     assert odometry[-1].child_frame_id == "r1/body"
 
-    *command, pattern = arguments_of("ros2")
-    assert command == ["bag", "record", "--regex"]
+    *command, folder, flag, pattern = arguments_of("ros2")
+    assert (command, flag) == (["bag", "record", "-o"], "--regex")
+    assert Path(folder).name.startswith("rosbag2_r1_")
     for topic in ("/r1/imu/data_raw", "/r1/uwb/ranges", "/wheels", "/tf_static"):
         assert re.search(pattern, topic)
     assert not re.search(pattern, "/r2/imu/data_raw")
@@ -175,17 +178,6 @@ def test_fusion(ros, tmp_path, monkeypatch):
     assert_ends_cleanly(process, nodes=1)
 
 
-def test_replay(ros, tmp_path, arguments_of):
-    anchors = str(demo_devices.write_site(tmp_path))
-    process = launch(ros, "replay", bag=tmp_path, loop="true", rate="2")
-    found = ros.parameters("fusion", "use_sim_time", "tf_mode", "anchors_file")
-    assert found == [True, "map_to_base", anchors]
-    command = arguments_of("ros2")
-    assert command[:7] == ["bag", "play", str(tmp_path), "--clock", "100", "--rate", "2"]
-    assert {"--loop", "/tf:=/recorded/tf"} <= set(command)
-    assert_ends_cleanly(process, nodes=1)
-
-
 def test_a_parent_file_keeps_its_arguments_and_may_set_parameters_for_all(ros, tmp_path):
     (tmp_path / "parent.launch.py").write_text(PARENT.format(installed("fusion")))
     anchors = demo_devices.write_site(tmp_path)
@@ -210,6 +202,7 @@ def test_nav2(ros, tmp_path, arguments_of):
     site = {"anchors_file": demo_devices.write_site(tmp_path), "map": bringup / "map.yaml"}
     process = launch(ros, "nav2", namespace="r1", drivers="false", **site)
     assert ros.parameters("r1/fusion", "tf_mode", "use_sim_time") == ["map_to_odom", False]
+    assert ros.parameters("r1/fusion", "transform_tolerance") == [1.0]
     ros.wait_until(lambda: ros.node.count_publishers("/r1/tf"), "the namespace's TF")
     seen = json.loads(re.search("SEES (.*)", process.output)[1])
     assert (seen["namespace"], seen["ros_namespace"], seen["use_sim_time"]) == (

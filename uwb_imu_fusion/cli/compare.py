@@ -10,7 +10,12 @@ import sys
 import time
 
 from uwb_imu_fusion.cli.fusion_inputs import localizer_for, usable_recording
-from uwb_imu_fusion.cli.fusion_options import add_config_option, settings_from, tags_from
+from uwb_imu_fusion.cli.fusion_options import (
+    add_config_option,
+    settings_from,
+    tags_from,
+    take_own_parameters,
+)
 from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import RECORDING_HELP, add_recording_options
 from uwb_imu_fusion.errors import InputError
@@ -19,7 +24,7 @@ from uwb_imu_fusion.evaluation.reports import ranking
 from uwb_imu_fusion.evaluation.reports.tables import as_text
 from uwb_imu_fusion.evaluation.scoring import scores
 from uwb_imu_fusion.evaluation.scoring.applicability import Contents, survey
-from uwb_imu_fusion.frames.mounting import Mounting
+from uwb_imu_fusion.frames.mounting import RecordedMounting
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.recordings.output import output_file, refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording
@@ -51,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require_suffix(args.out, ".html", ".htm")
+    take_own_parameters(args)
     settings = settings_from(args)
     recording = usable_recording(args)
     refuse_overwriting(args.out, [*args.config, args.anchors, args.tags, *recording.files()])
@@ -125,7 +131,7 @@ class _Comparison:
     def _track(self, name: str, smooth: bool = False) -> Track:
         recording, settings = self._recording, dataclasses.replace(self._settings, estimator=name)
         localizer = localizer_for(recording, settings, self._tags)
-        mounting = Mounting(localizer, settings, self._tags)
+        mounting = RecordedMounting(localizer, settings, self._tags)
         samples = recording.samples(mounting)
         if sys.stderr.isatty():  # a log would get ten lines for each estimator
             samples = with_progress(samples, recording, name)

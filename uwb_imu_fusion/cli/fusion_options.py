@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import fnmatch
+import logging
 from pathlib import Path
 
 from uwb_imu_fusion.recordings import sensors
+from uwb_imu_fusion.recordings.bag_setup import listed_topics, own_parameters
 from uwb_imu_fusion.recordings.recording import Recording, bag_files
 from uwb_imu_fusion.recordings.topics import NONE, NOT_CONFIGURED
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+_log = logging.getLogger(__name__)
 
 
 def add_config_option(parser: argparse.ArgumentParser) -> None:
@@ -23,14 +28,34 @@ def add_config_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def take_own_parameters(args: argparse.Namespace) -> None:
+    """Without --config, take the file that the node left in a bag's folder."""
+    if args.config or not (file := own_parameters(Path(args.recording))):
+        return
+    _log.info("Parameters from %s (--config replaces them).", file)
+    args.config = [str(file)]
+    settings, recorded = _read(args.config), listed_topics(file.parent)
+
+    def was_silent(topic: str) -> bool:
+        """That may be the very fault that the bag is to show."""
+        if recorded is None or not topic.startswith("/") or fnmatch.filter(recorded, topic):
+            return False
+        _log.warning("Nothing came on %s while the bag was recorded.", topic)
+        return True
+
+    has_anchors = args.anchors or settings.anchors_file
+    if not args.range_topic and (not has_anchors or was_silent(settings.ranges_topic)):
+        args.range_topic = [NONE]
+    for forms in sensors.on_one_topic():
+        if not getattr(args, forms.setting) and was_silent(forms.live_topic(settings)):
+            setattr(args, forms.setting, NONE)
+
+
 def settings_from(args: argparse.Namespace) -> FusionNodeSettings:
     """Those of --config and --estimator. The file also fills in the options left open in `args`."""
     settings = FusionNodeSettings()
     if args.config:
-        from uwb_imu_fusion.settings.parameter_file import read_settings
-        from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES
-
-        settings = read_settings(args.config, "fusion", FusionNodeSettings, NAMES_OF_ALL_NODES)
+        settings = _read(args.config)
         _fill_in(args, settings)
     if args.estimator is None:
         return settings
@@ -42,6 +67,13 @@ def tags_from(
 ) -> dict[str, Vector]:
     """None where tag_position is set, which beats the recording's own file but not a given one."""
     return {} if any(settings.tag_position) and not args.tags else recording.tags
+
+
+def _read(files: list[str]) -> FusionNodeSettings:
+    from uwb_imu_fusion.settings.parameter_file import read_settings
+    from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES
+
+    return read_settings(files, "fusion", FusionNodeSettings, NAMES_OF_ALL_NODES)
 
 
 def _fill_in(args: argparse.Namespace, settings: FusionNodeSettings) -> None:

@@ -12,7 +12,12 @@ from pathlib import Path
 
 from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.cli.fusion_inputs import localizer_for, usable_recording
-from uwb_imu_fusion.cli.fusion_options import add_config_option, settings_from, tags_from
+from uwb_imu_fusion.cli.fusion_options import (
+    add_config_option,
+    settings_from,
+    tags_from,
+    take_own_parameters,
+)
 from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import (
     RECORDING_HELP,
@@ -23,7 +28,7 @@ from uwb_imu_fusion.cli.replay_report import reporting
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.evaluation.reports.journal import Journal
-from uwb_imu_fusion.frames.mounting import Mounting
+from uwb_imu_fusion.frames.mounting import Mounting, RecordedMounting
 from uwb_imu_fusion.frames.robot_localizer import POSITION_STDDEV, YAW_STDDEV
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
@@ -78,6 +83,7 @@ def run(args: argparse.Namespace) -> int:
     refuse_ros1_output(args.out)
     if not _is_bag(Path(args.out)):
         require_suffix(args.out, ".csv", ".tum", ".mcap", ".db3")
+    take_own_parameters(args)
     settings = settings_from(args)
     if args.initial_pose:
         settings = _starting_at(settings, *args.initial_pose)
@@ -86,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
     refuse_overwriting(args.out, [recording.path, *inputs])
     tags = tags_from(args, settings, recording)
     localizer = _localizer(recording, settings, tags)
-    mounting = Mounting(localizer, settings, tags)
+    mounting = RecordedMounting(localizer, settings, tags)
     with reporting(args, localizer, recording, inputs) as journal:
         estimates = _estimates(localizer, recording, mounting, args, journal)
         if _is_bag(Path(args.out)):

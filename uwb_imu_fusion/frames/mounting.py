@@ -15,6 +15,7 @@ from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 _MOST_TAGS = 64
 _USUAL_ANTENNA = "uwb_link"  # the default frame of uwb_driver
+_USUAL_BASES = ("base_link", "base_footprint")
 _LONGEST_ARM = 100.0  # m, as in the settings
 
 
@@ -103,6 +104,30 @@ class Mounting:
         return pose.position, orientation and pose.orientation
 
     def warnings(self) -> dict[str, str]:
+        return self._fix_warnings() | self._base_warnings()
+
+    def _base_warnings(self) -> dict[str, str]:
+        """Only where no setting places the sensor, so that /tf_static must have been meant to."""
+        settings = self._settings
+        frames = [] if any(settings.imu_position + settings.imu_rpy) else [self._imu_frame]
+        frames += [] if self._listed or any(settings.tag_position) else self._tag_frames.values()
+        for frame in frames:
+            if others := [name for name in self._other_bases(frame) if name != frame_name(frame)]:
+                return {
+                    "base_frame": f"/tf_static joins {frame[:80]} to {others[0][:80]} but not to "
+                    f"{self._base}, so that sensor's place is ignored: set frame_prefix or "
+                    "base_frame to match."
+                }
+        return {}
+
+    def _other_bases(self, frame: str) -> list[str]:
+        """The frames from a sensor up that are named like a base, if it is not joined to ours."""
+        if self.tree.pose(frame, self._base):
+            return []
+        endings = (self._settings.base_frame, *_USUAL_BASES)
+        return [name for name in self.tree.ancestry(frame_name(frame)) if name.endswith(endings)]
+
+    def _fix_warnings(self) -> dict[str, str]:
         frame, map_frame = frame_name(self._fix_frame), self._settings.map_frame
         if self.fix_origin or frame in ("", map_frame):
             return {}
@@ -137,3 +162,17 @@ class Mounting:
             elif self.found.pop(sensor, None):
                 position = self._listed.get(canonical_id(tag), self._settings.tag_position)
                 self._localizer.set_tag_position(tag, position)
+
+
+class RecordedMounting(Mounting):
+    """Finds the base frame under any prefix such as robot1/, which a launch argument may have set.
+
+    A running node cannot do so, because it publishes the frames that its settings name.
+    """
+
+    def _look_up(self, frame: str) -> Pose | None:
+        for other in [] if self.found else self._other_bases(frame):
+            base = other[: other.rfind("/") + 1] + self._settings.base_frame.rpartition("/")[2]
+            if frame_name(frame) != base and self.tree.pose(frame, base):
+                self._base = base
+        return super()._look_up(frame)

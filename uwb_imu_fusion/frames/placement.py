@@ -6,7 +6,7 @@ from collections import deque
 from itertools import islice
 
 from uwb_imu_fusion.anchors import canonical_id
-from uwb_imu_fusion.frames.mounting import Mounting
+from uwb_imu_fusion.frames.mounting import RecordedMounting
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.samples import Quaternion, Vector
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -21,7 +21,7 @@ class Placement:
         self.imu: tuple[Vector, Quaternion] | None = None
         self.tags = dict(recording.tags)
         settings = FusionNodeSettings(base_frame=base_frame)
-        self.mounting = Mounting(self, settings, recording.tags)
+        self.mounting = RecordedMounting(self, settings, recording.tags)
         deque(islice(recording.samples(self.mounting), _SAMPLES), maxlen=0)
 
     def set_imu_mounting(self, position: Vector, orientation: Quaternion) -> None:

@@ -18,6 +18,7 @@ from uwb_imu_fusion.frames.expiry import Expiry
 from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.frames.pose import checked_pose
 from uwb_imu_fusion.frames.robot_localizer import RobotLocalizer
+from uwb_imu_fusion.nodes.bag_output import BagOutput
 from uwb_imu_fusion.nodes.controls import Controls
 from uwb_imu_fusion.nodes.display_output import DisplayOutput
 from uwb_imu_fusion.nodes.executor import LeanExecutor
@@ -61,11 +62,14 @@ class FusionNode(Node):
         self._tf = TfOutput(self, settings, self._mounting.tree)
         self._display = DisplayOutput(self, settings, anchors)
         self._status = StatusOutput(self, settings)
+        self._bags = BagOutput(self, settings, self._robot, tags)
 
         self.create_subscription(TFMessage, "/tf_static", self._on_static_transforms, _LATCHED)
         self._ranges = RangeInput(self, settings, anchors, self._on_round) if anchors else None
         self._inputs: list[Input] = [self._ranges] if self._ranges else []
         self._inputs += [self._input(f) for f in sensors.on_one_topic() if f.live_topic(settings)]
+        for source in self._inputs:
+            source.keep = self._bags.note
         Controls(self, settings, self._robot, self._on_restart)
         wall_timer(self, STATUS_PERIOD, self._check_and_report)
         topics = ", ".join(source.topic for source in self._inputs)
@@ -125,6 +129,7 @@ class FusionNode(Node):
         origin = self._mounting.fix_origin
         self._mounting.add_transforms(message.transforms)
         self._tf.link.note_tree()
+        self._bags.note_static(message.transforms)
         if self._mounting.fix_origin != origin:  # the fixes so far were misplaced
             self._robot.reset()
             self._on_restart()
@@ -145,6 +150,7 @@ class FusionNode(Node):
         now = self._now()
         status = self._robot.localizer.status(now or None)
         warnings = self._tf.warnings() | self._mounting.warnings() | self._input_warnings
+        warnings |= self._bags.warnings()
         if not now:
             warnings["no_clock"] = (
                 "use_sim_time is set, but no time comes on /clock: play the bag with --clock, "
@@ -154,6 +160,7 @@ class FusionNode(Node):
             warnings |= self._expiry.warnings()
         self._status.publish(status, warnings, self._mounting.found)
         self._display.status = replace(status, warnings=status.warnings | warnings)
+        self._bags.note_status(self._display.status)
 
 
 def main() -> int:

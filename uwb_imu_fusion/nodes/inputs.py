@@ -15,6 +15,7 @@ from std_msgs.msg import Header
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.msg import RangeArray
+from uwb_imu_fusion.nodes import definitions
 from uwb_imu_fusion.recordings.conversion.field_proposal import may_hold_ranges, propose_fields
 from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
 from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter, is_range_type
@@ -35,6 +36,8 @@ class Input:
     With no `kind`, a subclass subscribes once it knows the type.
     """
 
+    keep: Callable[[str, Any], None] | None = None  # is given the topic and each message
+
     def __init__(
         self, node: Node, setting: str, name: str, kind: Any, callback: Callable[[Any], None]
     ) -> None:
@@ -54,7 +57,7 @@ class Input:
         return {self._setting: problem} if problem else {}
 
     def _subscribe(self, kind: Any) -> None:
-        self._type_name = f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
+        self._type_name = definitions.type_name(kind)
         self._subscription = self._node.create_subscription(
             kind, self._name, self._on_message, ANY_PUBLISHER
         )
@@ -110,6 +113,11 @@ class SensorInput(Input):
         super().__init__(node, forms.setting, name, kind, callback)
         if not kind:
             self._follow()
+
+    def _on_message(self, message: Any) -> None:
+        if self.keep:
+            self.keep(self.topic, message)
+        super()._on_message(message)
 
     def refuse_own_output(self) -> None:
         if any(self.topic == publisher.topic_name for publisher in self._node.publishers):
@@ -229,6 +237,8 @@ class RangeInput(Input):
 
         def read(message: Any) -> None:
             self._heard = True
+            if self.keep:
+                self.keep(topic if self._is_pattern else self.topic, message)
             received = self._node.get_clock().now().nanoseconds / 1e9 if needs_clock else 0.0
             try:
                 rounds = convert(message, received)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import atexit
-import re
 import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -20,7 +19,6 @@ from uwb_imu_fusion.devices.imu.counts import mpu6050_scales
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.inertial.calibration_file import read_driver_calibration
 from uwb_imu_fusion.nodes.site import read_site
-from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.settings.definition import from_values
 from uwb_imu_fusion.settings.drivers import ImuDriverSettings
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -199,16 +197,6 @@ def fusion_settings(context: LaunchContext, **overrides: Any) -> FusionNodeSetti
 def full_name(context: LaunchContext, topic: str) -> str:
     topic = dict(tf_remappings(context)).get(topic, topic)
     return topic if topic.startswith("/") else f"{namespace(context).rstrip('/')}/{topic}"
-
-
-def recorded_topics(context: LaunchContext) -> str:
-    """A regular expression for all that a replay needs, and for what the node made of it."""
-    settings = fusion_settings(context)
-    topics = [forms.live_topic(settings) for forms in sensors.on_one_topic()]
-    topics += ["/tf", "/tf_static", "/diagnostics", "odometry/filtered", "fusion/status"]
-    topics += ["robot_description", "initialpose", settings.ranges_topic]
-    names = [re.escape(full_name(context, topic)) for topic in topics if topic]
-    return "^(" + "|".join(names).replace(r"\*", ".*") + ")$"
 
 
 def namespace(context: LaunchContext) -> str:

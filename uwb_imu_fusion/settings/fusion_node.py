@@ -86,6 +86,20 @@ class FusionNodeSettings(Settings):
         500, "The most poses in the path. They lie at least 5 cm apart.", "", (2, 10_000)
     )
 
+    bag_duration: float = setting(
+        180.0,
+        "How much of the latest input is kept for fusion/save_bag. 0 for none.",
+        "s",
+        (0, 3600),
+    )
+    bag_on_lost: bool = setting(False, "Save that input as a bag whenever the pose is lost.")
+    bag_folder: str = setting(
+        "", "Where those bags go. Empty for ~/.ros/uwb_imu_fusion/NAMESPACE/bags.", is_path=True
+    )
+    bag_disk_limit: float = setting(
+        500.0, "The most that those bags take together. The oldest make room.", "MB", (1, 1e6)
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         frames = (self.map_frame, self.prefixed_odom_frame, self.prefixed_base_frame)
@@ -98,6 +112,8 @@ class FusionNodeSettings(Settings):
                 raise InputError(f"The frame '{frame}' starts with a slash: tf2 wants none.")
         if not (self.ranges_topic or self.position_topic):
             raise InputError("Setting 'ranges_topic' is empty: name the topic of the ranges.")
+        if self.bag_on_lost and not self.bag_duration:
+            raise InputError("bag_on_lost has nothing to save, as bag_duration is 0: raise that.")
         if self.range_fields:
             parse_range_fields(self.range_fields)
 

@@ -18,6 +18,7 @@ from uwb_imu_fusion.samples import Sample
 from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice, play
 
 UWB_PROTOCOL, IMU_PROTOCOL = "mc", "mpu6050"
+READY = "The emulated devices are plugged in."
 
 
 def write_site(folder: Path) -> Path:
@@ -62,10 +63,13 @@ class EndlessDemo(Node):
         super().__init__("demo_robot")
         folder, name, prefix = sys.argv[1:4]
         scene = DRIVE if name == DRIVE.name else FLIGHT
+        samples = scene.endless()
+        next(samples)  # this simulates them all, which takes a while
         base = Base(self, prefix) if scene is DRIVE else None
         self._running = ExitStack()
         uwb, imu = self._running.enter_context(devices(Path(folder)))
-        self._running.enter_context(playing(scene.endless(), uwb, imu, base=base))
+        self._running.enter_context(playing(samples, uwb, imu, base=base))
+        self.get_logger().info(READY)
 
     def destroy_node(self) -> None:
         self._running.close()

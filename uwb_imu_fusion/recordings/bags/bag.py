@@ -13,6 +13,7 @@ from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.messages import FrameListener
 from uwb_imu_fusion.recordings import sensors
+from uwb_imu_fusion.recordings.bag_setup import PARAMETERS
 from uwb_imu_fusion.recordings.bags.embedded_site import embedded_anchors, embedded_tags
 from uwb_imu_fusion.recordings.bags.ordering import in_stamp_order
 from uwb_imu_fusion.recordings.bags.poses import read_poses
@@ -110,7 +111,8 @@ class Bag:
         return self._finder.possible_positions()
 
     def files(self) -> list[Path]:
-        return [*self._files, *self._beside.files(), self.path / "metadata.yaml"]
+        others = (self.path / "metadata.yaml", self.path / PARAMETERS)
+        return [*self._files, *self._beside.files(), *others]
 
     def _as_received(self, frames: FrameListener | None) -> Iterator[Sample]:
         chosen = {forms: topic for forms in sensors.on_one_topic() if (topic := self._topic(forms))}
