@@ -13,6 +13,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/FusionStatus.msg
   msg/Range.msg
   msg/RangeArray.msg
+  msg/TimeDifference.msg
+  msg/TimeDifferenceArray.msg
   srv/SetPose.srv
   DEPENDENCIES diagnostic_msgs geometry_msgs std_msgs
 )

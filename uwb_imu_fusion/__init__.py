@@ -6,7 +6,17 @@ from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.localizer.localizer import Localizer
-from uwb_imu_fusion.samples import ImuSample, PositionFix, Range, RangeRound, WheelOdometry
+from uwb_imu_fusion.samples import (
+    DifferenceRound,
+    GnssFix,
+    ImuSample,
+    OdometryPose,
+    PositionFix,
+    Range,
+    RangeRound,
+    TimeDifference,
+    WheelOdometry,
+)
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.status import AnchorStatus, State, Status
 
@@ -16,15 +26,19 @@ __path__ = extend_path(__path__, __name__)
 __all__ = [
     "Anchor",
     "AnchorStatus",
+    "DifferenceRound",
     "Estimate",
+    "GnssFix",
     "ImuSample",
     "InputError",
     "Localizer",
+    "OdometryPose",
     "PositionFix",
     "Range",
     "RangeRound",
     "Settings",
     "State",
     "Status",
+    "TimeDifference",
     "WheelOdometry",
 ]

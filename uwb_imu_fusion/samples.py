@@ -72,4 +72,51 @@ class PositionFix:
     yaw_stddev: float | None = None
 
 
-Sample = ImuSample | RangeRound | WheelOdometry | PositionFix
+@dataclass(slots=True)
+class OdometryPose:
+    """The pose by lidar or visual odometry, in that odometry's own frame. NaN if it is lost.
+
+    It is that of base_link, unless odometry_position and odometry_rpy place a sensor.
+    """
+
+    t: float
+    position: Vector
+    orientation: Quaternion
+
+
+@dataclass(slots=True)
+class TimeDifference:
+    """The distance to `anchor` less that to `reference`. None means "not measured"."""
+
+    anchor: str
+    reference: str
+    difference: float
+    stddev: float | None = None
+
+
+@dataclass(slots=True)
+class DifferenceRound:
+    """The time differences of one tag at one time. Those that share an anchor share its noise."""
+
+    t: float
+    differences: tuple[TimeDifference, ...]
+    tag: str = ""
+
+
+@dataclass(slots=True)
+class GnssFix:
+    """A satellite receiver's fix on WGS 84, in degrees and metres. None means "not stated"."""
+
+    t: float
+    latitude: float
+    longitude: float
+    altitude: float | None = None
+    stddev: float | None = None  # east and north
+    vertical_stddev: float | None = None
+    status: int = 0  # as in sensor_msgs/NavSatStatus, where a negative one is no fix
+    antenna: Vector | None = None  # in base_link, in place of the setting gnss_position
+
+
+Sample = (
+    ImuSample | RangeRound | WheelOdometry | PositionFix | OdometryPose | DifferenceRound | GnssFix
+)

@@ -3,8 +3,8 @@
 import math
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.frames.pose import Pose
 from uwb_imu_fusion.messages import pose, seconds
+from uwb_imu_fusion.pose import Pose
 
 SPEED, YAW_RATE = 0.5, 1.2
 _ACCELERATION, _ANGULAR_ACCELERATION = 1.5, 4.0

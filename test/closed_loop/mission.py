@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from uwb_imu_fusion.frames.pose import Pose
 from uwb_imu_fusion.messages import pose, seconds
 from uwb_imu_fusion.msg import FusionStatus
+from uwb_imu_fusion.pose import Pose
 
 from closed_loop.robot import TICK, Robot
 from closed_loop.world import World

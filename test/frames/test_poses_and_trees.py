@@ -10,8 +10,9 @@ from scipy.spatial.transform import Rotation, Slerp
 from uwb_imu_fusion import WheelOdometry, rotations
 from uwb_imu_fusion.frames.map_link import MapLink
 from uwb_imu_fusion.frames.mounting import Mounting
-from uwb_imu_fusion.frames.pose import Pose, PoseHistory
+from uwb_imu_fusion.frames.pose import PoseHistory
 from uwb_imu_fusion.frames.tree import StaticTree
+from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 

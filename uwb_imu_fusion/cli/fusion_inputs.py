@@ -6,12 +6,14 @@ import argparse
 import logging
 
 from uwb_imu_fusion.cli.recording_options import recording_from
-from uwb_imu_fusion.localizer.fix_estimators import require_fix_estimator
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.localizer.fix_estimators import require_coupled_estimator
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.topics import NONE
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.sources.positions.forms import FORMS as POSITIONS
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +34,14 @@ def usable_recording(args: argparse.Namespace) -> Recording:
 
 
 def localizer_for(recording: Recording, settings: Settings, tags: dict[str, Vector]) -> Localizer:
-    for forms in recording.fixes():
-        require_fix_estimator(settings.estimator, f"give {forms.flag} none")
-    return Localizer(recording.anchors if recording.has_ranges() else None, settings, tags)
+    fixes, has_ranges = recording.fixes(), recording.has_ranges()
+    for forms in fixes:
+        if forms is POSITIONS or not has_ranges:  # beside ranges, the others only draw a warning
+            require_coupled_estimator(settings.estimator, forms.noun, f"give {forms.flag} none")
+    needs_anchors = has_ranges or any(forms.needs_anchors for forms in fixes)
+    if needs_anchors and not recording.anchors and all(forms.needs_anchors for forms in fixes):
+        raise InputError(
+            f"{recording.path} does not say where the anchors are: give --anchors FILE, "
+            "with the columns anchor,x,y,z."
+        )
+    return Localizer((recording.anchors or None) if needs_anchors else None, settings, tags)

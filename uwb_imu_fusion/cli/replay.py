@@ -131,12 +131,7 @@ def _localizer(
             "with our range messages or a known vendor's, or "
             f"{position_option(recording.possible_positions())}."
         )
-    if not recording.anchors:
-        raise InputError(
-            f"{recording.path} does not say where the anchors are: give --anchors FILE, "
-            "with the columns anchor,x,y,z."
-        )
-    return Localizer(recording.anchors, settings, tags)
+    return localizer_for(recording, settings, tags)
 
 
 def _estimates(

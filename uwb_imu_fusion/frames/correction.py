@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.frames.pose import Pose
+from uwb_imu_fusion.pose import Pose
 
 _TIME_CONSTANT = 0.1  # s, about one update of the filter
 _LARGEST_STEP = 0.08  # m of odom's origin, which swings widely when wheels spin far from it

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 from uwb_imu_fusion.frames.correction import Correction
-from uwb_imu_fusion.frames.pose import Pose, PoseHistory
+from uwb_imu_fusion.frames.pose import PoseHistory
 from uwb_imu_fusion.frames.tree import StaticTree
+from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 _TF_MEMORY = 10.0  # s for which tf2 keeps a transform

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.anchors import canonical_id
-from uwb_imu_fusion.frames.pose import Pose
 from uwb_imu_fusion.frames.tree import StaticTree, frame_name
+from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.samples import Quaternion, Vector, WheelOdometry
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
@@ -46,10 +46,15 @@ class Mounting:
         self.wheels: Pose | None = None  # the odometry's child frame, in the base frame
         self._fix_frame = ""
         self.fix_origin: Pose | None = None  # the frame of the position fixes, in the map
+        self._odometry_frame = ""
+        self._sensors: dict[str, tuple[str, Pose | None]] = {}  # frame and pose, as last looked up
+        mounted = rotations.from_rpy(*settings.odometry_rpy)
+        self._odometry_as_set = Pose(settings.odometry_position, mounted)
 
     def add_transforms(self, transforms: Iterable[Any]) -> None:
         for transform in transforms:
             self.tree.add(transform)
+        self._sensors = {}
         self._place_imu()
         self._place_tags()
         self.wheels = self._look_up(self._wheel_frame)
@@ -102,14 +107,45 @@ class Mounting:
             pose = self.fix_origin @ pose
         return pose.position, orientation and pose.orientation
 
+    def position_of(self, sensor: str, frame: str) -> Vector | None:
+        """In the base frame, if the tree has it."""
+        pose = self._pose_of(sensor, frame)
+        return pose.position if pose else None
+
+    def odometry_as_set(
+        self, position: Vector, orientation: Quaternion, child: str
+    ) -> tuple[Vector, Quaternion]:
+        """From the pose of `child` to that of the sensor which the settings describe."""
+        self._odometry_frame = child
+        if not (sensor := self._pose_of("odometry", child)):
+            return position, orientation
+        return Pose(position, orientation) @ sensor.inverse() @ self._odometry_as_set
+
     def warnings(self) -> dict[str, str]:
-        frame, map_frame = frame_name(self._fix_frame), self._settings.map_frame
-        if self.fix_origin or frame in ("", map_frame):
-            return {}
-        return {
-            "position_frame": f"The position fixes are in the frame {frame[:80]!r}, and are taken "
-            f"as if in {map_frame!r}: join the two on /tf_static, or set map_frame."
-        }
+        frame, map_frame, found = frame_name(self._fix_frame), self._settings.map_frame, {}
+        if not (self.fix_origin or frame in ("", map_frame)):
+            found["position_frame"] = (
+                f"The position fixes are in the frame {frame[:80]!r}, and are taken as if in "
+                f"{map_frame!r}: join the two on /tf_static, or set map_frame."
+            )
+        child = frame_name(self._odometry_frame)
+        is_placed = "odometry" in self.found or self._odometry_as_set != Pose()
+        if not (is_placed or child in ("", self._base)):
+            found["odometry_frame"] = (
+                f"The odometry gives the pose of {child[:80]!r}, which is taken to be "
+                f"{self._base!r}: join the two on /tf_static, or set odometry_position and "
+                "odometry_rpy."
+            )
+        return found
+
+    def _pose_of(self, sensor: str, frame: str) -> Pose | None:
+        known, pose = self._sensors.get(sensor, (None, None))
+        if frame != known:
+            self._sensors[sensor] = (frame, pose := self._look_up(frame))
+            self.found.pop(sensor, None)
+            if pose:
+                self.found[sensor] = frame
+        return pose
 
     def _place_fixes(self) -> None:
         frame, map_frame = frame_name(self._fix_frame), self._settings.map_frame

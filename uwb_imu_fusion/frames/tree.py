@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from uwb_imu_fusion import messages
-from uwb_imu_fusion.frames.pose import Pose, checked_pose
+from uwb_imu_fusion.pose import Pose, checked_pose
 
 
 def frame_name(frame_id: str) -> str:

@@ -20,7 +20,7 @@ from uwb_imu_fusion.localizer.timing.tracker import Tracker
 from uwb_imu_fusion.models.epoch import IMU
 from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
 from uwb_imu_fusion.samples import Quaternion, Sample, Vector
-from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.settings.fusion import COUPLED, Settings
 from uwb_imu_fusion.sources.interface import Source
 from uwb_imu_fusion.sources.registry import SOURCES
 from uwb_imu_fusion.sources.robot import FARTHEST, Robot
@@ -44,6 +44,7 @@ class Localizer:
         self._settings = settings or Settings()
         self._counters: Counter[str] = Counter()
         self._sources = {source.sample: source for source in SOURCES if source.sample}
+        self._takes_all = self._settings.estimator in COUPLED
         self._robot = Robot(anchors, tags or {}, self._settings, self._counters)
         self._smoothing: Smoothing | None = None
         self._start_over(self._settings)
@@ -144,6 +145,9 @@ class Localizer:
                 return None
             gyro = readings[0].gyro
         else:
+            if not (self._takes_all or source.is_basic):
+                self._robot.skip(f"unused_{source.name}")
+                return None
             if getattr(sample, "ranges", True):  # an empty round is no sign of life
                 self._health.feeds[source.name].add(sample)
             if not (readings and timeline.add(source.name, readings)):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from uwb_imu_fusion.inertial.preintegration import Increment
-from uwb_imu_fusion.models.interface import Measurement, MotionModel, Prediction
+from uwb_imu_fusion.models.interface import Measurement, MotionModel, Prediction, Transition
 from uwb_imu_fusion.models.latency import Latency
 from uwb_imu_fusion.models.layout import StateBlock
 from uwb_imu_fusion.samples import ImuSample, Vector
@@ -30,12 +30,16 @@ class Input(Snapshot):
     blocks: Sequence[StateBlock] = ()  # its error states. A new object means that they changed
     doubted_blocks: Sequence[StateBlock] = ()  # the same and more, once those explain too little
     latency: Latency | None = None
+    evolves = False  # its error states change in ways that their blocks cannot state
     shows_heading = False  # even at rest
     distance = 0.0  # m that it says the robot has driven
 
     def motion(self, adaptive: bool) -> MotionModel | None:
         """Of the sources that offer one, the first drives the prediction."""
         return None
+
+    def evolve(self, now: Prediction, step: Transition) -> None:
+        """With `evolves`, it may change how its own error states go on, in place."""
 
     def unobservable(self, now: Prediction) -> Collection[str]:
         """The names of its blocks that the geometry cannot show at present. They are not learnt."""

@@ -33,6 +33,7 @@ class MotionModel:
     level = False  # it keeps to level ground
     measured = True  # by a sensor, so that a late measurement shows against it
     measures_turning = True
+    measures_tilt = False  # without an IMU
     blocks: Sequence[StateBlock] = ()
 
     def propagate(self, state: NavState, errors: Errors) -> NavState:
@@ -74,6 +75,20 @@ class Prediction(Protocol):
     def belief(self) -> Gaussian: ...
     @property
     def knows_heading(self) -> bool: ...
+
+
+class Transition(NamedTuple):
+    """One prediction of the whole state vector, before the filter has applied it."""
+
+    after: NavState
+    errors: Array
+    F: Array
+    Q: Array
+
+    def renew(self, states: Sequence[int], layout: Layout) -> None:
+        """These errors start again from their priors."""
+        self.errors[states] = self.F[states] = 0.0
+        self.Q[states, states] = layout.variances[states]
 
 
 class Linearization(NamedTuple):
@@ -131,6 +146,8 @@ class Measurement:
     is_prior: bool = False  # only some hypotheses need it, so it is no evidence for or against one
     # Noise that stands in for a small error which many readings share. It does not widen the gate.
     lasting: Array | None = None
+    # The squared Mahalanobis distance at which a row has half its weight, for heavy-tailed noise.
+    robust_scale: float = 0.0
 
 
 @dataclass(slots=True)

@@ -10,6 +10,7 @@ from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.layout import Key, StateBlock
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.settings.fusion import Settings
 
 
 class Latency(NamedTuple):
@@ -17,6 +18,12 @@ class Latency(NamedTuple):
 
     key: Key  # of the state for the time from its stamp to when it was measured
     rms: float  # s, of that time among such sensors, or of what the user has stated
+
+    @classmethod
+    def of(cls, key: Key, stated: float, usual: float, settings: Settings) -> Latency:
+        """`usual` is the RMS among such sensors, which holds unless one is `stated`."""
+        stddev = settings.latency_stddev
+        return cls(key, max(0.0 if stated else usual, stddev) * bool(stddev))
 
 
 def block(key: Key, stddev: float, learns: bool = True) -> StateBlock:

@@ -27,6 +27,7 @@ class StateBlock(NamedTuple):
     widest: float = 0.0  # the standard deviation among uncalibrated sensors, for a heavy tail
     first: float = 0.0  # the one that such a block begins with, if not the widest
     needs_motion: bool = False  # as a latency does, so it keeps that one until the robot has moved
+    is_kept: bool = False  # it belongs to the site, so a fault of its sensor does not reset it
 
     @property
     def name(self) -> str:
@@ -102,4 +103,6 @@ class Layout(Snapshot):
         return [self.index[key] for key in keys if key in self.index]
 
     def states_of(self, owner: str) -> list[int]:
-        return self.indices(key for block in self.blocks.get(owner, ()) for key in block.keys)
+        """Those that a fault of this sensor puts in doubt."""
+        blocks = (block for block in self.blocks.get(owner, ()) if not block.is_kept)
+        return self.indices(key for block in blocks for key in block.keys)

@@ -14,8 +14,9 @@ import numpy as np
 
 from uwb_imu_fusion.models import strapdown as model
 from uwb_imu_fusion.models.epoch import Observation
-from uwb_imu_fusion.models.interface import NO_ERRORS, ErrorJacobian, MeasurementModel
-from uwb_imu_fusion.models.layout import Errors
+from uwb_imu_fusion.models.interface import NO_ERRORS, ErrorJacobian, MeasurementModel, Prediction
+from uwb_imu_fusion.models.latency import shows_latency
+from uwb_imu_fusion.models.layout import Errors, Key
 from uwb_imu_fusion.models.strapdown import NavState
 from uwb_imu_fusion.rotations import Array, cross, inverse, rotate, skew, to_matrix
 from uwb_imu_fusion.samples import Quaternion, Vector
@@ -66,6 +67,19 @@ class Distances(MeasurementModel):
             flat += (x * lag, y * lag, z * lag)
         table = np.fromiter(flat, float, len(flat)).reshape(-1, 10)
         return table[:, 0], table[:, 1:]
+
+
+def when_measured(now: Prediction, key: Key) -> tuple[float, Vector, Vector, Vector | None]:
+    """The `t`, `gyro` and `bend` of `Distances` for a source whose time shift is `key`.
+
+    The last is the velocity then, if it shows that shift.
+    """
+    belief = now.belief
+    timed = now.layout.index.get(key) if now.motion.measured else None
+    shift = belief.errors.item(timed) if timed else 0.0
+    bend, velocity = now.past.back_to(now.t + shift, belief.state.velocity)
+    shown = velocity if timed and shows_latency(velocity, belief.P) else None
+    return now.t - shift, now.gyro, bend, shown
 
 
 def curvature(distances: Array, sight: Array, P: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ plus a shift.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
@@ -60,6 +60,17 @@ def blocks(settings: Settings, links: Sequence[Link], misplaced: bool) -> list[S
             settings.multipath_distance,
         ),
     ]
+
+
+def links_in_view(heard: Mapping[Link, float], t: float) -> dict[Link, float]:
+    """Of the links and when each was last heard, those that keep their states."""
+    return {
+        link: last
+        for rank, (link, last) in enumerate(sorted(heard.items(), key=lambda item: -item[1]))
+        if rank < tuning.LINKS_ALWAYS_KEPT
+        or last == t
+        or (rank < tuning.MOST_LINKS and t - last < tuning.LINK_MEMORY)
+    }
 
 
 def shift_keys(anchor: str) -> list[Key]:

@@ -13,7 +13,6 @@ from std_srvs.srv import Trigger
 
 from uwb_imu_fusion import messages, rotations
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.frames.pose import checked_pose
 from uwb_imu_fusion.frames.robot_localizer import (
     POSITION_STDDEV,
     YAW_STDDEV,
@@ -23,6 +22,7 @@ from uwb_imu_fusion.frames.robot_localizer import (
 from uwb_imu_fusion.frames.tree import frame_name
 from uwb_imu_fusion.nodes.inputs import Input
 from uwb_imu_fusion.nodes.reporting import ThrottledLog
+from uwb_imu_fusion.pose import checked_pose
 from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings

@@ -16,7 +16,6 @@ from tf2_msgs.msg import TFMessage
 from uwb_imu_fusion import messages
 from uwb_imu_fusion.frames.expiry import Expiry
 from uwb_imu_fusion.frames.mounting import Mounting
-from uwb_imu_fusion.frames.pose import checked_pose
 from uwb_imu_fusion.frames.robot_localizer import RobotLocalizer
 from uwb_imu_fusion.nodes.controls import Controls
 from uwb_imu_fusion.nodes.display_output import DisplayOutput
@@ -31,6 +30,7 @@ from uwb_imu_fusion.nodes.running import run_node, wall_timer
 from uwb_imu_fusion.nodes.site import read_site
 from uwb_imu_fusion.nodes.status_output import StatusOutput
 from uwb_imu_fusion.nodes.tf_output import TfOutput
+from uwb_imu_fusion.pose import checked_pose
 from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.samples import RangeRound, Sample
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -63,7 +63,8 @@ class FusionNode(Node):
         self._status = StatusOutput(self, settings)
 
         self.create_subscription(TFMessage, "/tf_static", self._on_static_transforms, _LATCHED)
-        self._ranges = RangeInput(self, settings, anchors, self._on_round) if anchors else None
+        has_ranges = anchors and settings.ranges_topic
+        self._ranges = RangeInput(self, settings, anchors, self._on_round) if has_ranges else None
         self._inputs: list[Input] = [self._ranges] if self._ranges else []
         self._inputs += [self._input(f) for f in sensors.on_one_topic() if f.live_topic(settings)]
         Controls(self, settings, self._robot, self._on_restart)

@@ -15,7 +15,6 @@ from tf2_msgs.msg import TFMessage
 from uwb_imu_fusion import messages
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.frames.map_link import MapLink
-from uwb_imu_fusion.frames.pose import Pose, checked_pose
 from uwb_imu_fusion.frames.tree import StaticTree, frame_name
 from uwb_imu_fusion.nodes.executor import deliver_now
 from uwb_imu_fusion.nodes.inputs import ANY_PUBLISHER
@@ -23,6 +22,7 @@ from uwb_imu_fusion.nodes.messages import stamp_at
 from uwb_imu_fusion.nodes.odometry_output import QUEUE_DEPTH
 from uwb_imu_fusion.nodes.reporting import ThrottledLog
 from uwb_imu_fusion.nodes.serialized import POSE, Template
+from uwb_imu_fusion.pose import Pose, checked_pose
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 

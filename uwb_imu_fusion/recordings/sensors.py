@@ -21,6 +21,11 @@ def fixing() -> dict[type, Forms]:
     return {sample: forms for sample, forms in locating().items() if forms.from_message}
 
 
+def beyond_basic() -> list[Forms]:
+    """Those that the papers' estimators cannot take."""
+    return [source.forms for source in registry.SOURCES if source.forms and not source.is_basic]
+
+
 def on_one_topic() -> list[Forms]:
     """All but the ranges, whose topics and types are found in their own way."""
     found = _forms(locates=True) | _forms(locates=False)

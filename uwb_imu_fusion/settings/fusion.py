@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.definition import setting
-from uwb_imu_fusion.settings.methods import MethodSettings
+from uwb_imu_fusion.settings.sources import ORIGIN, SourceSettings
 
-ORIGIN: Vector = (0.0, 0.0, 0.0)
 COUPLED = ("arckf", "ekf", "ukf")  # these take every source, and can start from ambiguous ranges
 ESTIMATORS = (
     *COUPLED,
@@ -19,7 +18,7 @@ ESTIMATORS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(MethodSettings):
+class Settings(SourceSettings):
     """Everything that changes an estimate."""
 
     estimator: str = setting("arckf", "The filter.", choices=ESTIMATORS)

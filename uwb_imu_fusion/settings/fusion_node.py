@@ -41,6 +41,13 @@ class FusionNodeSettings(Settings):
         "The fixes are poses of the base, as from SLAM, so their heading is fused too. Otherwise "
         "they are the antenna's position.",
     )
+    odometry_topic: str = setting(
+        "", "Lidar or visual odometry, as nav_msgs/Odometry or a stamped pose. Empty for none."
+    )
+    tdoa_topic: str = setting(
+        "", "A topic of our time differences, such as uwb/tdoa. Empty for none."
+    )
+    gnss_topic: str = setting("", "A sensor_msgs/NavSatFix topic. Empty for none.")
 
     map_frame: str = setting("map", "The frame of the anchors.")
     odom_frame: str = setting("odom", "The frame of the robot's own odometry.")
@@ -96,7 +103,7 @@ class FusionNodeSettings(Settings):
         for frame in frames:
             if frame.startswith("/"):
                 raise InputError(f"The frame '{frame}' starts with a slash: tf2 wants none.")
-        if not (self.ranges_topic or self.position_topic):
+        if not (self.ranges_topic or self.position_topic or self.tdoa_topic or self.gnss_topic):
             raise InputError("Setting 'ranges_topic' is empty: name the topic of the ranges.")
         if self.range_fields:
             parse_range_fields(self.range_fields)

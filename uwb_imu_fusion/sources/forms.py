@@ -44,6 +44,7 @@ class Forms:
     from_message: Callable[[Any, Context], Any] | None  # None for ranges, which have converters
     to_message: Callable[[Any], dict[str, Any]]  # the fields that are not zero, but no header
     frame: str = "map"  # for that header
+    needs_anchors: bool = False
 
     guesses: tuple[str, ...] = ()  # patterns that find it in a bag instead of `topic`, best first
     label: str = ""  # what errors call a topic of these types, if not `name`

@@ -52,6 +52,7 @@ class Source(Input):
     part_of: ClassVar[str] = ""  # without samples: the source whose readings it draws on
     forms: ClassVar[Forms | None] = None
     words: ClassVar[Words]
+    is_basic: ClassVar[bool] = False  # the papers' estimators take it too
     drives: ClassVar[bool] = False  # it offers a `motion`
     one_sided: ClassVar[bool] = False  # obstacles lengthen its readings, and never shorten them
     untested: ClassVar[Collection[tuple[str, ...]]] = ()  # channels that say nothing of the place
@@ -115,17 +116,8 @@ class Source(Input):
     def search(self, recent: Sequence[Epoch], held: Expectation | None) -> Steps[Located]:
         """The same, if it should replace what a filter holds. Override it where that takes long."""
         yield 0.0
-        if (start := self.locate(recent)) is None:
-            return Located(None)
-        if held is None or held.drifted_since < math.inf or held.contradicted:
-            return Located(start)
-        fix, estimate = start.fixes[0], held.estimate
-        antenna = np.add(estimate.position, rotations.rotate(estimate.orientation, start.arm))
-        jump, S = (fix.position - antenna)[:2], (fix.covariance + estimate.covariance[:3, :3])
-        if jump @ np.linalg.solve(S[:2, :2], jump) < self.settings.innovation_threshold:
-            return Located(None)
-        # Outliers come in bursts, so it takes more to move a filter than to overrule a user.
-        return Located(start) if held.given else Located(None, math.hypot(*jump))
+        start = self.locate(recent)
+        return weighed_against(start, held, self.settings) if start else Located(None)
 
     def amended(self, start: Start, recent: Sequence[Epoch]) -> Start:
         """With what this source knows at the start, if another has found the place."""
@@ -176,6 +168,19 @@ class Source(Input):
             f"{self.words.samples} disagree with {report.reference.sensor}, and are left out: "
             f"{self.words.cure}."
         )
+
+
+def weighed_against(start: Start, held: Expectation | None, settings: Settings) -> Located:
+    """Whether a place that a source has found should replace what a filter holds."""
+    if held is None or held.drifted_since < math.inf or held.contradicted:
+        return Located(start)
+    fix, estimate = start.fixes[0], held.estimate
+    antenna = np.add(estimate.position, rotations.rotate(estimate.orientation, start.arm))
+    jump, S = (fix.position - antenna)[:2], (fix.covariance + estimate.covariance[:3, :3])
+    if jump @ np.linalg.solve(S[:2, :2], jump) < settings.innovation_threshold:
+        return Located(None)
+    # Outliers come in bursts, so it takes more to move a filter than to overrule a user.
+    return Located(start) if held.given else Located(None, math.hypot(*jump))
 
 
 def sources_of(epoch: Epoch) -> Mapping[str, Source]:

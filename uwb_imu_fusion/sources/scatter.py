@@ -46,6 +46,14 @@ def are_steady(
     return fmean(rates) < min(max(_RESTING_RATE, chance), 2.0 * _RESTING_RATE) * (1.0 + 0.5 * was)
 
 
+def is_steady_point(
+    points: Sequence[tuple[float, complex]], quiet: Sequence[Epoch], noise: float, was: bool
+) -> bool | None:
+    """Likewise for a point in the plane, seen along three directions."""
+    ways = (1.0, 1j, (1.0 + 1j) / math.sqrt(2.0))
+    return are_steady([[(t, (z / way).real) for t, z in points] for way in ways], quiet, noise, was)
+
+
 def _rate(points: Sequence[tuple[float, float]]) -> float:
     """How fast a length changes, from the medians of its two halves."""
     times, lengths = zip(*points, strict=True)

@@ -22,6 +22,7 @@ from uwb_imu_fusion.models.interface import (
     Measurement,
     MeasurementModel,
     MotionModel,
+    Transition,
 )
 from uwb_imu_fusion.models.latency import PastMotion
 from uwb_imu_fusion.models.layout import Errors, Layout
@@ -88,6 +89,10 @@ class FilterCore(Estimator):
     ) -> tuple[Array, list[bool]]:
         """The innovation's covariance, and which rows fit the prediction."""
         S = HPH + measured.noise
+        if measured.robust_scale:  # Cauchy weights
+            distances = innovation * innovation / S.diagonal()
+            S += np.diag(measured.noise.diagonal() * distances / measured.robust_scale)
+            return S, (distances <= threshold).tolist()
         pairs = zip(innovation.tolist(), S.diagonal().tolist(), strict=True)
         return S, [y * y <= threshold * variance for y, variance in pairs]
 
@@ -138,7 +143,11 @@ class FilterCore(Estimator):
             F[: len(column), layout.index[key]] = column
         before, rate = belief.state.velocity, self.gyro[2] - state.gyro_bias[2]
         self.past = self.past.extended(epoch.t, epoch.dt, before, state.velocity, rate)
-        belief.move(state, errors, F, kalman.block_diagonal(noise, variances))
+        Q = kalman.block_diagonal(noise, variances)
+        for source in epoch.inputs.values():
+            if source.evolves and source.readings:
+                source.evolve(self, Transition(state, errors, F, Q))
+        belief.move(state, errors, F, Q)
 
     def _fuse(self, measured: Measurement, source: Input | None = None) -> bool:
         """Whether all of it was used.

@@ -35,7 +35,7 @@ class UnseenTurning(NamedTuple):
 
     def after(self, motion: MotionModel, dt: float, speed: float) -> UnseenTurning:
         variance, without_imu, blind, _ = self
-        if motion.inertial:
+        if motion.inertial or motion.measures_tilt:
             return UnseenTurning(variance, 0.0, 0.0) if without_imu else self
         if motion.measures_turning:
             return UnseenTurning(variance, without_imu + dt, 0.0, motion.level)

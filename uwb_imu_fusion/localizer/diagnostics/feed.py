@@ -72,13 +72,12 @@ def make_feeds(sources: Sequence[type[Source]]) -> dict[str, Feed]:
 
 
 def check_arrival(feeds: Sequence[Feed], robot: Robot, clock: float) -> Iterator[Finding]:
-    located = any(feed.flowing for feed in feeds if feed.source.locates)
+    heard = [feed.source for feed in feeds if feed.flowing and feed.source.locates]
+    # Any source that locates will do, except that anchors are listed in order to be used.
+    located = any(not robot.anchors or (one.forms and one.forms.needs_anchors) for one in heard)
     for feed in feeds:
         source, words = feed.source, feed.source.words
-        # Without anchors, any source that locates will do.
-        expected = source.is_expected(robot) and not (
-            source.locates and located and not robot.anchors
-        )
+        expected = source.is_expected(robot) and not (source.locates and located)
         if feed.silent and (expected or feed.samples):
             usual = f"{words.samples} have stopped: check their driver and its topic."
             yield words.silent or (f"no_{source.name}", usual)

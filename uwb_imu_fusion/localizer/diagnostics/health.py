@@ -61,8 +61,9 @@ class Health:
         frozen = now - self._advanced[1] > pause or not any(feed.flowing for feed in feeds)
         fields: dict[str, Any] = {"state": tracker.supervisor.state, "learnt": {}}
         for name, source in tracker.sources.items():
-            fields |= source.status(self._samples(name), report)
-            fields["learnt"] |= source.learnt(report.errors)
+            own = source.status(self._samples(name), report)
+            learnt = {**fields["learnt"], **source.learnt(report.errors), **own.get("learnt", {})}
+            fields |= {**own, "learnt": learnt}
         if frozen and report.estimate:
             fields |= {"state": State.LOST, "anchors": ()}
         return Status(warnings=warnings, counters=dict(+self._counters), **fields)

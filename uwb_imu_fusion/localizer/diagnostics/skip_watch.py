@@ -16,6 +16,7 @@ _OF_EACH_SOURCE = {
     "future": "were stamped far ahead of the IMU: check the clocks",
     "stray": "had a stamp far from their neighbours': check the driver's clock",
     "duplicate": "came twice: check for a second publisher, or for stamps that do not advance",
+    "unused": "are left out, since this estimator cannot take them: choose arckf, ekf or ukf",
     "rejected": "disagreed with the other sensors: {cure}",
 }
 _OF_THE_TRACK = {

@@ -12,9 +12,9 @@ from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.frames.pose import Pose
 from uwb_imu_fusion.nodes.demo.scenes import SENSORS, URDF
 from uwb_imu_fusion.nodes.messages import set_stamp, set_xyz, set_xyzw, wheels_message
+from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.samples import Vector, WheelOdometry
 
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

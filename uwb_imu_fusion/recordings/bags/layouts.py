@@ -16,6 +16,8 @@ OURS = {
         "bearing_stddev, elevation, elevation_stddev, rx_power, first_path_power"
     ),
     "RangeArray": "std_msgs/Header header; string tag_id; Range[] ranges",
+    "TimeDifference": "string anchor_id, reference_id; float64 difference, difference_stddev",
+    "TimeDifferenceArray": "std_msgs/Header header; string tag_id; TimeDifference[] differences",
 }
 VENDORS = {
     "LinktrackNode2": "uint8 role, id; float32 dis, fp_rssi, rx_rssi",

@@ -37,6 +37,7 @@ _UP = (0.0, 0.0, STANDARD_GRAVITY)
 
 class Imu(Source):
     name, sample, forms, drives = IMU, ImuSample, FORMS, True
+    is_basic = True
     words = Words(
         "IMU samples",
         "the IMU",

@@ -18,7 +18,7 @@ from uwb_imu_fusion.models.layout import Errors
 from uwb_imu_fusion.models.start import CAUTIOUS_GUESS, Start
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.samples import PositionFix
-from uwb_imu_fusion.settings.fusion import COUPLED, Settings
+from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.sources import scatter
 from uwb_imu_fusion.sources.interface import Source
 from uwb_imu_fusion.sources.positions import model
@@ -54,9 +54,8 @@ class Positions(Source):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.blocks = model.blocks(settings)
-        unstated = 0.0 if settings.position_latency else tuning.UNSTATED_FIX_LATENCY
-        self.latency = Latency(
-            model.TIME_SHIFT, max(unstated, settings.latency_stddev) * bool(settings.latency_stddev)
+        self.latency = Latency.of(
+            model.TIME_SHIFT, settings.position_latency, tuning.UNSTATED_FIX_LATENCY, settings
         )
 
     @classmethod
@@ -107,7 +106,7 @@ class Positions(Source):
         """The last fix, if the two before it bear it out."""
         settings = self.settings
         last = [fix for epoch in recent for fix in epoch.readings(self.name)][-3:]
-        if len(last) < 3 or settings.estimator not in COUPLED:
+        if len(last) < 3:
             return None
         first, middle, newest = last
         variance = newest.variance + settings.position_drift_stddev**2
@@ -129,9 +128,8 @@ class Positions(Source):
 
     def is_at_rest(self, quiet: Sequence[Epoch], was: bool) -> bool | None:
         fixes = [fix for epoch in quiet for fix in epoch.readings(self.name)]
-        ways = ((1.0, 0.0), (0.0, 1.0), (math.sqrt(0.5), math.sqrt(0.5)))
-        series = [[(f.t, a * f.position[0] + b * f.position[1]) for f in fixes] for a, b in ways]
-        return scatter.are_steady(series, quiet, self.noise, was)
+        points = [(fix.t, complex(*fix.position[:2])) for fix in fixes]
+        return scatter.is_steady_point(points, quiet, self.noise, was)
 
     @classmethod
     def counters(cls, rejected: Sequence[Innovation]) -> Iterable[str]:

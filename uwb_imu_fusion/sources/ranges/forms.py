@@ -115,4 +115,5 @@ FORMS = Forms(
     from_message=None,
     to_message=lambda sample: {"tag_id": sample.tag, "ranges": map(_fields, sample.ranges)},
     frame=ANTENNA,
+    needs_anchors=True,
 )

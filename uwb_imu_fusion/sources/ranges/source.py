@@ -14,8 +14,9 @@ from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.models import range_errors, tuning
 from uwb_imu_fusion.models.epoch import RANGE, Epoch, Link, Observation
 from uwb_imu_fusion.models.interface import Innovation, Measurement, Prediction
-from uwb_imu_fusion.models.latency import Latency, shows_latency
+from uwb_imu_fusion.models.latency import Latency
 from uwb_imu_fusion.models.layout import Errors
+from uwb_imu_fusion.models.measurements import when_measured
 from uwb_imu_fusion.models.range_errors import TIME_SHIFT, RangeModel
 from uwb_imu_fusion.samples import RangeRound
 from uwb_imu_fusion.settings.fusion import Settings, learns_radio
@@ -37,6 +38,7 @@ _REPEATS = 5  # of a range: a slow radio that rounds to centimetres makes fewer 
 class Ranges(Source):
     name, sample, forms = RANGE, RangeRound, FORMS
     locates, one_sided, paths, most_channels = True, True, range_errors.MULTIPATH, 3
+    is_basic = True
     words = Words(
         "Ranges",
         "the ranges",
@@ -49,9 +51,8 @@ class Ranges(Source):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        unstated = 0.0 if settings.range_latency else tuning.UNSTATED_RANGE_LATENCY
-        self.latency = Latency(
-            TIME_SHIFT, max(unstated, settings.latency_stddev) * bool(settings.latency_stddev)
+        self.latency = Latency.of(
+            TIME_SHIFT, settings.range_latency, tuning.UNSTATED_RANGE_LATENCY, settings
         )
         self.noise, self.places = RadioNoise(), Places(settings)
         self._links: dict[Link, float] = {}  # those with states, and when each was last heard
@@ -117,15 +118,7 @@ class Ranges(Source):
         self._arm, self.shows_heading = arm, t - self._other_arm < tuning.LINK_MEMORY
         if len(self._links) > known:
             self._newcomer = t
-            self._links = {
-                link: last
-                for rank, (link, last) in enumerate(
-                    sorted(self._links.items(), key=lambda x: -x[1])
-                )
-                if rank < tuning.LINKS_ALWAYS_KEPT
-                or last == t
-                or (rank < tuning.MOST_LINKS and t - last < tuning.LINK_MEMORY)
-            }
+            self._links = range_errors.links_in_view(self._links, t)
             self.blocks, self.doubted_blocks = (
                 range_errors.blocks(self.settings, sorted(self._links), misplaced)
                 for misplaced in (False, True)
@@ -139,12 +132,8 @@ class Ranges(Source):
         return () if len(lately) > 3 - self.settings.planar else range_errors.CALIBRATION
 
     def measurements(self, now: Prediction) -> Iterator[Measurement]:
-        belief, ranges = now.belief, self.readings
-        timed = now.layout.index.get(TIME_SHIFT) if now.motion.measured else None
-        shift = belief.errors.item(timed) if timed else 0.0
-        bend, velocity = now.past.back_to(now.t + shift, belief.state.velocity)
-        shown = velocity if timed and shows_latency(velocity, belief.P) else None
-        model = RangeModel(ranges, now.t - shift, now.gyro, bend, shown)
+        ranges = self.readings
+        model = RangeModel(ranges, *when_measured(now, TIME_SHIFT))
         noise = np.zeros((len(ranges), len(ranges)))
         noise.ravel()[:: len(ranges) + 1] = [seen.variance for seen in ranges]
         values, links = [seen.range for seen in ranges], [seen.link for seen in ranges]

@@ -32,7 +32,7 @@ _SLIPS = (
 
 class Wheels(Source):
     name, sample, forms = model.WHEELS, WheelOdometry, FORMS
-    drives = on_floor = True
+    drives = on_floor = is_basic = True
     words = Words(
         "Wheel samples",
         "the wheels",

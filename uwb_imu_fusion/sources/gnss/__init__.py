@@ -1,0 +1,1 @@
+"""Fixes from a satellite receiver."""

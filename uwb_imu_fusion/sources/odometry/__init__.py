@@ -1,0 +1,1 @@
+"""Lidar or visual odometry, in a frame of its own."""

@@ -1,0 +1,52 @@
+"""Learns how far each radio path is off, and how much each pair jitters, from the residuals."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from uwb_imu_fusion.models import tuning
+from uwb_imu_fusion.models.epoch import Link
+from uwb_imu_fusion.models.interface import Innovation
+from uwb_imu_fusion.sources.tdoa import model
+from uwb_imu_fusion.sources.tdoa.model import Difference
+
+_GAIN = 0.03  # the weight of the newest residual
+_LEAST, _MOST = 0.05, 1.0  # m, of a path's error
+_NOISE_SHARE = 0.3  # of its paths' variance, which a pair shows as noise
+_JITTER_GAIN = 0.01
+
+
+class Noise(NamedTuple):
+    paths: Mapping[Link, float] = {}  # the variance of each one's error
+
+    def of_path(self, link: Link) -> float:
+        return self.paths.get(link, model.PATH_STDDEV**2)
+
+    def of_paths(self, one: Difference) -> float:
+        anchor, reference = one.links
+        return self.of_path(anchor) + self.of_path(reference)
+
+    def variance_of(self, one: Difference) -> float:
+        return max(one.variance, _NOISE_SHARE * self.of_paths(one))
+
+    def factors(self, links: Sequence[Link]) -> list[float]:
+        return [self.of_path(link) / model.PATH_STDDEV**2 for link in links]
+
+    def among(self, links: Collection[Link]) -> Noise:
+        return self._replace(paths={k: v for k, v in self.paths.items() if k in links})
+
+    def after(
+        self, differences: Sequence[Difference], found: Sequence[Innovation], white: float
+    ) -> Noise:
+        """One step of expectation maximisation, which shares a residual between its two paths."""
+        paths, usual = dict(self.paths), model.PATH_STDDEV**2
+        for one, verdict in zip(differences, found, strict=True):
+            links = one.links
+            variances = [paths.get(link, usual) for link in links]
+            total = sum(variances) + white * white
+            surprise = min(verdict.residual**2 / total, tuning.JITTER_CLIP) - 1.0
+            for link, variance in zip(links, variances, strict=True):
+                variance *= 1.0 + _GAIN * variance / total * surprise
+                paths[link] = min(max(variance, _LEAST**2), _MOST**2)
+        return Noise(paths)

@@ -1,0 +1,159 @@
+"""Time differences of arrival between any pairs of anchors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.models import tuning
+from uwb_imu_fusion.models.epoch import Epoch, Link
+from uwb_imu_fusion.models.interface import Innovation, Measurement, Prediction, Transition
+from uwb_imu_fusion.models.latency import Latency
+from uwb_imu_fusion.models.layout import Errors
+from uwb_imu_fusion.models.range_errors import links_in_view
+from uwb_imu_fusion.models.start import CAUTIOUS_GUESS, Start
+from uwb_imu_fusion.samples import DifferenceRound
+from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.sources import scatter
+from uwb_imu_fusion.sources.interface import BLACKOUT, Expectation, Located, Source, Steps
+from uwb_imu_fusion.sources.report import Finding, Report, Words
+from uwb_imu_fusion.sources.robot import Robot, antenna_height
+from uwb_imu_fusion.sources.stale import Held
+from uwb_imu_fusion.sources.tdoa import checks, fit, intake, model
+from uwb_imu_fusion.sources.tdoa.forms import FORMS
+from uwb_imu_fusion.sources.tdoa.model import Difference
+from uwb_imu_fusion.sources.tdoa.noise import Noise
+
+_WINDOW = 0.3  # s of differences in a fit, or three times their usual gap
+_FIT_COST = 5.0  # filter steps
+_PATIENCE = 1.5  # s, after which a fit must do without a spare difference
+
+
+class TimeDifferences(Source):
+    name, sample, forms = model.TDOA, DifferenceRound, FORMS
+    locates, evolves, paths, most_channels = True, True, model.PATHS, 3
+    words = Words(
+        "Time differences",
+        "the time differences",
+        "check their sign, the anchors' synchronisation and the anchors file",
+        "the anchors file",
+    )
+    readings: Sequence[Difference] = ()
+    _held = Held()
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.latency = Latency.of(
+            model.TIME_SHIFT, settings.tdoa_latency, tuning.UNSTATED_RANGE_LATENCY, settings
+        )
+        self.noise = Noise()
+        self._links: Mapping[Link, float] = {}  # those with states, and when each was last heard
+        self._pairs: Mapping[tuple[str, ...], Held] = {}
+
+    @classmethod
+    def checked(cls, sample: DifferenceRound, robot: Robot) -> Sequence[Difference]:
+        return intake.differences(sample, robot)
+
+    @classmethod
+    def stated_latency(cls, settings: Settings) -> float:
+        return settings.tdoa_latency
+
+    def _prepare(
+        self, readings: Sequence[Difference], epoch: Epoch, last: Estimate | None
+    ) -> Sequence[Difference]:
+        fresh, pairs = [], dict(self._pairs)
+        for one in intake.thinned(readings):
+            held = pairs.get(one.channel, self._held).followed(one.value, one.t, epoch, last)
+            pairs[one.channel] = held
+            if not held.stale:
+                fresh.append(one)
+        self._pairs = pairs
+        if not fresh:
+            return ()
+        self._note_links(fresh, epoch.t)
+        self.shows_heading = len({one.arm[:2] for one in fresh}) > 1
+        if self.settings.learn_radio:
+            fresh = [replace(one, variance=self.noise.variance_of(one)) for one in fresh]
+        self.variance = median([one.variance + self.noise.of_paths(one) for one in fresh])
+        return fresh
+
+    def _note_links(self, differences: Sequence[Difference], t: float) -> None:
+        heard = {**self._links, **{link: t for one in differences for link in one.links}}
+        if len(heard) > len(self._links):
+            heard = links_in_view(heard, t)
+            self.blocks = model.blocks(self.settings, sorted(heard))
+            self._pairs = {k: v for k, v in self._pairs.items() if {k[:2], k[::2]} <= heard.keys()}
+            self.noise = self.noise.among(heard)
+        self._links = heard
+
+    def evolve(self, now: Prediction, step: Transition) -> None:
+        """Each path wanders by as much as it has lately been off."""
+        if self.settings.learn_radio:
+            states = np.arange(now.layout.size)[now.layout.slices[model.PATHS]]
+            step.Q[states, states] *= self.noise.factors(sorted(self._links))
+
+    def measurements(self, now: Prediction) -> Iterator[Measurement]:
+        yield model.measurement(self.readings, now)
+
+    def search(self, recent: Sequence[Epoch], held: Expectation | None) -> Steps[Located]:
+        yield _FIT_COST
+        return (yield from super().search(recent, held))
+
+    def locate(self, recent: Sequence[Epoch]) -> Start | None:
+        settings, t = self.settings, recent[-1].t
+        window = min(max(_WINDOW, 3.0 * self.gap), 2.0 * BLACKOUT)
+        if t - self.first_heard < _WINDOW:
+            return None
+        lately = [epoch for epoch in recent if epoch.t > t - window]
+        differences = intake.thinned([one for e in lately for one in e.readings(self.name)])
+        ranges = list({seen.link: seen for epoch in lately for seen in epoch.ranges}.values())
+        x, y, z = np.mean([one.arm for one in differences], axis=0).tolist()
+        # Motion within the window, and several antennas, add to the errors.
+        apart = max(math.dist(one.arm, (x, y, z)) for one in differences)
+        stddev = math.sqrt(self.variance + (0.5 * window) ** 2 + apart**2)
+        height = antenna_height(settings, (x, y, z), rotations.IDENTITY)
+        spare = t - self.first_heard < _PATIENCE or len(self._links) > 4 - settings.planar
+        fixes = fit.locate(differences, ranges, stddev, height if settings.planar else None, spare)
+        if len(fixes) == 2 and checks.are_mirror_images(*fixes):
+            fixes.sort(key=lambda fix: fix.position[2], reverse=settings.tag_side == "above")
+            fixes = fixes if settings.tag_side == "auto" else fixes[:1]
+        return Start(t, fixes, (x, y, z), guesses=[CAUTIOUS_GUESS] * len(fixes)) if fixes else None
+
+    def is_at_rest(self, quiet: Sequence[Epoch], was: bool) -> bool | None:
+        pairs = intake.by_pair([one for epoch in quiet for one in epoch.readings(self.name)])
+        # A difference changes up to twice as fast as the robot moves.
+        series = [[(one.t, 0.7 * one.value) for one in own] for own in pairs]
+        return scatter.are_steady(series, quiet, self.settings.tdoa_stddev, was)
+
+    def reviewed(
+        self, recent: Sequence[Epoch], estimate: Estimate | None, found: Sequence[Innovation]
+    ) -> TimeDifferences:
+        if not (found and self.settings.learn_radio):
+            return self
+        successor = self.clone()
+        successor.noise = self.noise.after(self.readings, found, self.settings.tdoa_stddev)
+        return successor
+
+    @classmethod
+    def counters(cls, rejected: Sequence[Innovation]) -> Iterable[str]:
+        return ()  # the status has each anchor's share
+
+    def status(self, samples: Sequence[DifferenceRound], report: Report) -> Mapping[str, Any]:
+        return checks.status(samples, report) if samples else {}
+
+    def learnt(self, errors: Errors) -> Mapping[str, float]:
+        if model.TIME_SHIFT not in errors:
+            return {}
+        return {"tdoa_latency": self.settings.tdoa_latency - errors[model.TIME_SHIFT]}
+
+    def warnings(self, samples: Sequence[DifferenceRound], report: Report) -> Iterator[Finding]:
+        if samples:
+            stale = [pair for pair, held in self._pairs.items() if held.has_lasted(report.t)]
+            yield from checks.warnings(samples, report, stale, self.first_heard)
