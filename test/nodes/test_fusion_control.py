@@ -135,6 +135,7 @@ def test_silent_topics_are_explained_once(ros, tmp_path, rest):
     )
     assert said["wheel_topic"].endswith("set wheel_topic to /base/odom.")
     assert "--clock" in said["no_clock"]
+    rig.wait_until(lambda: said["imu_topic"] in rig.process.output, "the log")
     rig.status()
     assert said["imu_topic"] in rig.diagnostics[-1].status[0].message
     assert rig.process.output.count("Nothing publishes /imu/data_raw") == 1

@@ -13,8 +13,10 @@ from visualization_msgs.msg import MarkerArray
 from uwb_imu_fusion import RangeRound, rotations
 from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.msg import FusionStatus, RangeArray
-from uwb_imu_fusion.nodes.definitions import definition, type_name
+from uwb_imu_fusion.nodes.definitions import definition, message_class, type_name
 from uwb_imu_fusion.nodes.demo import scenes
+from uwb_imu_fusion.recordings import sensors
+from uwb_imu_fusion.recordings.recording import bag_files
 from uwb_imu_fusion.recordings.track import read_track
 
 from fusion_rig import Rig, stamp, transform
@@ -23,6 +25,8 @@ from ros_support import LATCHED
 pytest.importorskip("rosbags", reason="replay needs rosbags, which rosdep does not install")
 
 from command_support import run
+
+from uwb_imu_fusion.recordings.bags.reader import Reader
 
 
 def save(rig):
@@ -96,3 +100,15 @@ def test_a_definition_has_the_fields_of_the_installed_files(kind):
         text = Path(get_package_share_directory(package), f"{file}.msg").read_text()
         assert found[name] == fields(get_types_from_msg(text, name))[name]
     assert "builtin_interfaces/msg/Time" in found
+
+
+def test_every_source_is_saved(ros, tmp_path):
+    topics = {forms.setting: f"in/{forms.name}" for forms in sensors.on_one_topic()}
+    rig = Rig(ros, tmp_path, scenes.ANCHORS, bag_folder=tmp_path, use_sim_time=False, **topics)
+    kinds = {f"/in/{forms.name}": message_class(forms.types[0]) for forms in sensors.on_one_topic()}
+    for publisher in [rig.publisher(kind, topic) for topic, kind in kinds.items()]:
+        publisher.publish(publisher.msg_type())
+    rig.status()
+    bag = save(rig)
+    reader = Reader(bag, bag_files(bag))
+    assert {topic for topic, _, _ in reader.messages(kinds)} == kinds.keys()

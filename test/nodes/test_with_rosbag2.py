@@ -113,7 +113,9 @@ def test_each_lap_of_a_loop_is_like_the_first(ros, tmp_path):
     ros.wait_until(lambda: (np.diff(list(map(stamp, odometry[::20]))) < 0).sum() == 2, "two laps")
     interrupt(ros, process)
     assert not {s.state for s in statuses} & {FusionStatus.LOST, FusionStatus.DEAD_RECKONING}
-    assert {code for status in statuses for code in warnings(status)} <= {"time_jumps"}
+    playing = [status for status in statuses if status.state != FusionStatus.WAITING]
+    assert {code for status in playing for code in warnings(status)} <= {"time_jumps"}
+    assert len(re.findall(r"\[fusion-\d+\] \[WARN", process.output)) == 1
 
 
 @pytest.mark.parametrize(

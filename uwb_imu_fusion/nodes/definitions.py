@@ -1,4 +1,4 @@
-"""A message class in the language of .msg files, so that a bag opens where it is not installed."""
+"""Message classes, their names, and their definitions, with which a bag opens anywhere."""
 
 from __future__ import annotations
 
@@ -14,8 +14,13 @@ def type_name(kind: Any) -> str:
     return f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
 
 
+def message_class(name: str) -> Any:
+    package, *_, class_name = name.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), class_name)
+
+
 def definition(kind: Any) -> str:
-    """Its fields, and then those of each type that it uses. Bounds do not show on the wire."""
+    """As a .msg file, followed by each type that it uses. Bounds do not show on the wire."""
     kinds, sections = [kind], list[str]()
     for each in kinds:  # it grows on the way
         lines = [f"MSG: {type_name(each).replace('/msg/', '/')}"] if sections else []
@@ -24,9 +29,7 @@ def definition(kind: Any) -> str:
             assert field
             brackets = "[]" if field["sequence"] else field["length"] or ""
             lines.append(f"{_OF_IDL.get(field['type'], field['type'])}{brackets} {name}")
-            package, _, nested = field["type"].rpartition("/")
-            if package:
-                used = getattr(importlib.import_module(f"{package}.msg"), nested)
-                kinds += [used] * (used not in kinds)
+            if "/" in field["type"] and (used := message_class(field["type"])) not in kinds:
+                kinds.append(used)
         sections.append("".join(f"{line}\n" for line in lines))
     return f"{'=' * 80}\n".join(sections)

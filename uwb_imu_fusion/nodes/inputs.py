@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable, Iterable
 from fnmatch import fnmatchcase
 from typing import Any
@@ -109,7 +108,7 @@ class SensorInput(Input):
         self, node: Node, forms: Forms, name: str, callback: Callable[[Any], None]
     ) -> None:
         self._forms = forms
-        kind = _message_class(forms.types[0]) if len(forms.types) == 1 else None
+        kind = definitions.message_class(forms.types[0]) if len(forms.types) == 1 else None
         super().__init__(node, forms.setting, name, kind, callback)
         if not kind:
             self._follow()
@@ -139,7 +138,7 @@ class SensorInput(Input):
         if types and self._type_name not in types:
             if self._type_name:
                 self._node.destroy_subscription(self._subscription)
-            self._subscribe(_message_class(types[0]))
+            self._subscribe(definitions.message_class(types[0]))
             self._node.get_logger().info(f"Reading {types[0]} on {self.topic}.")
 
 
@@ -212,7 +211,7 @@ class RangeInput(Input):
         if not types or present in types:
             return
         try:
-            kind = _message_class(types[0])
+            kind = definitions.message_class(types[0])
         except (ImportError, AttributeError):
             self._problems["ranges_type"] = (
                 f"{self.topic} carries {types[0]}, which is not installed here: source the "
@@ -272,11 +271,6 @@ class RangeInput(Input):
         fields = propose_fields(type_name, topic, messages, asked=True)
         cure = f"try range_fields: '{fields}'" if fields else "name its fields in range_fields"
         self._problems["ranges_type"] = f"{topic} carries {type_name}, which {problem}: {cure}."
-
-
-def _message_class(type_name: str) -> Any:
-    package, *_, class_name = type_name.split("/")
-    return getattr(importlib.import_module(f"{package}.msg"), class_name)
 
 
 def _check_name(setting: str, name: str, shown: str = "") -> None:

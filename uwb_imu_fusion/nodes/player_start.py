@@ -30,8 +30,9 @@ class PlayerStart(Node):
             self._looking.cancel()
             self.get_logger().info(READY)
 
-    def _on_status(self, _: FusionStatus) -> None:
-        self._heard += self._looking.is_canceled()
+    def _on_status(self, status: FusionStatus) -> None:
+        """The node has found the player once it has the player's time."""
+        self._heard += all(warning.key != "no_clock" for warning in status.warnings)
         if self._heard == _STATUSES:
             self._player.call_async(Resume.Request())
 

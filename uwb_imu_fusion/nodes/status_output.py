@@ -14,6 +14,7 @@ from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.status import AnchorStatus, State, Status
 
 _LEVELS = {State.TRACKING: OK, State.LOST: ERROR}
+_DISCOVERY = 5.0  # s; Fast DDS repeats a lost announcement only after 3 s
 
 
 class StatusOutput:
@@ -23,6 +24,7 @@ class StatusOutput:
         self._publisher = node.create_publisher(msg.FusionStatus, "~/status", 10)
         self._diagnostics = Diagnostics(node)
         self._logger, self._state_log = node.get_logger(), StateLog()
+        self._discovered = time.monotonic() + _DISCOVERY
         self._logged_frames: dict[str, str] = {}
 
     def publish(
@@ -54,7 +56,10 @@ class StatusOutput:
         self, state: State, warnings: Mapping[str, str], frames: Mapping[str, str]
     ) -> None:
         for code, text in warnings.items():
-            self.log.warning(code, text)
+            # The status takes such a warning back, but the log would keep it.
+            is_about_graph = code.endswith("_topic") or code == "no_clock"
+            if not (is_about_graph and time.monotonic() < self._discovered):
+                self.log.warning(code, text)
         if line := self._state_log.line(state, time.monotonic()):
             # rclpy ties a severity to each source line.
             if line.is_warning:
