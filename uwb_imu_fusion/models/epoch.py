@@ -24,7 +24,9 @@ class Input(Snapshot):
     name: ClassVar[str]  # in innovations, counters and the codes of warnings
     locates: ClassVar[bool] = False  # it can say where the robot is, with no other sensor
     on_floor: ClassVar[bool] = False  # a robot that has it keeps to the ground
-    paths: ClassVar[str] = ""  # the name of the block with a passing error for each channel
+    paths: ClassVar[
+        Sequence[str]
+    ] = ()  # the blocks with an error for each channel, and each anchor
 
     readings: Sequence[Any] = ()  # in the order of their stamps
     blocks: Sequence[StateBlock] = ()  # its error states. A new object means that they changed

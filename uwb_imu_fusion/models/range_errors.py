@@ -20,7 +20,7 @@ from uwb_imu_fusion.models import latency, tuning
 from uwb_imu_fusion.models.epoch import Link, Observation
 from uwb_imu_fusion.models.interface import Linearization, Prediction
 from uwb_imu_fusion.models.layout import Errors, Key, Layout, StateBlock
-from uwb_imu_fusion.models.measurements import Distances, curvature
+from uwb_imu_fusion.models.measurements import Distances, PointPosition, curvature
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings, learns_radio
@@ -28,12 +28,14 @@ from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 SLOPE: Key = ("slope",)
 SCALE: Key = ("scale",)
 TIME_SHIFT: Key = ("time shift",)  # from a range's stamp to when it was measured
-MULTIPATH = "multipath"
+MULTIPATH, FAR = "multipath", "far"
 CALIBRATION = ("tag", "anchor", *SCALE, *SLOPE)  # the names of those blocks
 _NEAREST = 0.05  # keeps the logarithm of a distance finite
 
 
-def blocks(settings: Settings, links: Sequence[Link], misplaced: bool) -> list[StateBlock]:
+def blocks(
+    settings: Settings, links: Sequence[Link], reach: float, misplaced: bool
+) -> list[StateBlock]:
     """With `misplaced`, the anchors' coordinates have errors too."""
     learns, (usual_scale, widest_scale) = learns_radio(settings), tuning.RANGE_SCALE_STDDEVS
     tags, anchors = (sorted({link[end] for link in links}) for end in (0, 1))
@@ -44,6 +46,7 @@ def blocks(settings: Settings, links: Sequence[Link], misplaced: bool) -> list[S
     # Shifts begin halfway, since some anchors are known to be off, but not which.
     halfway = math.sqrt(math.prod(tuning.ANCHOR_SHIFT_STDDEVS))
     shift = slow([], *tuning.ANCHOR_SHIFT_STDDEVS)._replace(first=halfway)
+    far = min(tuning.FAR_SHARE * reach, tuning.WIDEST_ANCHOR_OFFSET)
     offsets: list[Key] = [("anchor", name) for name in anchors]
     return [
         slow([SLOPE], settings.range_slope_stddev),
@@ -52,6 +55,12 @@ def blocks(settings: Settings, links: Sequence[Link], misplaced: bool) -> list[S
         slow([("tag", tag) for tag in tags], settings.tag_offset_stddev, tuning.WIDEST_TAG_OFFSET),
         slow(offsets, settings.anchor_offset_stddev, tuning.WIDEST_ANCHOR_OFFSET),
         *(shift._replace(keys=shift_keys(name)) for name in anchors if misplaced),
+        StateBlock(
+            [(FAR, name) for name in anchors],
+            far * (far > settings.anchor_offset_stddev) * learns,
+            tuning.OFFSET_TIME,
+            tuning.FAR_DISTANCE,
+        ),
         # Multipath belongs to the place, and so changes with distance more than with time.
         StateBlock(
             [(MULTIPATH, *link) for link in links],
@@ -87,7 +96,7 @@ def own_keys(link: Link) -> list[Key]:
 
 
 def _offset_keys(link: Link) -> list[Key]:
-    return [("tag", link[0]), step_key(link[1]), *own_keys(link)]
+    return [("tag", link[0]), step_key(link[1]), (FAR, link[1]), *own_keys(link)]
 
 
 @dataclass(slots=True)
@@ -95,10 +104,18 @@ class RangeModel(Distances):
     """The errors enter linearly and by rows, since a column for each would double its cost."""
 
     velocity: Vector | None = None  # when the ranges were measured, if that shows their latency
+    middle: Vector | None = None  # of the robot's antennas, if they disagree
 
     def completed(self, inertial: Linearization, now: Prediction, errors: Errors) -> Linearization:
         (distances, jacobian, nonlinear, _), layout, belief = inertial, now.layout, now.belief
         sight, index = jacobian[:, :3], layout.index
+        lengths = distances
+        if self.middle:  # or their disagreement would be fitted by the geometry and the calibration
+            lines = PointPosition(self.middle).predict(belief.state) - [
+                s.anchor for s in self.observations
+            ]
+            lengths = np.linalg.norm(lines, axis=1) + 1e-12
+            sight[:] = lines / lengths[:, None]
         H = layout.sums(_offset_keys, [seen.link for seen in self.observations])
         for row, seen in enumerate(self.observations if now.doubts_anchors else ()):
             H[row, layout.indices(shift_keys(seen.link[1]))] = -sight[row]
@@ -106,9 +123,9 @@ class RangeModel(Distances):
         own = layout.slices["tag"].stop if "tag" in layout.slices else 0
         own_errors = H[:, own:].dot(belief.errors[own:])
         if SLOPE in index:
-            H[:, index[SLOPE]] = np.log(distances / tuning.CALIBRATION_DISTANCE + _NEAREST)
+            H[:, index[SLOPE]] = np.log(lengths / tuning.CALIBRATION_DISTANCE + _NEAREST)
         if SCALE in index:
-            H[:, index[SCALE]] = distances
+            H[:, index[SCALE]] = lengths
         expected = distances + H.dot(belief.errors)
         if self.velocity:
             H[:, index[TIME_SHIFT]] = sight.dot(self.velocity)

@@ -18,6 +18,7 @@ from uwb_imu_fusion.models.epoch import Epoch, Input
 from uwb_imu_fusion.models.interface import Innovation, MotionModel
 from uwb_imu_fusion.models.layout import Errors
 from uwb_imu_fusion.models.start import Start
+from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.sources.forms import Forms
 from uwb_imu_fusion.sources.report import Finding, Report, Words
@@ -40,11 +41,13 @@ class Expectation(NamedTuple):
     drifted_since: float  # when readings came after it had drifted far, or infinite
     contradicted: bool  # by readings that no obstacle explains
     given: bool  # it rests on a pose from the user, which nothing has checked
+    is_routine: bool = False  # nothing is in doubt, and the source itself has asked for the search
 
 
 class Located(NamedTuple):
     start: Start | None  # None if the filter should stay where it is
     doubt: float = 0.0  # m to another place that may be the right one
+    replaces: bool = False  # the filter has learnt at a wrong pose, so a new one is to begin
 
 
 class Source(Input):
@@ -55,15 +58,17 @@ class Source(Input):
     is_basic: ClassVar[bool] = False  # the papers' estimators take it too
     drives: ClassVar[bool] = False  # it offers a `motion`
     one_sided: ClassVar[bool] = False  # obstacles lengthen its readings, and never shorten them
-    untested: ClassVar[Collection[tuple[str, ...]]] = ()  # channels that say nothing of the place
     most_channels: ClassVar[int] = 2  # of different ones that a position can need
 
     heard = first_heard = -math.inf  # the ends of the last and the first epoch with readings
+    untested: Collection[tuple[str, ...]] = ()  # channels that say nothing of the place
     gap = 0.0  # s, usually, between such epochs
     variance = math.inf  # of one reading in m², if its residuals are lengths
+    searches = 0  # how often it has asked for a search, although nothing was in doubt
     doubt = 0.0  # m² by which the position may be off, for a reason that no filter sees
     discredited = False  # it cannot be the judge of other sensors
     objection = ""  # a reason to start the filter again, with its cure
+    pose: Pose | None = None  # of the IMU in a level frame, which is the same until this is None
     turn: float | None = None  # rad about the way up, in this epoch
     excitation = 0.0  # log-odds that it earns if this epoch, which would expose a fault, shows none
     moves = False  # so the robot is not at rest

@@ -58,9 +58,11 @@ def check_latency(report: Report, key: Key, subject: str, setting: str) -> Itera
     if abs(shift) < _NOTABLE_LATENCY or 2.0 * SETTLED * stddev > abs(shift) or report.in_question:
         return
     has_imu = report.recent[-1].motion is not None and IMU not in report.excluded
-    clock, stated = "the IMU" if has_imu else "the wheels", getattr(report.settings, setting)
+    has_wheels = any(source.on_floor for source in report.recent[-1].inputs.values())
+    clock = "the IMU" if has_imu else "the wheels" if has_wheels else "the odometry"
+    stated = getattr(report.settings, setting)
     cure = f"set {setting} to {stated - shift:.2f}"
-    if shift > 0.0 and not has_imu:
+    if shift > 0.0 and has_wheels and not has_imu:
         wheels = report.settings.wheel_latency + shift
         cure = f"if the base averages its twist set wheel_latency to {wheels:.2f}, and else {cure}"
     yield (

@@ -8,6 +8,7 @@ its signature, as in the detection and identification of GNSS faults (Baarda's w
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,12 +41,12 @@ class BiasSums(NamedTuple):
     def carried_over(self, selection: Array) -> BiasSums:
         return BiasSums(self.t, selection @ self.scores, selection @ self.covariance @ selection.T)
 
-    def test(self, paths: slice | None) -> BiasTest:
+    def test(self, paths: Sequence[slice]) -> BiasTest:
         scores, variances = self.scores.tolist(), self.covariance.diagonal().tolist()
         x, y, xy = scores[0], scores[1], self.covariance.item(0, 1)
         xx, yy = variances[0] * 1.01 + 1e-9, variances[1] * 1.01 + 1e-9  # so never singular
         shift = (yy * x * x - 2.0 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
-        if paths is None:
+        if not paths:
             return BiasTest(shift)
-        own = zip(scores[paths], variances[paths], strict=True)
+        own = (row for part in paths for row in zip(scores[part], variances[part], strict=True))
         return BiasTest(shift, max([score * score / (v + 1e-9) for score, v in own]))

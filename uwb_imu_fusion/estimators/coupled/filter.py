@@ -39,7 +39,7 @@ class CoupledFilter(LearningFilter):
     def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess = NO_GUESS) -> None:
         super().__init__(settings, start, fix, guess)
         self._priors_due = start.t + tuning.PRIOR_PERIOD
-        self._paths: Mapping[str, str] = {}  # by source, as in `Input.paths`
+        self._paths: Mapping[str, Sequence[str]] = {}  # by source, as in `Input.paths`
         self._stamp()
 
     def compete(self, epoch: Epoch) -> CoupledFilter:
@@ -113,10 +113,11 @@ class CoupledFilter(LearningFilter):
 
     def bias_test(self, source: str) -> BiasTest:
         paths, sums = self._paths.get(source), self._bias_sums.get(source)
-        if sums is None or (paths and paths not in self.layout.slices):
+        if sums is None or (paths and paths[0] not in self.layout.slices):
             return BiasTest()  # without multipath states, every real radio would fail
         if paths:
-            return sums.test(self.layout.slices[paths])
+            slices = self.layout.slices
+            return sums.test([slices[name] for name in paths if name in slices])
         layout, belief, worst = self.layout, self.belief, 0.0
         for block in layout.blocks.get(source, ()):
             if block.time < tuning.OFFSET_TIME and (states := layout.slices.get(block.name)):
@@ -125,7 +126,7 @@ class CoupledFilter(LearningFilter):
                     block.stddev**2 - belief.P.diagonal()[states], 0.25 * block.stddev**2
                 )
                 worst = max(worst, float((belief.errors[states] ** 2 / scatter).sum()))
-        return sums.test(None)._replace(errors=worst)
+        return sums.test(())._replace(errors=worst)
 
     def learnt_too_much(self) -> float:
         """Above 1, a motion sensor's errors are beyond any that such a sensor has."""

@@ -61,6 +61,14 @@ class Initialiser(Snapshot):
             budget.left -= pending.estimator.work
         return None if pending.failure else pending
 
+    def caught_up(self, start: Start, recent: Sequence[Epoch], budget: Budget) -> Solution:
+        """For a start that is only a few epochs old."""
+        solution = self.create(start, recent)
+        for end in (end for end, epoch in enumerate(recent, 1) if epoch.t > start.t):
+            solution = solution.step(recent[:end])
+            budget.left -= solution.estimator.work
+        return solution
+
     def create(self, start: Start, recent: Sequence[Epoch]) -> Solution:
         recent = [epoch for epoch in recent if epoch.t <= start.t] or recent[:1]
         settings, sources = self._settings, sources_of(recent[-1]).values()

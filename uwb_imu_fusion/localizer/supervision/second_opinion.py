@@ -16,7 +16,7 @@ from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.epoch import Epoch
 from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.snapshot import Snapshot
-from uwb_imu_fusion.sources.interface import Expectation
+from uwb_imu_fusion.sources.interface import Expectation, Located
 
 _LONGEST_PAUSE = 1.0  # s between searches, which come less often as a doubt lasts
 
@@ -28,28 +28,44 @@ class SecondOpinion(Snapshot):
     moved = -math.inf  # when last
     _search: tuple[Search, Estimate] | None = None  # with the leader's estimate when it began
     _since = _due = -math.inf  # when the doubt began, and when the next search may
+    _searches = 0  # of those that the source has asked for, how many have been made
     _rival = (-math.inf, 0.0)  # when another place last fitted too, and its distance
+
+    def cleared(self) -> SecondOpinion:
+        fresh = SecondOpinion()
+        fresh._searches = self._searches
+        return fresh
 
     def better_place(
         self, leader: Solution, recent: Sequence[Epoch], budget: Budget, given: bool
-    ) -> Start | None:
+    ) -> Located | None:
         """`given` says that the leader rests on a pose from the user."""
         t, source, tests = leader.t, leader.monitor.reference, leader.monitor.of_reference
-        if not (given or tests.rejects_too_many or leader.drifted_since < math.inf):
-            self._search, self._since = None, t
-            return None
+        is_routine = not (given or tests.rejects_too_many or leader.drifted_since < math.inf)
+        if is_routine:
+            self._since = t
+            if not (source and source.searches > self._searches):
+                self._search = None
+                return None
         if self._search is None:
             if not (source and source.heard == t >= self._due and leader.estimator.follows_ranges):
                 return None
             errors, since = leader.estimator.errors()[0], leader.drifted_since
             held = Expectation(
-                leader.estimate, errors, self._since, since, tests.is_contradicted, given
+                leader.estimate,
+                errors,
+                self._since,
+                since,
+                tests.is_contradicted,
+                given,
+                is_routine,
             )
             self._search = (Search(source.search(recent, held)), leader.estimate)
         (search, then), self._search = self._search, None
         if isinstance(found := search.continued(budget), Search):
             self._search = (found, then)
             return None
+        self._searches = source.searches if source else 0
         self._due = t + min(0.5 * (t - max(self._since, leader.since)), _LONGEST_PAUSE)
         if (
             found.start
@@ -58,11 +74,13 @@ class SecondOpinion(Snapshot):
             self._rival = (t, found.doubt)
         if found.start is None:
             return None
+        if found.replaces:
+            return found
         soon = (
             t - self.moved < MEMORY + 10 * leader.monitor.gap and leader.drifted_since == math.inf
         )
         self.moved, self.moves = t, self.moves + 1 if soon else 1
-        return _carried_on(found.start, then, leader.estimate)
+        return Located(_carried_on(found.start, then, leader.estimate))
 
     def variance(self, t: float) -> float:
         """What another place that fits adds to the position's, until motion has told them apart."""

@@ -50,7 +50,11 @@ class Supervisor(Snapshot):
 
         # Is the position wrong? Then a source that locates knows a likelier one.
         unchecked = given is not None and given.is_unchecked(leader.t)
-        place = self._opinion.better_place(leader, recent, budget, unchecked)
+        found = self._opinion.better_place(leader, recent, budget, unchecked)
+        if found and found.start and found.replaces:
+            self._given, self.events = given and given._replace(is_suspect=False), ["refits"]
+            return self._lead(self.initialiser.caught_up(found.start, recent, budget))
+        place = found.start if found else None
         # A pose from the user is the first suspect, so that no sensor is blamed for it.
         if given and given.is_suspect and ((place and unchecked) or not leader.is_consistent):
             return self._give_up(given, place, leader, recent)
@@ -124,7 +128,7 @@ class Supervisor(Snapshot):
         if leader.excluded != self.excluded:
             newly = [f"excluded_{name}" for name in leader.excluded - self.excluded]
             self.events, self.excluded = [*self.events, *newly], leader.excluded
-            self._opinion = SecondOpinion()  # it was about another solution
+            self._opinion = self._opinion.cleared()  # it was about another solution
 
     def _why_lost(self, leader: Solution) -> str:
         monitor = leader.monitor
@@ -149,11 +153,8 @@ class Supervisor(Snapshot):
             )
 
     def _lead(self, solution: Solution) -> None:
-        self.exclusion, self.excluded, self._opinion = (
-            Exclusion(solution),
-            frozenset(),
-            SecondOpinion(),
-        )
+        self.exclusion, self.excluded = Exclusion(solution), frozenset()
+        self._opinion = self._opinion.cleared()
 
     def _report(self, epoch: Epoch) -> None:
         if self.exclusion is None:

@@ -46,12 +46,13 @@ _POSE = [0, 1, 2, YAW]  # the states that the gap follows
 
 _HEIGHT_FACTOR = 2.0  # by which the height drifts more
 _TURN_PER_DRIFT = (0.1, 0.3)  # rad for each metre of drift, from driving and from turning
+_TILT_SHARE = 0.3  # of the heading's drift
 _LEVEL_STDDEV = 0.02  # rad by which the odometry's frame is tilted
 _CREEP = 0.002  # m/s, as in the wheels' model
 
 BLOCKS = (
-    StateBlock([SCALE], 0.003, tuning.GRIP_TIME, widest=0.1),
-    StateBlock([VEER], 5e-5, tuning.OFFSET_TIME, widest=0.005),
+    StateBlock([SCALE], 0.003, tuning.GRIP_TIME, widest=0.05),
+    StateBlock([VEER], 5e-5, tuning.OFFSET_TIME, widest=0.002),
     StateBlock([_PITCH, _YAW], 0.01, tuning.OFFSET_TIME),
 )
 GAP_BLOCKS = (StateBlock(_GAP[:3], 1.0), StateBlock(_GAP[3:], 0.3))
@@ -126,7 +127,14 @@ class OdometryDriven(MotionModel):
     def noise(self, state: NavState) -> Array:
         step, Q = self.step, strapdown.process_noise(self.settings, 0.0, 0.0, self.step.dt)
         x, y, z, yaw = step.variances(self.settings)
-        Q[range(9), range(9)] = (x, y, z, yaw, yaw, yaw, *[(10.0 * step.noise[0]) ** 2] * 3)
+        Q[range(9), range(9)] = (
+            x,
+            y,
+            z,
+            *[_TILT_SHARE**2 * yaw] * 2,
+            yaw,
+            *[(10.0 * step.noise[0]) ** 2] * 3,
+        )
         return Q
 
     def gyro(self, state: NavState, errors: Errors) -> Vector:

@@ -54,6 +54,7 @@ class Odometry(Source):
     readings: Sequence[Step] = ()
     _track, _held = Track(), Held()
     _end = Pose()  # on that track, at the end of the epoch
+    _level = Pose()  # turns that track upright
     _up: Vector = _UP  # in the odometry's frame
     _mean: Vector = (0.0, 0.0, 0.0)  # of the velocity, in the body's axes
     _moved = -math.inf  # when the robot last did
@@ -93,12 +94,22 @@ class Odometry(Source):
         self._track = track
         if not track.holds(epoch.t):
             self.distance, self.excitation, self.turn, self.moves = 0.0, 0.0, None, False
+            self.pose = None
             return ()
         start = track.pose_at(epoch.t - epoch.dt) if is_first else self._end
         self._end = track.pose_at(epoch.t)
         self._note_motion(track, epoch, is_first)
         step = self._step(track, start, self._end, epoch.t, epoch.dt)
-        self.turn = yaw_between(step.way.orientation, rotations.IDENTITY)
+        if is_first:
+            tilt = rotations.from_gravity(step.up)
+            self._level = Pose(
+                orientation=rotations.multiply(tilt, rotations.inverse(self._end.orientation))
+            )
+        before, now = self._level @ start, self._level @ self._end
+        self.pose, self.turn = (
+            None if is_first else now,
+            yaw_between(now.orientation, before.orientation),
+        )
         guessed = (track.guessed[0] - old.guessed[0], track.guessed[1] - old.guessed[1])
         return (step._replace(guessed=guessed, is_first=is_first, is_fresh=track.t > old.t),)
 

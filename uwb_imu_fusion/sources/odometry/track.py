@@ -58,8 +58,7 @@ class Jump(NamedTuple):
 
 
 class _Doubted(NamedTuple):
-    start: Pose  # on the continuous track
-    dt: float
+    before: Track
     twist: Twist
     jump: Jump  # if it proves to be one
 
@@ -94,6 +93,8 @@ class Track(NamedTuple):
         if dt > self._hold or self.in_a_row >= _MOST_JUMPS:
             return self._begun(t, raw)
         twist = Twist.of(self.raw.inverse() @ raw, dt)
+        if self.doubted and self.doubted.before._leads_to(t, raw, self._limits(dt)):
+            return self.doubted.before.after(t, raw)._replace(steps=self.steps + 1)  # an outlier
         if not self.steps:
             is_possible = math.hypot(*twist.velocity) < _FASTEST
             return self._taken(t, raw, twist) if is_possible else self._begun(t, raw)
@@ -106,7 +107,7 @@ class Track(NamedTuple):
         if self.steps == 1:  # nothing says which of the two was wrong
             return track._taken(t, raw, twist)._replace(steps=1)
         to_origin = math.hypot(*raw.position) < min(_ORIGIN, 0.5 * departure[0])
-        doubted = _Doubted(track.pose, dt, twist, Jump(t, departure, to_origin))
+        doubted = _Doubted(track, twist, Jump(t, departure, to_origin))
         return track._taken(t, raw, track.twist)._replace(doubted=doubted)
 
     @property
@@ -125,6 +126,11 @@ class Track(NamedTuple):
         )
         return shift, turn
 
+    def _leads_to(self, t: float, raw: Pose, limits: Sizes) -> bool:
+        dt = t - self.t
+        shift, turn = Twist.of(self.raw.inverse() @ raw, dt).departure(self.twist, dt)
+        return shift <= limits[0] and turn <= limits[1] and dt <= self._hold
+
     def _begun(self, t: float, raw: Pose) -> Track:
         return Track(t, raw, noise=self.noise, guessed=self.guessed, jump=self.jump)
 
@@ -136,7 +142,7 @@ class Track(NamedTuple):
 
     def _decided(self, doubted: _Doubted, following: Twist) -> Track:
         """A real change of motion goes on in the following step. A jump stands alone."""
-        dt, limits = doubted.dt, self._limits(doubted.dt)
+        dt, limits = self.period, self._limits(self.period)
         after, across = (following.departure(one, dt) for one in (doubted.twist, self.twist))
         if any(
             before > limit + _HARDEST * dt * dt or min(before, later) > limit + both
@@ -150,7 +156,7 @@ class Track(NamedTuple):
             return self._replace(
                 guessed=(shift, turn), in_a_row=self.in_a_row + 1, jump=doubted.jump
             )
-        return self._replace(pose=doubted.start @ doubted.twist.step(dt), twist=doubted.twist)
+        return self._replace(pose=doubted.before.pose @ doubted.twist.step(dt), twist=doubted.twist)
 
 
 def _learnt(noise: Sizes, departure: Sizes, limits: Sizes) -> Sizes:

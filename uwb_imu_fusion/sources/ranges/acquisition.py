@@ -71,8 +71,10 @@ def first_fix(
     if start and coasts and settings.estimator in COUPLED:
         age = t - min(seen.t for seen in ranges)  # in which the robot may have gone anywhere
         fixes = [_widened(fix, (tuning.SPEED_STDDEV * age) ** 2 * np.eye(2)) for fix in start.fixes]
-        guesses = start.guesses if snapshot.is_redundant else [CALIBRATED] * len(fixes)
-        start = replace(start, fixes=fixes, guesses=guesses)
+        start = replace(start, fixes=fixes)
+    felt = epoch.motion is not None or any(s.on_floor for s in sources_of(epoch).values())
+    if start and not (felt or snapshot.is_redundant) and settings.estimator in COUPLED:
+        start = replace(start, guesses=[CALIBRATED] * len(start.fixes))
     return Located(start)
 
 

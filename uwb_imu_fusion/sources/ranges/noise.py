@@ -22,6 +22,9 @@ _SLOW = 0.35  # s between a link's ranges, beyond which manoeuvres outweigh a go
 _UNKNOWN = 0.3  # m, assumed of a slow radio until it has shown its noise
 _LARGEST = 2.0  # m: more is a wrong unit
 _TOLERATED = 1.3  # times the setting, which is within the error of this estimate
+_DISCORD_GAIN = 0.003  # per range
+_LASTING_SHARE = 0.04
+_WILD = 1.2  # m
 _PERIOD = 0.5  # s
 
 
@@ -34,6 +37,8 @@ class RadioNoise(Snapshot):
         self._first, self._count = math.inf, 0  # when it was first heard, and its ranges since
         self._gap = 0.0  # between the last two ranges of a link
         self._due = -math.inf
+        self._discord, self._pairs = 0.0, 0  # m² between the robot's antennas, and from how many
+        self._residuals: dict[str, tuple[float, Innovation]] = {}  # the last of each anchor
 
     def after(self, ranges: Sequence[Observation], t: float) -> RadioNoise:
         successor = self.clone()
@@ -71,7 +76,7 @@ class RadioNoise(Snapshot):
     def _estimate(self) -> float:
         kinds = (self._bends, self._misses) if self._gap > _SLOW else (self._bends,)
         bounds = [robust_stddev(kind) for kind in kinds if len(kind) >= _FEWEST]
-        return min(*bounds, _LARGEST) if bounds else 0.0
+        return max(min(*bounds, _LARGEST), math.sqrt(self._discord)) if bounds else 0.0
 
     def compared(self, found: Sequence[Innovation]) -> RadioNoise:
         """With the innovations of the last ranges."""
@@ -80,6 +85,25 @@ class RadioNoise(Snapshot):
         successor = self.clone()
         misses = (abs(one.value) for one in found)
         successor._misses = (*self._misses, *misses)[-_KEPT // 2 :]
+        return successor
+
+    @property
+    def lasting(self) -> float:
+        """What the position's variance keeps of the antennas' disagreement, which is not white."""
+        return _LASTING_SHARE * self._discord
+
+    def with_antennas(self, found: Sequence[Innovation], t: float) -> RadioNoise:
+        """Two antennas' residuals to one anchor differ by noise, however wrong the position is."""
+        successor = self.clone()
+        successor._residuals = residuals = dict(self._residuals)
+        for one in found:
+            then, other = residuals.get(one.channel[1], (t, one))
+            residuals[one.channel[1]] = (t, one)
+            square = 0.5 * (one.residual - other.residual) ** 2
+            if other.channel != one.channel and t - then < _PERIOD and square < _WILD**2:
+                successor._pairs += 1
+                gain = max(_DISCORD_GAIN, 1.0 / successor._pairs)
+                successor._discord += gain * (square - successor._discord)
         return successor
 
     def widened(self, ranges: list[Observation], setting: float) -> list[Observation]:

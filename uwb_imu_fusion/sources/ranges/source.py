@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -18,26 +19,36 @@ from uwb_imu_fusion.models.latency import Latency
 from uwb_imu_fusion.models.layout import Errors
 from uwb_imu_fusion.models.measurements import when_measured
 from uwb_imu_fusion.models.range_errors import TIME_SHIFT, RangeModel
-from uwb_imu_fusion.samples import RangeRound
+from uwb_imu_fusion.samples import RangeRound, Vector
 from uwb_imu_fusion.settings.fusion import Settings, learns_radio
 from uwb_imu_fusion.sources import scatter
-from uwb_imu_fusion.sources.interface import BLACKOUT, Expectation, Located, Source, Steps
-from uwb_imu_fusion.sources.ranges import acquisition, anchor_status, intake, site_checks
+from uwb_imu_fusion.sources.interface import (
+    BLACKOUT,
+    Expectation,
+    Located,
+    Source,
+    Steps,
+    sources_of,
+)
+from uwb_imu_fusion.sources.ranges import acquisition, anchor_status, intake, site_checks, trail_fit
 from uwb_imu_fusion.sources.ranges.forms import FORMS
 from uwb_imu_fusion.sources.ranges.noise import RadioNoise
 from uwb_imu_fusion.sources.ranges.places import Places
-from uwb_imu_fusion.sources.ranges.snapshots import MOST_ANCHORS, latest_ranges
+from uwb_imu_fusion.sources.ranges.snapshots import MOST_ANCHORS, latest_ranges, within
+from uwb_imu_fusion.sources.ranges.trail import Trail
 from uwb_imu_fusion.sources.report import Finding, Report, Words, listed, rate
-from uwb_imu_fusion.sources.robot import Robot
+from uwb_imu_fusion.sources.robot import Robot, floats
 from uwb_imu_fusion.sources.stale import Held
 
 _MOST_PER_LINK = 5  # in one epoch. More say nothing new, since their errors are not white
+_LONGEST_WAIT = 5.0  # s
 _REPEATS = 5  # of a range: a slow radio that rounds to centimetres makes fewer by chance
+_NO_TRAIL = Trail()
 
 
 class Ranges(Source):
     name, sample, forms = RANGE, RangeRound, FORMS
-    locates, one_sided, paths, most_channels = True, True, range_errors.MULTIPATH, 3
+    locates, one_sided, paths, most_channels = True, True, (range_errors.MULTIPATH, "anchor"), 3
     is_basic = True
     words = Words(
         "Ranges",
@@ -47,6 +58,9 @@ class Ranges(Source):
         ("no_ranges", "No ranges are arriving: check the UWB driver, its topic and the anchors."),
     )
     readings: Sequence[Observation] = ()
+    _reach, _first = 0.0, ()
+    _trail = _NO_TRAIL
+    _arms: Mapping[str, Vector] = {}  # by tag
     _unbroken = -math.inf  # since when ranges have kept coming
 
     def __init__(self, settings: Settings) -> None:
@@ -76,10 +90,15 @@ class Ranges(Source):
             return ()
         fresh, last_values = [], self._values if len(self._values) < 4 * tuning.MOST_LINKS else {}
         self._values, self._held = values, held = dict(last_values), dict(self._held)
+        self.untested, leap = (), tuning.GROSS_ERROR + 2.0 * tuning.SIGMAS * self.noise.stddev
         for seen in _thinned(readings):
             link, old = seen.link, values.get(seen.link)
             if old is None or old.range != seen.range or old.bearing != seen.bearing:
                 values[link] = seen
+                if old and abs(seen.range - old.range) > leap + tuning.FAST_SPEED * (
+                    seen.t - old.t
+                ):
+                    self.untested = (*self.untested, link)  # no motion does that, so it is wild
                 if held:
                     held.pop(link, None)
             else:
@@ -95,6 +114,18 @@ class Ranges(Source):
                 fresh = self.noise.widened(fresh, self.settings.range_stddev)
             self.variance = fresh[0].variance
         return fresh
+
+    def after(self, readings: Sequence[Any], epoch: Epoch, last: Estimate | None) -> Ranges:
+        successor = super().after(readings, epoch, last)
+        driver = next((source for source in sources_of(epoch).values() if source.pose), None)
+        if driver or self._trail is not _NO_TRAIL:
+            successor, trail = successor.clone(), _NO_TRAIL
+            if driver and driver.pose:
+                tame = [seen for seen in successor.readings if seen.link not in successor.untested]
+                trail = self._trail.after(tame, driver.pose, driver.distance, epoch.t)
+            successor._trail = trail
+            successor.searches += trail.fits > self._trail.fits and trail.is_young
+        return successor
 
     def _with_returns(self, ranges: list[Observation], t: float) -> list[Observation]:
         if t - self.heard > BLACKOUT:
@@ -117,16 +148,21 @@ class Ranges(Source):
             self._other_arm = t
         self._arm, self.shows_heading = arm, t - self._other_arm < tuning.LINK_MEMORY
         if len(self._links) > known:
+            self._first = self._first or ranges[0].anchor
             self._newcomer = t
+            self._arms = {**self._arms, **{seen.link[0]: seen.arm for seen in ranges}}
+            self._reach = max(
+                self._reach, *(math.dist(seen.anchor, self._first) for seen in ranges)
+            )
             self._links = range_errors.links_in_view(self._links, t)
             self.blocks, self.doubted_blocks = (
-                range_errors.blocks(self.settings, sorted(self._links), misplaced)
+                range_errors.blocks(self.settings, sorted(self._links), self._reach, misplaced)
                 for misplaced in (False, True)
             )
 
     def unobservable(self, now: Prediction) -> Collection[str]:
-        """With no anchor to spare and no measured motion, any calibration fits some track."""
-        if now.motion.measured:
+        """With no anchor to spare, any calibration fits some track, unless motion is measured."""
+        if now.motion.measured and not now.motion.measures_tilt:
             return ()
         lately = {link[1] for link, t in self._links.items() if now.t - t < tuning.LINK_MEMORY}
         return () if len(lately) > 3 - self.settings.planar else range_errors.CALIBRATION
@@ -134,15 +170,34 @@ class Ranges(Source):
     def measurements(self, now: Prediction) -> Iterator[Measurement]:
         ranges = self.readings
         model = RangeModel(ranges, *when_measured(now, TIME_SHIFT))
+        if self.shows_heading and ranges[0].learnt:
+            model.middle = floats([fmean(axis) for axis in zip(*self._arms.values(), strict=True)])
         noise = np.zeros((len(ranges), len(ranges)))
         noise.ravel()[:: len(ranges) + 1] = [seen.variance for seen in ranges]
         values, links = [seen.range for seen in ranges], [seen.link for seen in ranges]
         yield Measurement(now.t, RANGE, model, values, noise, channels=links)
 
     def search(self, recent: Sequence[Epoch], held: Expectation | None) -> Steps[Located]:
+        settings, trail = self.settings, self._trail
+        if trail.links:
+            found = yield from trail_fit.located(
+                settings,
+                trail,
+                self.heard,
+                held and held.estimate,
+                bool(held and (held.is_routine or self.heard - self._newcomer < BLACKOUT)),
+            )
+            # On the way, a fix from three anchors is a poor one, and a better is to come.
+            is_poor = trail.way > 1.0 and len(within(recent, BLACKOUT)) < 4 and held is None
+            if found.start or (is_poor and self.heard - trail.began < _LONGEST_WAIT):
+                return found
         if held is None:
-            return acquisition.first_fix(self.settings, recent, self.first_heard, self._newcomer)
-        return acquisition.better_fix(self.settings, recent, held)
+            return (
+                yield from acquisition.first_fix(settings, recent, self.first_heard, self._newcomer)
+            )
+        if held.is_routine:
+            return Located(None)
+        return (yield from acquisition.better_fix(settings, recent, held))
 
     def is_at_rest(self, quiet: Sequence[Epoch], was: bool) -> bool | None:
         series: dict[Link, list[tuple[float, float]]] = {}
@@ -154,12 +209,15 @@ class Ranges(Source):
         self, recent: Sequence[Epoch], estimate: Estimate | None, found: Sequence[Innovation]
     ) -> Ranges:
         noise = self.noise.compared(found)
+        if self.shows_heading:
+            noise = noise.with_antennas(found, self.heard)
         places = self.places.after(recent, estimate, found, noise.stddev)
         if noise is self.noise and places is self.places:
             return self
         successor = self.clone()
         successor.noise, successor.places = noise, places
-        successor.doubt, successor.discredited = places.rival_variance, bool(places.accusation)
+        successor.doubt = max(places.rival_variance, noise.lasting)
+        successor.discredited = bool(places.accusation)
         return successor
 
     @classmethod

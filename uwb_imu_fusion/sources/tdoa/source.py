@@ -38,7 +38,7 @@ _PATIENCE = 1.5  # s, after which a fit must do without a spare difference
 
 class TimeDifferences(Source):
     name, sample, forms = model.TDOA, DifferenceRound, FORMS
-    locates, evolves, paths, most_channels = True, True, model.PATHS, 3
+    locates, evolves, paths, most_channels = True, True, (model.PATHS, model.OFFSETS), 3
     words = Words(
         "Time differences",
         "the time differences",
