@@ -5,10 +5,12 @@ import os
 import re
 import signal
 from contextlib import ExitStack
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from action_msgs.msg import GoalStatus, GoalStatusArray
+from ament_index_python import get_package_share_directory
 from geometry_msgs.msg import PoseStamped, Twist
 from tf2_msgs.msg import TFMessage
 
@@ -34,7 +36,9 @@ GOALS = [
     (2.8, 1.0, 0.5),
 ]
 _ENDS = (GoalStatus.STATUS_SUCCEEDED, GoalStatus.STATUS_ABORTED, GoalStatus.STATUS_CANCELED)
-_LONGEST_WAIT = 180.0  # s
+_LONGEST_WAIT = 120.0  # s
+# Nav2 aborts a goal if one of its own servers takes 20 ms to answer, as they do on a busy machine.
+_PATIENCE = "bt_navigator: {ros__parameters: {default_server_timeout: 2000}}"
 
 
 class Leg(NamedTuple):
@@ -52,6 +56,9 @@ class Mission(ExitStack):
         self.world = World(np.random.default_rng(seed), 3.0, 1.6, 0.0)
         write_anchors(folder / "anchors.csv", ANCHORS)
         arguments |= {"map": write_map(self.world, folder), "anchors_file": folder / "anchors.csv"}
+        changes = Path(get_package_share_directory("uwb_imu_fusion"), "config/nav2/changes.yaml")
+        arguments["nav2_params_file"] = folder / "nav2.yaml"
+        arguments["nav2_params_file"].write_text(changes.read_text() + _PATIENCE)
         arguments |= {"use_sim_time": "true", "drivers": "false"}
         arguments |= {"namespace": namespace, "frame_prefix": prefix}
         command = [
@@ -115,12 +122,19 @@ class Mission(ExitStack):
         messages.set_xyz(message.pose.position, (x, y, 0.0))
         messages.set_xyzw(message.pose.orientation, rotations.from_rpy(0.0, 0.0, yaw))
         earlier = self._ended()
+
+        def results():
+            return [status for key, status in self._ended().items() if key not in earlier]
+
+        def is_under_way():
+            return math.dist(start, self.world.position) > 1.0
+
         self._goals.publish(message)
-        if on_the_way:
-            self.run_until(lambda: math.dist(start, self.world.position) > 1.0, "a metre")
+        self.run_until(lambda: results() or is_under_way(), "the start")
+        if on_the_way and not results():
             on_the_way()
-        self.run_until(lambda: self._ended().keys() - earlier.keys(), "the end of the goal")
-        [status] = (status for key, status in self._ended().items() if key not in earlier)
+        self.run_until(results, "the end of the goal")
+        [status] = results()
         self.run_for(0.6)
         miss = math.dist(self.world.position[:2], (x, y))
         return Leg(status == GoalStatus.STATUS_SUCCEEDED, miss, self.robot.now - started)

@@ -16,7 +16,7 @@ def test_in_a_namespace_it_sees_obstacles_and_outlasts_a_stall(ros, tmp_path):
         scanning = {info.node_name for info in ros.node.get_subscriptions_info_by_topic("/r1/scan")}
         assert {"local_costmap", "global_costmap", "collision_monitor"} <= scanning
         outside = {name for name, _ in ros.node.get_topic_names_and_types() if name[:4] != "/r1/"}
-        assert outside <= {"/clock", "/diagnostics", "/parameter_events", "/rosout"}
+        assert set(filter(ros.node.count_subscribers, outside)) <= {"/clock", "/parameter_events"}
 
         legs = [mission.go_to(GOALS[0], mission.stall), mission.go_to(GOALS[1])]
         assert [leg.succeeded for leg in legs] == [True, True]
