@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import random_robots
 from random_robots import IMU, WHEELS, direction, pick, since
-from wide_run import CLOCKS, POSITIONS, WideRun
+from wide_run import CLOCKS, GNSS, ODOMETRY, POSITIONS, WideRun
 
 from uwb_imu_fusion import PositionFix, RangeRound, WheelOdometry
 
@@ -76,9 +76,52 @@ def positions_frozen(run: WideRun, rng: np.random.Generator) -> None:
     rows[:, 1:] = rows[0, 1:]
 
 
-def _for_a_spell(run: WideRun, rng: np.random.Generator) -> np.ndarray:
+@fault("odometry", *ODOMETRY)
+def odometry_jumps(run: WideRun, rng: np.random.Generator) -> None:
+    """As when it closes a loop."""
+    rows = since(run, run.sensors["odometry"].rows)
+    _move_frame(rows, rng.normal(0.0, 0.2), rows[0, 1:4] + rng.uniform(0.2, 3.0) * direction(rng))
+
+
+@fault("odometry", *ODOMETRY)
+def odometry_restarts(run: WideRun, rng: np.random.Generator) -> None:
+    rows = since(run, run.sensors["odometry"].rows)
+    _move_frame(rows, -rows[0, 4], np.zeros(3))
+
+
+@fault("odometry", *ODOMETRY)
+def odometry_frozen(run: WideRun, rng: np.random.Generator) -> None:
+    rows = _for_a_spell(run, rng, "odometry")
+    rows[:, 1:] = rows[0, 1:]
+
+
+@fault("odometry", *ODOMETRY)
+def odometry_runs_away(run: WideRun, rng: np.random.Generator) -> None:
+    """As a visual-inertial one does, once it has lost its features."""
+    rows = since(run, run.sensors["odometry"].rows)
+    rows[:, 1:4] += 0.5 * rng.uniform(0.01, 0.2) * (rows[:, :1] - run.onset) ** 2 * direction(rng)
+
+
+def _move_frame(rows: np.ndarray, turn: float, first: np.ndarray) -> None:
+    way = ((rows[:, 1:3] - rows[0, 1:3]) @ (1.0, 1j)) * np.exp(1j * turn)
+    rows[:, 1:4] = np.column_stack([way.real, way.imag, rows[:, 3] - rows[0, 3]]) + first
+    rows[:, 4] += turn
+
+
+@fault("gnss", *GNSS)
+def gnss_reflected(run: WideRun, rng: np.random.Generator) -> None:
+    _for_a_spell(run, rng, "gnss")[:, 1:4] += rng.uniform(0.5, 5.0) * direction(rng)
+
+
+@fault("gnss", *GNSS)
+def gnss_drifts(run: WideRun, rng: np.random.Generator) -> None:
+    rows = since(run, run.sensors["gnss"].rows)
+    rows[:, 1:4] += rng.uniform(0.01, 0.08) * (rows[:, :1] - run.onset) * direction(rng)
+
+
+def _for_a_spell(run: WideRun, rng: np.random.Generator, name: str = "positions") -> np.ndarray:
     """The fixes from the onset on: for 5 to 25 s, or in half of the runs for good."""
-    rows = since(run, run.sensors["positions"].rows)
+    rows = since(run, run.sensors[name].rows)
     end = run.onset + rng.choice([rng.uniform(5.0, 25.0), math.inf])
     return rows[: np.searchsorted(rows[:, 0], end)]
 
@@ -93,7 +136,7 @@ def position_clock_off(run: WideRun, rng: np.random.Generator) -> None:
     _shift_clock(run, rng, PositionFix)
 
 
-@fault("", *CLOCKS)
+@fault("base", *CLOCKS)
 def base_clock_off(run: WideRun, rng: np.random.Generator) -> None:
     """The track is scored on the clock of the IMU and the wheels, so all other stamps move."""
     _shift_clock(run, rng, RangeRound, *(sensor.sample_type for sensor in run.sensors.values()))

@@ -8,8 +8,9 @@ import numpy as np
 from random_robots import Anchors, Cause, drive, equipped, hall, robot
 from wide_faults import FAULTS
 from wide_run import WideRun
-from wide_sensors import Fixes, Sensor, SlamPoses
+from wide_sensors import Fixes, OtherOdometry, Satellites, Sensor, SlamPoses
 
+TDOA = "time differences"
 # By name: how often it is drawn, whether it has a radio, and its further sensors.
 OUTFITS: dict[str, tuple[float, bool, tuple[type[Sensor], ...]]] = {
     "ranges only": (6.0, True, ()),
@@ -17,6 +18,9 @@ OUTFITS: dict[str, tuple[float, bool, tuple[type[Sensor], ...]]] = {
     "ranges and SLAM poses": (1.0, True, (SlamPoses,)),
     "fixes only": (1.0, False, (Fixes,)),
     "SLAM poses only": (1.0, False, (SlamPoses,)),
+    "ranges and odometry": (2.0, True, (OtherOdometry,)),
+    "ranges and GNSS": (2.0, True, (Satellites,)),
+    TDOA: (2.0, True, ()),
 }
 LARGE_SITES, NOT_PLANAR, TWO_FAULTS = 0.3, 0.3, 0.25  # shares of the robots
 
@@ -35,7 +39,11 @@ def healthy(seed: int) -> WideRun:
     base = "IMU" if case.odom is None else "wheels" if case.imu is None else "IMU and wheels"
     traits = outfit, base, "large site" if large else "hall", "planar" if planar else "not planar"
     fitted = {sensor.name: sensor(case, rng) for sensor in sensors}
-    return WideRun(case, traits=traits, planar=planar, sensors=fitted)
+    if OtherOdometry in sensors and rng.random() < 0.5:
+        case.imu = case.odom = None
+        traits = outfit, "odometry alone", *traits[2:]
+    pairing = rng.choice(["shared reference", "ring"]).item() if outfit == TDOA else ""
+    return WideRun(case, traits=traits, planar=planar, sensors=fitted, pairing=pairing)
 
 
 def faulty(seed: int) -> WideRun:

@@ -20,7 +20,7 @@ from uwb_imu_fusion import RangeRound  # noqa: E402
 
 @pytest.fixture(scope="module")
 def seed():
-    """Of a robot that can have every fault, on a site where most anchors are out of reach."""
+    """Of a robot that can have most faults, on a site where most anchors are out of reach."""
     wanted = {"ranges and fixes", "IMU and wheels", "large site"}
     return next(seed for seed in range(1000) if wanted <= set(wide_robots.healthy(seed).traits))
 
@@ -33,7 +33,9 @@ def test_a_large_site_has_few_of_its_anchors_in_reach(seed):
 
 @pytest.mark.parametrize("kind", wide_faults.FAULTS)
 def test_each_fault_changes_the_input_and_its_own_warnings_blame_nothing(seed, kind):
-    run = wide_robots.healthy(seed)
+    needs = set(wide_faults.FAULTS[kind][0].split())
+    runs = map(wide_robots.healthy, (seed, *range(1000)))
+    run = next(run for run in runs if needs <= run.sensor_names())
     before = run.samples(), run.site()
     wide_robots.add_fault(run, kind, np.random.default_rng(1))
     assert (run.samples(), run.site()) != before

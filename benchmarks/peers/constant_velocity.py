@@ -29,6 +29,18 @@ def distance(measured: float, anchor: Sequence[float], height: float) -> Observa
     return observe
 
 
+def difference(
+    measured: float, anchor: Sequence[float], reference: Sequence[float], height: float
+) -> Observation:
+    ends = distance(measured, anchor, height), distance(0.0, reference, height)
+
+    def observe(x: float, y: float) -> tuple[float, tuple[float, float], float]:
+        (a, (ax, ay), stddev), (b, (bx, by), _) = (end(x, y) for end in ends)
+        return a - b, (ax - bx, ay - by), stddev
+
+    return observe
+
+
 def position(measured: Sequence[float]) -> list[Observation]:
     return [
         lambda x, _: (measured[0] - x, (1.0, 0.0), POSITION_STDDEV),

@@ -17,11 +17,14 @@ from uwb_imu_fusion.recordings.folder import write_folder
 from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.simulation import faults, layouts, trajectories
+from uwb_imu_fusion.simulation.gnss import GnssModel
+from uwb_imu_fusion.simulation.odometry import OdometryModel
 from uwb_imu_fusion.simulation.pillars import Pillar
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.routes import Route
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
+from uwb_imu_fusion.simulation.tdoa import as_differences
 from uwb_imu_fusion.simulation.walking import Walk, simulate_walk
 
 _PATHS = ("eight", "drive", "walk", "still", "poses")
@@ -66,6 +69,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("START", "SECONDS"),
         help="no ranges for a while, from START seconds into the run",
     )
+    parser.add_argument("--tdoa", action="store_true", help="time differences instead of ranges")
+    parser.add_argument("--odometry", action="store_true", help="add lidar or visual odometry")
+    parser.add_argument("--gnss", choices=("rtk", "plain"), help="add such a satellite receiver")
     parser.add_argument("--seed", type=int, default=0, help="the same seed gives the same data")
 
 
@@ -78,6 +84,8 @@ def run(args: argparse.Namespace) -> int:
             f"The blackout would start after the run's {args.duration:g} s: count START from the "
             "run's beginning, or raise --duration."
         )
+    if args.path == "walk" and (args.odometry or args.gnss):
+        raise InputError("A walker has no odometry or GNSS: choose --path eight or drive.")
     scenario = _scenario(args)
     if isinstance(scenario.trajectory, Route):
         walk = _walk(scenario, scenario.trajectory, args.errors == "realistic")
@@ -87,6 +95,8 @@ def run(args: argparse.Namespace) -> int:
     samples, truth = simulation.samples, simulation.truth
     if args.blackout:
         samples = faults.blackout(samples, scenario.start_time + args.blackout[0], args.blackout[1])
+    if args.tdoa:
+        samples = as_differences(samples)
     track = Track(truth.t, truth.position, truth.orientation, truth.velocity)
     if args.format == "csv":
         write_folder(args.out, samples, simulation.anchors, simulation.tags, track)
@@ -103,12 +113,16 @@ def _scenario(args: argparse.Namespace) -> Scenario:
     # The simulated radios are not the ones that the file's calibration was made for.
     anchors = {name: Anchor(anchor.position, anchor.yaw) for name, anchor in layout.items()}
     imu, ranges, wheels = ImuModel(), RangeModel(reach=_REACH), WheelModel()
+    odometry, gnss = OdometryModel(), GnssModel().plain() if args.gnss == "plain" else GnssModel()
     if args.errors == "realistic":
+        odometry = replace(odometry, scale=1.01, veer=3e-4)
         ranges = ranges.realistic()
         wheels = replace(wheels, speed_scale=1.01, yaw_rate_scale=0.98, slip_share=0.01)
     elif args.errors == "none":
         imu, ranges = imu.noiseless(), replace(ranges, noise=0.0)
         wheels = replace(wheels, speed_noise=0.0, yaw_rate_noise=0.0)
+        odometry = replace(odometry, noise=0.0, angle_noise=0.0, drift=0.0)
+        gnss = replace(gnss, stddev=1e-6)
     return Scenario(
         duration=args.duration,
         trajectory=_trajectory(args.path, anchors),
@@ -116,6 +130,8 @@ def _scenario(args: argparse.Namespace) -> Scenario:
         imu=imu.uncalibrated() if args.path == "poses" else imu,
         ranges=ranges,
         wheels=wheels if args.path == "drive" else None,
+        odometry=odometry if args.odometry else None,
+        gnss=gnss if args.gnss else None,
     )
 
 

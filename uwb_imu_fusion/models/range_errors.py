@@ -34,9 +34,9 @@ _NEAREST = 0.05  # keeps the logarithm of a distance finite
 
 
 def blocks(
-    settings: Settings, links: Sequence[Link], reach: float, misplaced: bool
+    settings: Settings, links: Sequence[Link], width: float, misplaced: bool
 ) -> list[StateBlock]:
-    """With `misplaced`, the anchors' coordinates have errors too."""
+    """`width` is the site's. With `misplaced`, the anchors' coordinates have errors too."""
     learns, (usual_scale, widest_scale) = learns_radio(settings), tuning.RANGE_SCALE_STDDEVS
     tags, anchors = (sorted({link[end] for link in links}) for end in (0, 1))
 
@@ -46,7 +46,7 @@ def blocks(
     # Shifts begin halfway, since some anchors are known to be off, but not which.
     halfway = math.sqrt(math.prod(tuning.ANCHOR_SHIFT_STDDEVS))
     shift = slow([], *tuning.ANCHOR_SHIFT_STDDEVS)._replace(first=halfway)
-    far = min(tuning.FAR_SHARE * reach, tuning.WIDEST_ANCHOR_OFFSET)
+    far = min(tuning.FAR_SHARE * width, tuning.WIDEST_ANCHOR_OFFSET)
     offsets: list[Key] = [("anchor", name) for name in anchors]
     return [
         slow([SLOPE], settings.range_slope_stddev),

@@ -13,14 +13,16 @@ from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import ImuSample, Sample, Vector
 from uwb_imu_fusion.simulation import layouts
+from uwb_imu_fusion.simulation.gnss import GnssModel
 from uwb_imu_fusion.simulation.motion import Motion
 from uwb_imu_fusion.simulation.noise import Noise, ticks
+from uwb_imu_fusion.simulation.odometry import OdometryModel
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.sensors import ZERO, ImuModel, WheelModel
 from uwb_imu_fusion.simulation.trajectories import FigureOfEight, Trajectory
 
 # Real sensors are not in step, so by default no round or wheel sample shares an IMU stamp.
-_RANGE_PHASE, _WHEEL_PHASE = 0.137, 0.31
+_RANGE_PHASE, _OTHER_PHASES = 0.137, {"wheels": 0.31, "odometry": 0.53, "gnss": 0.77}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +36,8 @@ class Scenario:
     imu: ImuModel | None = field(default_factory=ImuModel)
     ranges: RangeModel | None = field(default_factory=RangeModel)
     wheels: WheelModel | None = None
+    odometry: OdometryModel | None = None
+    gnss: GnssModel | None = None
     start_time: float = 1000.0  # the first stamp; a ROS stamp of zero means "not set"
 
 
@@ -89,10 +93,10 @@ def simulate(scenario: Scenario, seed: int = 0) -> Simulation:
         samples += radio.measure(times, path.at(times), scenario.anchors, tags, noise["uwb"], start)
         offsets = radio.offsets(scenario.anchors, noise["uwb"])
 
-    if wheels := scenario.wheels:
-        times = ticks(scenario.duration, wheels.rate, _WHEEL_PHASE)
-        samples += wheels.measure(times, path.at(times), noise["wheels"], start)
-
+    for name, phase in _OTHER_PHASES.items():
+        if sensor := getattr(scenario, name):
+            times = ticks(scenario.duration, sensor.rate, phase)
+            samples += sensor.measure(times, path.at(times), noise[name], start)
     samples.sort(key=attrgetter("t"))
     truth = Truth(
         t + start,

@@ -57,6 +57,7 @@ class Source(Input):
     words: ClassVar[Words]
     is_basic: ClassVar[bool] = False  # the papers' estimators take it too
     drives: ClassVar[bool] = False  # it offers a `motion`
+    hands_over: ClassVar[bool] = False  # it serves where others do not, so their silence is normal
     one_sided: ClassVar[bool] = False  # obstacles lengthen its readings, and never shorten them
     most_channels: ClassVar[int] = 2  # of different ones that a position can need
 

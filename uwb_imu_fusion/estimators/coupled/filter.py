@@ -67,7 +67,7 @@ class CoupledFilter(LearningFilter):
             if source.locates:
                 self._located = epoch.t
             for measured in source.measurements(self):
-                self._fuse(measured, source)
+                self._fuse(measured, None if measured.is_prior else source)
         if epoch.ranges and (self.settings.tag_side != "auto" or not self.motion.measured):
             self._anchor_heights = heights = aiding.height_span(self._anchor_heights, epoch)
             if self.settings.tag_side == "auto":

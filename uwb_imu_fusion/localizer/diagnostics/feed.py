@@ -71,14 +71,20 @@ def make_feeds(sources: Sequence[type[Source]]) -> dict[str, Feed]:
     return {s.name: Feed(s, stamps, slot) for slot, s in enumerate(sources) if s.sample}
 
 
-def check_arrival(feeds: Sequence[Feed], robot: Robot, clock: float) -> Iterator[Finding]:
+def check_arrival(
+    feeds: Sequence[Feed], robot: Robot, clock: float, handed_over: bool
+) -> Iterator[Finding]:
     heard = [feed.source for feed in feeds if feed.flowing and feed.source.locates]
     # Any source that locates will do, except that anchors are listed in order to be used.
     located = any(not robot.anchors or (one.forms and one.forms.needs_anchors) for one in heard)
     for feed in feeds:
         source, words = feed.source, feed.source.words
         expected = source.is_expected(robot) and not (source.locates and located)
-        if feed.silent and (expected or feed.samples):
+        if (
+            feed.silent
+            and (expected or feed.samples)
+            and not (handed_over and source.locates and heard)
+        ):
             usual = f"{words.samples} have stopped: check their driver and its topic."
             yield words.silent or (f"no_{source.name}", usual)
 

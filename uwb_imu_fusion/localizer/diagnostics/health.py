@@ -75,7 +75,7 @@ class Health:
         report, feeds = report or self._report(tracker), list(self.feeds.values())
         for feed in feeds:
             feed.watch(now)
-        warnings = dict(check_arrival(feeds, self._robot, now))
+        warnings = dict(check_arrival(feeds, self._robot, now, _has_handed_over(tracker)))
         if tracker.estimator is not None:
             warnings.update(tracker.estimator.warnings)
         # Wrong anchors would be the judge of the other sensors.
@@ -112,3 +112,9 @@ class Health:
             reference=reference.words if reference else Words("", "the other sensors"),
             turn_scales=self._path.turn_scales(),
         )
+
+
+def _has_handed_over(tracker: Tracker) -> bool:
+    """Whether a robot that goes in and out of doors has one of its sources."""
+    known = [s for s in tracker.sources.values() if s.locates and s.heard > -math.inf]
+    return any(s.hands_over for s in known) and any(tracker.t - s.heard < WINDOW for s in known)

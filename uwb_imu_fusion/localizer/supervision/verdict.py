@@ -24,6 +24,8 @@ def covariance(exclusion: Exclusion, doubt: float) -> Array:
     leader = exclusion.leader
     total = leader.estimate.covariance
     for rival in exclusion.trusted_rivals if exclusion.rivals else ():
+        if leader.has_outscored(rival) and not leader.is_apart_from(rival):
+            continue  # it has fewer sources, and its own errors explain where it differs
         more = spread(leader.estimate, [rival.estimate], [0.5])
         if rival.estimate.covariance.item(YAW, YAW) > KNOWN_YAW_VARIANCE:  # it has no opinion
             more[YAW] = more[:, YAW] = 0.0

@@ -17,7 +17,7 @@ from uwb_imu_fusion.sources.gnss.earth import Place
 
 _SPACING = 0.3  # m between the points
 _FEWEST, _MOST = 8, 100
-_WIDEST_TURN = 0.12  # rad, the standard deviation at which the guess will do
+_WIDEST_TURN = 0.2  # rad, the standard deviation at which the guess will do
 _INDEPENDENT = 3.0  # points' worth of evidence, since their errors are not white
 _SHIFT_STDDEV = 3.0  # m: wide, so that the filter finds the shift from its own position
 _TRIES = 3  # the points are cut to their later half after each misfit

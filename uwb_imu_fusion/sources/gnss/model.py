@@ -10,15 +10,17 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from uwb_imu_fusion.models import latency
 from uwb_imu_fusion.models.fixed_point import FixedPoint
-from uwb_imu_fusion.models.interface import Measurement, Prediction
+from uwb_imu_fusion.models.interface import NO_ERRORS, Measurement, MeasurementModel, Prediction
 from uwb_imu_fusion.models.layout import Errors, Key, StateBlock
+from uwb_imu_fusion.models.strapdown import NavState
+from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.sources.gnss.alignment import Placement
@@ -81,6 +83,29 @@ def refined(placement: Placement, errors: Errors) -> Place:
     angle = -math.atan2(turn, 1.0 + scale)
     origin = placement.pivot - (placement.pivot + complex(x, y)) * cmath.rect(1.0, angle)
     return placement.place.moved(origin, angle)._replace(altitude=placement.place.altitude - z)
+
+
+class _Stretch(MeasurementModel):
+    """By how much the turn and the scale together stretch the map."""
+
+    def __init__(self, blocks: Sequence[StateBlock]) -> None:
+        self.blocks = blocks
+
+    def predict(self, state: NavState, errors: Errors = NO_ERRORS) -> Array:
+        turn, scale = errors.values()
+        return np.array([math.hypot(turn, 1.0 + scale) - 1.0 + 0.0 * state.position[0]])
+
+
+def rigidity(blocks: Sequence[StateBlock], now: Prediction) -> Iterator[Measurement]:
+    """The scale only makes the model linear in the turn, so it narrows as the turn does."""
+    turn, scale = (
+        now.belief.P.item(k, k) for k in now.layout.indices(b.keys[0] for b in blocks[-2:])
+    )
+    if scale > 2.0 * (variance := _SITE_SCALE**2 + turn**2):
+        noise = np.array([[2.0 * variance]])
+        yield Measurement(
+            now.t, GNSS, _Stretch(blocks[-2:]), [0.0], noise, gated=False, is_prior=True
+        )
 
 
 def measurement(

@@ -60,7 +60,7 @@ _INVALID = "GNSS fixes were NaN or on no place on Earth: check that they are in 
 
 class Gnss(Source):
     name, sample, forms, locates = model.GNSS, GnssFix, FORMS, True
-    evolves, untested = True, model.REFLECTED
+    evolves, hands_over, untested = True, True, model.REFLECTED
     words = Words(
         "GNSS fixes",
         "the GNSS fixes",
@@ -159,6 +159,7 @@ class Gnss(Source):
         if self._trust.is_reflected(fix.t):
             measured.channels = model.REFLECTED
         yield measured
+        yield from model.rigidity(self.blocks, now)
 
     def reviewed(
         self, recent: Sequence[Epoch], estimate: Estimate | None, found: Sequence[Innovation]

@@ -32,6 +32,8 @@ _LARGEST_ACCEL = 5000.0  # m/s²
 _LARGEST_RATE = 2000.0  # rad/s, which lets deg/s through to be recognised
 _USUAL_GYRO_BIAS = 0.04  # rad/s
 _TURN_FOR_BIAS = "it had taken a turn for the gyroscope's bias: let the robot stand at the start"
+_FAST = 24  # samples in an epoch, from which their steps understate a vibration
+_RECTIFICATION = 0.4  # m/s² of error for each (m/s²)² of vibration
 _UP = (0.0, 0.0, STANDARD_GRAVITY)
 
 
@@ -54,6 +56,7 @@ class Imu(Source):
     )
     readings: Sequence[Inertia] = ()
     _quiet, _accel, _both = Quiet(), Held(), Held()
+    _rectified = 0.0  # the squared noise density that stands for it
     _first_rate = 0.0  # rad/s, until it has been reviewed
 
     @classmethod
@@ -96,6 +99,7 @@ class Imu(Source):
         self._quiet = self._quiet.after(readings[0], max(self.settings.gyro_bias_stddev, learnt))
         self.quiet_since = self._quiet.since
         self._review_first_bias(t, learnt)
+        self._rectified = _rectification(samples) * motion.dt if len(samples) > _FAST else 0.0
         (x, y, z, _), (ax, ay, az) = motion.rotation, motion.velocity
         self.turn = 2.0 * (x * ax + y * ay + z * az) / (math.hypot(ax, ay, az) + 1e-12)
         self.excitation = 2.0 * abs(self.turn) * (self.quiet_since == math.inf)
@@ -118,7 +122,7 @@ class Imu(Source):
         if self._accel.stale:  # the gyroscope alone still gives the turning
             density += settings.motion_noise_density**2
         elif adaptive:  # vibration and knocks show as steps between samples
-            density += increment.sampling_variance / increment.dt
+            density += increment.sampling_variance / increment.dt + self._rectified
         return Inertial(settings, increment, density, increment.mean_gyro)
 
     def amended(self, start: Start, recent: Sequence[Epoch]) -> Start:
@@ -151,3 +155,9 @@ class Imu(Source):
 
     def blame(self, report: Report) -> Finding:
         return checks.which_part_fails(report)
+
+
+def _rectification(samples: Sequence[ImuSample]) -> float:
+    """The variance of the bias that a vibration leaves, which grows with its square."""
+    accels = np.array([sample.accel for sample in samples[:: len(samples) // _FAST]])
+    return float(_RECTIFICATION * accels.var(axis=0).sum()) ** 2

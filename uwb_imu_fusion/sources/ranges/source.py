@@ -58,7 +58,8 @@ class Ranges(Source):
         ("no_ranges", "No ranges are arriving: check the UWB driver, its topic and the anchors."),
     )
     readings: Sequence[Observation] = ()
-    _reach, _first = 0.0, ()
+    _width = 0.0  # m from the first anchor that was heard to the farthest
+    _first: tuple[float, ...] = ()
     _trail = _NO_TRAIL
     _arms: Mapping[str, Vector] = {}  # by tag
     _unbroken = -math.inf  # since when ranges have kept coming
@@ -151,12 +152,12 @@ class Ranges(Source):
             self._first = self._first or ranges[0].anchor
             self._newcomer = t
             self._arms = {**self._arms, **{seen.link[0]: seen.arm for seen in ranges}}
-            self._reach = max(
-                self._reach, *(math.dist(seen.anchor, self._first) for seen in ranges)
+            self._width = max(
+                self._width, *(math.dist(seen.anchor, self._first) for seen in ranges)
             )
             self._links = range_errors.links_in_view(self._links, t)
             self.blocks, self.doubted_blocks = (
-                range_errors.blocks(self.settings, sorted(self._links), self._reach, misplaced)
+                range_errors.blocks(self.settings, sorted(self._links), self._width, misplaced)
                 for misplaced in (False, True)
             )
 

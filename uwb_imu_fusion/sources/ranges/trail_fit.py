@@ -1,7 +1,7 @@
 """The pose that a trail of ranges gives, with no first guess.
 
 Seen from several places, two anchors can give what three give at once, and the heading too. The
-unknowns are x, y, z, the heading, and a lasting error for each anchor.
+unknowns are x, y, z, the heading, the odometry's scale and veer, and an error for each anchor.
 """
 
 from __future__ import annotations
@@ -24,7 +24,8 @@ from uwb_imu_fusion.sources.ranges.trail import Trail
 
 _STDDEV = 0.15  # m, of a range's passing error, and of an anchor's lasting one
 _SHARED_STDDEV = 0.2  # m, of the error that all anchors share
-_DRIFT = 0.01  # of the way, by which the odometry may be off
+_SCALE_STDDEV, _VEER_STDDEV = 0.01, 2e-4  # of the odometry, the second in rad/m
+_DRIFT = 0.004  # of the way, by which it may be off beyond those
 _INDEPENDENT = 12  # ranges' worth of evidence from one anchor, at most
 _MOST_ANCHORS = 12
 _ANGLES, _STARTS, _ITERATIONS = 12, 12, 16
@@ -53,26 +54,32 @@ class _Problem:
         self.rises, self.ranges = z, ends[6]
         self.own = np.eye(len(names))[[names.index(entry.seen.link[1]) for entry in entries]]
         self.shares = self.own.dot([min(_INDEPENDENT / counts[name], 1.0) for name in names])
-        drift = _DRIFT * (trail.way - ends[7])
+        self.ways = trail.way - ends[7]
+        drift = _DRIFT * self.ways
         self.stddevs = np.sqrt([e.seen.variance for e in entries] + drift**2 + _STDDEV**2)
         span = np.ptp(self.heights)
         self.height, self.spread = self.heights.min() + 0.5 * span, 0.5 * span + tuning.SITE_HEIGHT
         if settings.planar:
             self.height = settings.base_height + settings.imu_position[2]
             self.spread = tuning.HEIGHT_STDDEV
-        self.prior = np.diag([0.0, 0.0, self.spread**-2, 0.0] + [0.0] * len(names))
-        self.prior[4:, 4:] = np.linalg.inv(_SHARED_STDDEV**2 + _STDDEV**2 * np.eye(len(names)))
+        known = [0.0, 0.0, self.spread**-2, 0.0, _SCALE_STDDEV**-2, _VEER_STDDEV**-2]
+        self.prior = np.diag(known + [0.0] * len(names))
+        self.prior[6:, 6:] = np.linalg.inv(_SHARED_STDDEV**2 + _STDDEV**2 * np.eye(len(names)))
 
     def misses(self, states: Array) -> tuple[Array, Array]:
         """For each row of unknowns: each range's miss in deviations, and its Jacobian."""
-        turned = np.exp(1j * states[:, 3:4]) * self.antennas
+        bend = -0.5 * self.ways  # the chord's turn for a unit veer, were the way straight
+        turned = (
+            np.exp(states[:, 4:5] + 1j * (states[:, 3:4] + bend * states[:, 5:6])) * self.antennas
+        )
         level = turned + states[:, :1] + 1j * states[:, 1:2] - self.anchors
         rise = states[:, 2:3] + self.rises - self.heights
         distances = np.hypot(abs(level), rise) + 1e-9
-        J = np.stack([level.real, level.imag, rise, (level * turned.conj()).imag], axis=-1)
+        by = level * turned.conj()
+        J = np.stack([level.real, level.imag, rise, by.imag, by.real, bend * by.imag], axis=-1)
         own = np.broadcast_to(self.own, (len(states), *self.own.shape))
         J = np.concatenate([J / distances[..., None], own], axis=-1) / self.stddevs[:, None]
-        return (self.ranges - distances - states[:, 4:].dot(self.own.T)) / self.stddevs, J
+        return (self.ranges - distances - states[:, 6:].dot(self.own.T)) / self.stddevs, J
 
     def costs(self, states: Array, scale: float) -> Array:
         fit = scale**2 * np.log1p((self.misses(states)[0] / scale) ** 2).dot(self.shares)

@@ -20,6 +20,7 @@ from uwb_imu_fusion.sources.tdoa.model import Difference
 _CELLS = (13, 13, 5)
 _STARTS, _ITERATIONS = 8, 12
 _BEYOND = (0.3, 3.0)  # of the site's width, and in m, that the grid reaches beyond the anchors
+_OUTSIDE_COST = 2.0  # at that reach
 _RIVAL_COST = 1.5  # within which a second place cannot be ruled out
 _AGREEING_SHARE = 0.6
 _LARGEST_STDDEV = 3.0  # m, along a direction that the geometry leaves free
@@ -28,7 +29,9 @@ _LARGEST_STDDEV = 3.0  # m, along a direction that the geometry leaves free
 class _Problem:
     def __init__(self, differences: Sequence[Difference], ranges: Sequence[Observation]) -> None:
         places = [place for one in differences for place in one.places]
-        index = {place: k for k, place in enumerate({*places, *(seen.anchor for seen in ranges)})}
+        index = {
+            place: k for k, place in enumerate(sorted({*places, *(seen.anchor for seen in ranges)}))
+        }
         self.anchors = np.array(list(index))
         self.signs = np.zeros((len(differences) + len(ranges), len(index)))
         for row, one in enumerate(differences):
@@ -36,6 +39,13 @@ class _Problem:
         for row, seen in enumerate(ranges, len(differences)):
             self.signs[row, index[seen.anchor]] = 1.0
         self.values = np.array([one.value for one in differences] + [s.range for s in ranges])
+        self.low, self.high = self.anchors.min(axis=0), self.anchors.max(axis=0)
+        width = max(_BEYOND[0] * (self.high - self.low)[:2].max(), 0.1)
+        self.margins = np.array([width, width, _BEYOND[1]])
+
+    def outside(self, points: Array) -> Array:
+        """How far beyond the anchors, in margins. Far away, one blocked path fits any place."""
+        return np.asarray((points - np.clip(points, self.low, self.high)) / self.margins)
 
     def residuals(self, points: Array) -> Array:
         distances = np.linalg.norm(points[:, None] - self.anchors, axis=2)
@@ -46,7 +56,8 @@ class _Problem:
         return np.asarray(self.signs @ (lines / (np.linalg.norm(lines, axis=2)[..., None] + 1e-9)))
 
     def costs(self, points: Array, scale: float) -> Array:
-        return np.asarray(np.log1p((self.residuals(points) / scale) ** 2).sum(axis=1))
+        misfit = np.log1p((self.residuals(points) / scale) ** 2).sum(axis=1)
+        return np.asarray(misfit + _OUTSIDE_COST * (self.outside(points) ** 2).sum(axis=1))
 
 
 def locate(
@@ -63,14 +74,18 @@ def locate(
     problem, unknowns = _Problem(differences, ranges), 3 if height is None else 2
     if np.linalg.matrix_rank(problem.signs) < unknowns + spare:
         return []
-    points, cell = _grid(problem.anchors, height)
+    points, cell = _grid(problem, height)
     points = points[np.argsort(problem.costs(points, cell), kind="stable")[: 3 * _STARTS : 3]]
     damping = np.eye(unknowns) * (stddev / _LARGEST_STDDEV) ** 2
     for scale in np.geomspace(max(cell, stddev), stddev, _ITERATIONS):
         residuals, J = problem.residuals(points), problem.jacobians(points)[..., :unknowns]
         weighted = np.swapaxes(J / (1.0 + (residuals / scale) ** 2)[..., None], 1, 2)
         information = weighted @ J + damping
-        steps = np.linalg.solve(information, weighted @ residuals[..., None])[..., 0]
+        outside = problem.outside(points)[:, :unknowns, None]
+        stiffness = _OUTSIDE_COST * stddev**2 / problem.margins[:unknowns, None]
+        bounds = np.eye(unknowns) * (outside != 0.0) * stiffness / problem.margins[:unknowns]
+        pulls = weighted @ residuals[..., None] - stiffness * outside
+        steps = np.linalg.solve(information + bounds, pulls)[..., 0]
         points[:, :unknowns] += np.clip(steps, -cell, cell)
     costs, fixes = problem.costs(points, stddev), list[Fix]()
     for k in sorted(np.flatnonzero(costs < costs.min() + _RIVAL_COST), key=costs.item):
@@ -84,12 +99,11 @@ def locate(
     return fixes[:2]
 
 
-def _grid(anchors: Array, height: float | None) -> tuple[Array, float]:
+def _grid(problem: _Problem, height: float | None) -> tuple[Array, float]:
     """Its points, and the size of a cell."""
-    low, high = anchors.min(axis=0), anchors.max(axis=0)
-    beyond = _BEYOND[0] * (high - low)[:2].max()
-    margins = (beyond, beyond, _BEYOND[1])
-    axes = list(map(np.linspace, low - margins, high + margins, _CELLS))
+    axes = list(
+        map(np.linspace, problem.low - problem.margins, problem.high + problem.margins, _CELLS)
+    )
     if height is not None:
         axes[2] = np.array([height])
     else:  # in the anchors' own plane, nothing would show which way to leave it

@@ -1,8 +1,9 @@
 """Time differences as measurements.
 
-    difference = (distance + offset + multipath) to the anchor, less the same to the reference
+    difference = (d + slope ln d + offset + multipath) to the anchor, less that to the reference
 
-The offset is a clock's or a cable's, and belongs to an anchor. Multipath belongs to a path.
+where d is the distance. The offset is a clock's or a cable's, and belongs to an anchor. Multipath
+belongs to a path. The slope is there because a receiver's delay depends on the received power.
 """
 
 from __future__ import annotations
@@ -10,12 +11,18 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from uwb_imu_fusion.models import latency, tuning
 from uwb_imu_fusion.models.epoch import Link, Observation
-from uwb_imu_fusion.models.interface import NO_ERRORS, Linearization, Measurement, Prediction
+from uwb_imu_fusion.models.interface import (
+    NO_ERRORS,
+    Linearization,
+    Measurement,
+    Prediction,
+)
 from uwb_imu_fusion.models.layout import Errors, Key, StateBlock
 from uwb_imu_fusion.models.measurements import Distances, when_measured
 from uwb_imu_fusion.models.strapdown import NavState
@@ -26,11 +33,14 @@ from uwb_imu_fusion.settings.fusion import Settings
 TDOA, PATHS, OFFSETS = "tdoa", "tdoa path", "tdoa offset"
 TIME_SHIFT: Key = ("tdoa time shift",)
 
+SLOPE: Key = ("tdoa slope",)
+
+PATH_STDDEV = 0.12  # m, until a path has shown its own
 _WIDEST_OFFSET = 0.3  # m
+_SLOPE_FACTOR = 3.0  # over that of ranges, whose radios commonly correct for the received power
 _SHARED_NOISE = 0.9  # of a difference's variance, which comes from its two arrivals
-_ROBUST_SCALE = 2.0
-PATH_STDDEV = 0.12
-PATH_DISTANCE = 1.0
+_ROBUST_SCALE = 1.0
+_NEAREST = 0.1  # m, which keeps the logarithm of a distance finite
 
 
 @dataclass(slots=True)
@@ -55,12 +65,12 @@ def blocks(settings: Settings, links: Sequence[Link]) -> list[StateBlock]:
     offsets: list[Key] = [(OFFSETS, name) for name in sorted({name for _, name in links})]
     paths: list[Key] = [(PATHS, *link) for link in links]
     widest = _WIDEST_OFFSET * settings.learn_radio
+    slow = partial(StateBlock, time=tuning.OFFSET_TIME)
     return [
         latency.block(TIME_SHIFT, settings.latency_stddev, settings.learn_radio),
-        StateBlock(
-            offsets, settings.anchor_offset_stddev, tuning.OFFSET_TIME, widest=widest, first=0.1
-        ),
-        StateBlock(paths, PATH_STDDEV, settings.multipath_time, PATH_DISTANCE),
+        slow([SLOPE], _SLOPE_FACTOR * settings.range_slope_stddev),
+        slow(offsets, settings.anchor_offset_stddev, widest=widest, first=0.3 * widest),
+        StateBlock(paths, PATH_STDDEV, settings.multipath_time, settings.multipath_distance),
     ]
 
 
@@ -85,10 +95,16 @@ class DifferenceModel(Distances):
         expected, jacobian, nonlinear, _ = inertial
         H = _paired(now.layout.sums(_keys, [seen.link for seen in self.observations]))
         own_errors = H.dot(now.belief.errors)
+        if SLOPE in now.layout.index:
+            lines = np.array([line[:3] for line in self.sight_lines(now.belief.state)])
+            H[:, now.layout.index[SLOPE]] = _paired(
+                np.log(np.linalg.norm(lines, axis=1) + _NEAREST)
+            )
+        expected = expected + H.dot(now.belief.errors)
         if self.velocity:
             H[:, now.layout.index[TIME_SHIFT]] = jacobian[:, :3].dot(self.velocity)
         H[:, : jacobian.shape[1]] = jacobian
-        return Linearization(expected + own_errors, H, nonlinear, own_errors)
+        return Linearization(expected, H, nonlinear, own_errors)
 
 
 def _paired(rows: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Learns how far each radio path is off, and how much each pair jitters, from the residuals."""
+"""Learns how far each radio path is off, from the residuals."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from uwb_imu_fusion.models.interface import Innovation
 from uwb_imu_fusion.sources.tdoa import model
 from uwb_imu_fusion.sources.tdoa.model import Difference
 
-_GAIN = 0.03  # the weight of the newest residual
-_LEAST, _MOST = 0.05, 1.0  # m, of a path's error
+_GAIN = 0.06  # the weight of the newest residual
+_LEAST, _MOST = 0.05, 0.35  # m, of a path's error
 _NOISE_SHARE = 0.3  # of its paths' variance, which a pair shows as noise
-_JITTER_GAIN = 0.01
+_SHORT_SHARE = 0.2  # of the gain
 
 
 class Noise(NamedTuple):
@@ -42,11 +42,17 @@ class Noise(NamedTuple):
         """One step of expectation maximisation, which shares a residual between its two paths."""
         paths, usual = dict(self.paths), model.PATH_STDDEV**2
         for one, verdict in zip(differences, found, strict=True):
+            if (
+                abs(verdict.residual) > tuning.GROSS_ERROR + tuning.SIGMAS * white
+            ):  # the gate keeps it out
+                continue
             links = one.links
             variances = [paths.get(link, usual) for link in links]
             total = sum(variances) + white * white
             surprise = min(verdict.residual**2 / total, tuning.JITTER_CLIP) - 1.0
-            for link, variance in zip(links, variances, strict=True):
-                variance *= 1.0 + _GAIN * variance / total * surprise
+            for link, variance, sign in zip(links, variances, (1.0, -1.0), strict=True):
+                # An obstacle only lengthens a path, so the one that seems short is less to blame.
+                gain = _GAIN * (_SHORT_SHARE if surprise > 0.0 > sign * verdict.residual else 1.0)
+                variance *= 1.0 + gain * variance / total * surprise
                 paths[link] = min(max(variance, _LEAST**2), _MOST**2)
         return Noise(paths)

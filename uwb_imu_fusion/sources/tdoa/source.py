@@ -22,7 +22,14 @@ from uwb_imu_fusion.models.start import CAUTIOUS_GUESS, Start
 from uwb_imu_fusion.samples import DifferenceRound
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.sources import scatter
-from uwb_imu_fusion.sources.interface import BLACKOUT, Expectation, Located, Source, Steps
+from uwb_imu_fusion.sources.interface import (
+    BLACKOUT,
+    Expectation,
+    Located,
+    Source,
+    Steps,
+    weighed_against,
+)
 from uwb_imu_fusion.sources.report import Finding, Report, Words
 from uwb_imu_fusion.sources.robot import Robot, antenna_height
 from uwb_imu_fusion.sources.stale import Held
@@ -32,6 +39,7 @@ from uwb_imu_fusion.sources.tdoa.model import Difference
 from uwb_imu_fusion.sources.tdoa.noise import Noise
 
 _WINDOW = 0.3  # s of differences in a fit, or three times their usual gap
+_CONVINCING = 7  # pairs
 _FIT_COST = 5.0  # filter steps
 _PATIENCE = 1.5  # s, after which a fit must do without a spare difference
 
@@ -104,7 +112,24 @@ class TimeDifferences(Source):
 
     def search(self, recent: Sequence[Epoch], held: Expectation | None) -> Steps[Located]:
         yield _FIT_COST
-        return (yield from super().search(recent, held))
+        if (start := self.locate(recent)) is None:
+            return Located(None)
+        if held is None:
+            return Located(start)
+        # On the floor, the paths to low anchors are blocked, which passes for a sudden rise.
+        fix, (x, y, z) = start.fixes[0], held.estimate.position
+        rise = fix.position[2] - z - start.arm[2]
+        if (
+            rise > math.dist(fix.position[:2], (x, y))
+            and held.drifted_since == math.inf
+            and not held.given
+        ):
+            return Located(None)
+        # It is asked once the filter rejects half of the pairs, and many do not agree by chance.
+        reach = tuning.SIGMAS * math.sqrt(fix.covariance.trace())
+        if fix.agreeing >= _CONVINCING and math.dist(fix.position, held.estimate.position) > reach:
+            held = held._replace(contradicted=True)
+        return weighed_against(start, held, self.settings)
 
     def locate(self, recent: Sequence[Epoch]) -> Start | None:
         settings, t = self.settings, recent[-1].t
