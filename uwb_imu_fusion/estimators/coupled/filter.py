@@ -33,6 +33,7 @@ class CoupledFilter(LearningFilter):
     adaptive = False
     blocks: Sequence[StateBlock] = ()  # beyond those of the sources
     _latency: Latency | None = None  # of the most trusted source that locates
+    _lags: Sequence[float] = ()  # s, the RMS of each such source's
     _located = _heading_shown = -math.inf  # when last
     _anchor_heights: Sequence[float] = ()  # the lowest and the highest
 
@@ -84,9 +85,9 @@ class CoupledFilter(LearningFilter):
     def covariance(self) -> Array:
         """In the form of `Estimate.covariance`."""
         covariance = output_covariance(self.settings, self.belief.P)
-        self.variance_factor.apply(covariance, self.settings)
+        self.variance_factor.apply(covariance, self.settings, may_shrink=len(self._lags) < 2)
         if self._latency and not self.motion.measured:
-            add_unseen_lag(covariance, math.hypot(self._latency.rms, self.shift), self.belief.state)
+            add_unseen_lag(covariance, math.hypot(max(self._lags), self.shift), self.belief.state)
         elif lead := self.lead:  # unless a clock is off instead
             way = np.multiply(self.belief.state.velocity, lead)
             covariance[POSITION, POSITION] += tuning.LEAST_RIVAL_SHARE * np.outer(way, way)
@@ -221,7 +222,8 @@ class CoupledFilter(LearningFilter):
             self._change_layout(Layout(blocks, old.priors))
             known = [source for source in epoch.inputs.values() if source.name in blocks]
             self._paths = {source.name: source.paths for source in known}
-            self._latency = next((s.latency for s in known if s.locates and s.latency), None)
+            latencies = [s.latency for s in known if s.locates and s.latency]
+            self._latency, self._lags = next(iter(latencies), None), [one.rms for one in latencies]
 
     def _stamp(self) -> None:
         if self.belief.trail is not None:

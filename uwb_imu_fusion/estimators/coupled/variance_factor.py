@@ -54,15 +54,15 @@ class VarianceFactor(NamedTuple):
             len(links),
         )
 
-    def apply(self, covariance: Array, settings: Settings) -> None:
-        """To the position's part of it, in place."""
+    def apply(self, covariance: Array, settings: Settings, may_shrink: bool) -> None:
+        """To the position's part of it, in place. Good paths say nothing of another source."""
         item = covariance.item
         # Of a wide covariance, as in a blackout, only a part comes from the paths.
         share = 1.0 / (1.0 + (item(0, 0) + item(1, 1)) / tuning.PATH_ERROR_REACH**2)
         factor = (
             tuning.LEAST_VARIANCE_FACTOR + (1.0 - tuning.LEAST_VARIANCE_FACTOR) * self.multipath
         )
-        scale = 1.0 + share * (factor - 1.0)
+        scale = 1.0 + share * (factor - 1.0) * (may_shrink or factor > 1.0)
         rows, columns = covariance[:2], covariance[:, :2]
         rows *= scale**0.5
         columns *= scale**0.5

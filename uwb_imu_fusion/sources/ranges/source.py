@@ -109,7 +109,7 @@ class Ranges(Source):
             fresh.append(seen)
         if fresh:
             fresh = self._with_returns(fresh, epoch.t)
-            self._note_links(fresh, epoch.t)
+            self._note_links(fresh, epoch.t, any(s.pose for s in sources_of(epoch).values()))
             self.noise = self.noise.after(fresh, epoch.t)
             if learns_radio(self.settings):
                 fresh = self.noise.widened(fresh, self.settings.range_stddev)
@@ -141,7 +141,7 @@ class Ranges(Source):
             for seen in ranges
         ]
 
-    def _note_links(self, ranges: Sequence[Observation], t: float) -> None:
+    def _note_links(self, ranges: Sequence[Observation], t: float, has_odometry: bool) -> None:
         """A state exists only while its radio is in view, so a large site costs no more."""
         known, self._links = len(self._links), self._links | {seen.link: t for seen in ranges}
         arm = ranges[0].arm[:2]
@@ -156,8 +156,9 @@ class Ranges(Source):
                 self._width, *(math.dist(seen.anchor, self._first) for seen in ranges)
             )
             self._links = range_errors.links_in_view(self._links, t)
+            width = self._width * has_odometry  # nothing else is steady enough to show those errors
             self.blocks, self.doubted_blocks = (
-                range_errors.blocks(self.settings, sorted(self._links), self._width, misplaced)
+                range_errors.blocks(self.settings, sorted(self._links), width, misplaced)
                 for misplaced in (False, True)
             )
 
@@ -171,7 +172,7 @@ class Ranges(Source):
     def measurements(self, now: Prediction) -> Iterator[Measurement]:
         ranges = self.readings
         model = RangeModel(ranges, *when_measured(now, TIME_SHIFT))
-        if self.shows_heading and ranges[0].learnt:
+        if self.shows_heading and self._trail.links and ranges[0].learnt:
             model.middle = floats([fmean(axis) for axis in zip(*self._arms.values(), strict=True)])
         noise = np.zeros((len(ranges), len(ranges)))
         noise.ravel()[:: len(ranges) + 1] = [seen.variance for seen in ranges]
@@ -210,7 +211,7 @@ class Ranges(Source):
         self, recent: Sequence[Epoch], estimate: Estimate | None, found: Sequence[Innovation]
     ) -> Ranges:
         noise = self.noise.compared(found)
-        if self.shows_heading:
+        if self.shows_heading and self._trail.links:  # or a wrong heading would pass for it
             noise = noise.with_antennas(found, self.heard)
         places = self.places.after(recent, estimate, found, noise.stddev)
         if noise is self.noise and places is self.places:
