@@ -24,6 +24,9 @@ fusion:
     wheel_topic: odom
     no_side_slip: true        # false for mecanum and omni wheels
 
+    # After a reboot or a crash it starts from its last pose, and with what it had learnt.
+    keep_state: true          # in ~/.ros/uwb_imu_fusion/, unless state_file names another place
+
     tf_mode: map_to_odom
     publish_odom_tf: true     # only if the base leaves odom to base_link off /tf
     transform_tolerance: 0.2  # s by which map to odom is dated ahead, so that Nav2 never waits

@@ -37,7 +37,9 @@ def start(context):
         emulation(context, folder, scene),
         launching.stack_node(context, "uwb_driver", uwb),
         launching.stack_node(context, "imu_driver", imu),
-        *launching.fusion_nodes(context, anchors_file=anchors, **scene.parameters),
+        *launching.fusion_nodes(
+            context, anchors_file=anchors, keep_state=False, **scene.parameters
+        ),
     ]
 
 

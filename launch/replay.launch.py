@@ -41,6 +41,7 @@ def start(context):
     ending = None if launching.shows_rviz(context) else Shutdown(reason="the bag has ended")
     # With the recorded /tf goes the robot's odom to base, so the map must hold the base itself.
     overrides = {"use_sim_time": "true", "tf_mode": "map_to_base", **site_files(context, bag)}
+    overrides["keep_state"] = False  # a bag must neither read nor replace the robot's own
     return [
         *launching.fusion_nodes(context, **overrides),
         ExecuteProcess(cmd=command, output="screen", on_exit=ending),

@@ -27,6 +27,8 @@ from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.frames.robot_localizer import POSITION_STDDEV, YAW_STDDEV
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
+from uwb_imu_fusion.persistence.conditions import Conditions, describe
+from uwb_imu_fusion.persistence.state_file import read_state
 from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.recordings.output import refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording
@@ -36,6 +38,7 @@ from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.status import Status
+from uwb_imu_fusion.text_files import require_file
 
 _log = logging.getLogger(__name__)
 
@@ -61,6 +64,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where base_link starts, in m and rad, to within about 0.5 m and 15 degrees",
     )
     parser.add_argument(
+        "--state-file",
+        metavar="FILE.json",
+        help="start as the node would from this saved state, which is only read",
+    )
+    parser.add_argument(
         "--imu-calibration",
         metavar="FILE",
         help="from calibrate imu, for a recording that imu_driver made without it",
@@ -83,9 +91,12 @@ def run(args: argparse.Namespace) -> int:
         settings = _starting_at(settings, *args.initial_pose)
     recording = usable_recording(args)
     inputs = [*args.config, args.anchors, args.tags, args.imu_calibration, *recording.files()]
+    inputs.append(args.state_file)
     refuse_overwriting(args.out, [recording.path, *inputs])
     tags = tags_from(args, settings, recording)
     localizer = _localizer(recording, settings, tags)
+    if args.state_file:
+        _resume(localizer, Path(args.state_file), describe(recording.anchors, tags, settings))
     mounting = Mounting(localizer, settings, tags)
     with reporting(args, localizer, recording, inputs) as journal:
         estimates = _estimates(localizer, recording, mounting, args, journal)
@@ -112,6 +123,14 @@ def _starting_at(
         initial_position_stddev=settings.initial_position_stddev or POSITION_STDDEV,
         initial_yaw_stddev=settings.initial_yaw_stddev or YAW_STDDEV,
     )
+
+
+def _resume(localizer: Localizer, path: Path, conditions: Conditions) -> None:
+    require_file(path)
+    try:
+        localizer._resume(read_state(path, conditions).memory)
+    except InputError as error:
+        _log.warning("The saved state is ignored. %s", error)
 
 
 def _localizer(

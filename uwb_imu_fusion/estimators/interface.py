@@ -15,6 +15,7 @@ from uwb_imu_fusion.inertial.preintegration import NO_MOTION, Increment
 from uwb_imu_fusion.models.epoch import Epoch
 from uwb_imu_fusion.models.interface import NO_ERRORS, Innovation, MotionModel
 from uwb_imu_fusion.models.layout import Errors
+from uwb_imu_fusion.models.memory import Calibration
 from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.snapshot import Snapshot
@@ -94,6 +95,10 @@ class Estimator(Snapshot):
     def errors(self) -> tuple[Errors, Errors]:
         """The sensors' errors as learnt, and their standard deviations."""
         return NO_ERRORS, NO_ERRORS
+
+    def calibration(self) -> Calibration:
+        """Those of the errors that the data have shown, and that outlast a reboot."""
+        return {}
 
     def smoothed(self) -> list[tuple[float, Extrapolator]] | None:
         """Each epoch's time and estimate given all the data, if this estimator can smooth."""

@@ -13,11 +13,14 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.localizer.base_link import BaseLink
 from uwb_imu_fusion.localizer.diagnostics.health import Health
+from uwb_imu_fusion.localizer.remembering import Remembering
 from uwb_imu_fusion.localizer.smoothing import Smoothing
 from uwb_imu_fusion.localizer.supervision.given_pose import GivenPose
+from uwb_imu_fusion.localizer.supervision.recall import Recall
 from uwb_imu_fusion.localizer.timing.timeline import Timeline, TimeWentBackError
 from uwb_imu_fusion.localizer.timing.tracker import Tracker
 from uwb_imu_fusion.models.epoch import IMU
+from uwb_imu_fusion.models.memory import Memory
 from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
 from uwb_imu_fusion.samples import Quaternion, Sample, Vector
 from uwb_imu_fusion.settings.fusion import Settings
@@ -71,10 +74,11 @@ class Localizer:
 
     def reset(self) -> None:
         """Forget the track, and start again from the ranges."""
-        settings = self._settings
+        settings, recall = self._settings, self._recall
         if self._timeline.now > -math.inf:  # so the start pose no longer holds
             settings = replace(settings, initial_yaw_stddev=0.0, initial_position_stddev=0.0)
-        self._start_over(settings)
+            recall = None
+        self._start_over(settings, recall)
 
     def set_pose(
         self, x: float, y: float, yaw: float, position_stddev: float = 0.5, yaw_stddev: float = 0.25
@@ -116,19 +120,37 @@ class Localizer:
             rpy = rotations.to_rpy(orientation)
             self._settings = replace(old, imu_position=position, imu_rpy=rpy)
             self._robot.configure(self._settings)
-            self._start_over(self._settings)
+            self._start_over(self._settings, self._recall)
 
     def set_tag_position(self, tag: str, position: Vector) -> None:
         """Give an antenna's position in base_link."""
+        before = dict(self._robot.tags)
         self._robot.place_tag(tag, position)
+        # A memory may have been judged by the wrong place of the antenna.
+        if self._robot.tags != before and (recall := self._recall) and recall.started < math.inf:
+            self._start_over(self._settings, recall)
+
+    def _resume(self, memory: Memory) -> None:
+        """Start again, with what an earlier run knew."""
+        self._start_over(self._settings, Recall(memory))
+
+    def _memory(self) -> Memory | None:
+        """What a later run should know. Ask for it every second or so while the robot drives."""
+        return self._remembering.memory(self._timeline.history.tracker(), self._to_base_link)
+
+    @property
+    def _recall(self) -> Recall | None:
+        recall = self._timeline.history.tracker().supervisor.initialiser.recall
+        return recall and recall._replace(has_place=True)
 
     def _warnings(self) -> dict[str, str]:
         """Those of `status`, at half its cost."""
         return self._health.warnings(self._timeline.history.tracker(), math.nan)
 
-    def _start_over(self, settings: Settings) -> None:
-        self._health = Health(self._robot, self._counters)
+    def _start_over(self, settings: Settings, recall: Recall | None = None) -> None:
+        self._health, self._remembering = Health(self._robot, self._counters), Remembering()
         tracker = Tracker(settings, for_smoothing=self._smoothing is not None)
+        tracker.supervisor.initialiser.recall = recall
         self._timeline = Timeline(settings, tracker, self._counters, self._health.add_epoch)
         self._to_base_link = BaseLink(settings.imu_position, self._robot.rise)
 

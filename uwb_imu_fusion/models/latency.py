@@ -22,7 +22,8 @@ class Latency(NamedTuple):
 def block(key: Key, stddev: float, learns: bool = True) -> StateBlock:
     """The time from a source's stamp to when it measured, on the clock of the motion sensor."""
     widest = tuning.WIDEST_LATENCY * learns
-    return StateBlock([key], stddev, tuning.OFFSET_TIME, widest=widest, needs_motion=True)
+    time = tuning.OFFSET_TIME
+    return StateBlock([key], stddev, time, widest=widest, needs_motion=True, lasts=True)
 
 
 class Change(NamedTuple):

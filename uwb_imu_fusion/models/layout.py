@@ -27,6 +27,7 @@ class StateBlock(NamedTuple):
     widest: float = 0.0  # the standard deviation among uncalibrated sensors, for a heavy tail
     first: float = 0.0  # the one that such a block begins with, if not the widest
     needs_motion: bool = False  # as a latency does, so it keeps that one until the robot has moved
+    lasts: bool = False  # it is a calibration, which holds after a reboot too
 
     @property
     def name(self) -> str:

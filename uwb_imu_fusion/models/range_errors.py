@@ -39,11 +39,11 @@ def blocks(settings: Settings, links: Sequence[Link], misplaced: bool) -> list[S
     tags, anchors = (sorted({link[end] for link in links}) for end in (0, 1))
 
     def slow(keys: list[Key], usual: float, widest: float = 0.0) -> StateBlock:
-        return StateBlock(keys, usual, tuning.OFFSET_TIME, widest=widest * learns)
+        return StateBlock(keys, usual, tuning.OFFSET_TIME, widest=widest * learns, lasts=True)
 
     # Shifts begin halfway, since some anchors are known to be off, but not which.
     halfway = math.sqrt(math.prod(tuning.ANCHOR_SHIFT_STDDEVS))
-    shift = slow([], *tuning.ANCHOR_SHIFT_STDDEVS)._replace(first=halfway)
+    shift = slow([], *tuning.ANCHOR_SHIFT_STDDEVS)._replace(first=halfway, lasts=False)
     offsets: list[Key] = [("anchor", name) for name in anchors]
     return [
         slow([SLOPE], settings.range_slope_stddev),

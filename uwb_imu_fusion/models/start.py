@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from uwb_imu_fusion.models.epoch import Link
-from uwb_imu_fusion.models.tuning import UNKNOWN_ANGLE_VARIANCE
+from uwb_imu_fusion.models.memory import Calibration
+from uwb_imu_fusion.models.tuning import AFTER_A_GUESS, UNKNOWN_ANGLE_VARIANCE
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.samples import Vector
 
@@ -41,6 +42,8 @@ class Start:
     gyro_bias: Vector = (0.0, 0.0, 0.0)
     yaw_is_given: bool = False  # as by a click in RViz, which may be the wrong way round
     on_wheels: bool = False
+    other_headings: Sequence[tuple[float, float, float]] = AFTER_A_GUESS  # if the yaw is given
+    calibration: Calibration = field(default_factory=dict)  # from an earlier run
 
     def guessed_fixes(self) -> list[tuple[Fix, Guess]]:
         return list(zip(self.fixes, self.guesses or [NO_GUESS] * len(self.fixes), strict=True))

@@ -1,5 +1,7 @@
 """The constants of `arckf`, `ekf` and `ukf`. Whatever depends on the robot is a setting instead."""
 
+import math
+
 UNKNOWN_ANGLE_VARIANCE = 3.29  # rad², of an angle spread evenly over the circle
 SIGMAS = 3.0  # standard deviations, beyond which a difference is no chance
 
@@ -117,6 +119,15 @@ EVIDENCE_COUNT = 400  # readings that are remembered at least, for a slow radio
 PRUNING_LOG_ODDS = 10.0  # behind the leader, at which a hypothesis is dropped
 MIRROR_LOG_ODDS = 4.0  # the prior against the side of the anchors that is not assumed
 GUESS_LOG_ODDS = 8.0  # the prior against a heading other than the user's
+# The rivals of a given heading: the angle from it, the variance, and the log-odds against each.
+AFTER_A_GUESS = tuple(
+    (k * math.tau / HEADINGS, WIDEST_YAW_VARIANCE, GUESS_LOG_ODDS) for k in range(1, HEADINGS)
+)
+# A remembered heading is too narrow to reach the nearest of those, so two more fill the gaps.
+AFTER_A_PAUSE = (
+    *((angle, variance, 6.0) for angle, variance, _ in AFTER_A_GUESS),
+    *((angle, 0.15**2, 3.0) for angle in (-0.35, 0.35)),
+)
 RIVAL_LATENCY = (0.4, 0.1)  # s, and its standard deviation: that of a radio that is very late
 LATENCY_LOG_ODDS = 5.0  # the prior against it
 GUESS_TOLERANCE = 0.06  # log-likelihood per range, by which guesses at the radio differ for free

@@ -22,6 +22,7 @@ from uwb_imu_fusion.nodes.controls import Controls
 from uwb_imu_fusion.nodes.display_output import DisplayOutput
 from uwb_imu_fusion.nodes.executor import LeanExecutor
 from uwb_imu_fusion.nodes.inputs import Input, RangeInput, SensorInput
+from uwb_imu_fusion.nodes.kept_state import start_keeper
 from uwb_imu_fusion.nodes.messages import stamp_at
 from uwb_imu_fusion.nodes.odometry_output import OdometryOutput
 from uwb_imu_fusion.nodes.parameters import declare_settings
@@ -50,6 +51,7 @@ class FusionNode(Node):
         anchors, tags = read_site(settings)
         self._robot = RobotLocalizer(anchors or None, settings, tags)
         self._mounting = Mounting(self._robot, settings, tags)
+        self._keeper = start_keeper(self, self._robot, settings, tags)
         self._expiry = Expiry(settings)
         self._output_limit = RateLimit(settings.max_output_rate)
         self._change_limit = RateLimit(_CHANGE_RATE)
@@ -70,6 +72,11 @@ class FusionNode(Node):
         wall_timer(self, STATUS_PERIOD, self._check_and_report)
         topics = ", ".join(source.topic for source in self._inputs)
         self.get_logger().info(f"{settings.estimator} with {len(anchors)} anchors, on {topics}.")
+
+    def destroy_node(self) -> None:
+        if self._keeper:
+            self._keeper.close()
+        super().destroy_node()
 
     def _input(self, forms: Forms) -> Input:
         options = {name: getattr(self._settings, name) for name in forms.options}
@@ -100,7 +107,10 @@ class FusionNode(Node):
         """The wheels' pose is never fused, but the map to odom transform rests on it."""
         if pose := checked_pose(*messages.pose(message)):
             child = self._mounting.wheels
-            self._tf.note_wheels(message.header.stamp, pose @ child.inverse() if child else pose)
+            pose = pose @ child.inverse() if child else pose
+            self._tf.note_wheels(message.header.stamp, pose)
+            if self._keeper:
+                self._keeper.note_odometry(messages.seconds(message.header.stamp), pose)
 
     def _add(self, sample: Sample, stamp: Time | None) -> None:
         if (estimate := self._robot.add(sample)) is None:
@@ -117,6 +127,8 @@ class FusionNode(Node):
                 if not expired:
                     self._pose.publish(estimate, stamp)
         self._robot.localizer.catch_up()
+        if self._keeper:
+            self._keeper.note_estimate(estimate.t)
         if state is not self._announced and self._change_limit.passes(estimate.t):
             self._announced = state
             self._report()
@@ -131,6 +143,8 @@ class FusionNode(Node):
 
     def _on_restart(self) -> None:
         self._expiry.renew()
+        if self._keeper:
+            self._keeper.note_restart()
         if self._ranges:
             self._ranges.set_anchors(self._robot.anchors)
         self._display.restart(self._robot.anchors)
@@ -145,6 +159,7 @@ class FusionNode(Node):
         now = self._now()
         status = self._robot.localizer.status(now or None)
         warnings = self._tf.warnings() | self._mounting.warnings() | self._input_warnings
+        warnings |= self._keeper.warnings() if self._keeper else {}
         if not now:
             warnings["no_clock"] = (
                 "use_sim_time is set, but no time comes on /clock: play the bag with --clock, "

@@ -26,6 +26,7 @@ from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES, SECTIONS
 
 PACKAGE = "uwb_imu_fusion"
 _RESPAWN_DELAY = 2.0  # s
+_FUSION_RESPAWN_DELAY = 0.1  # s, since the robot has no pose meanwhile
 
 
 def describe(
@@ -156,9 +157,9 @@ def driver_nodes(context: LaunchContext, **overrides: Any) -> list[Action]:
 
 
 def stack_node(context: LaunchContext, name: str, overrides: Mapping[str, Any]) -> Node:
-    """A driver that dies is started again. `fusion` is not: it would forget where it started."""
+    """A node that dies is started again, but `fusion` only if it keeps its state."""
     chosen = _chosen(context, overrides)
-    _check_inputs(_settings(context, name, chosen))
+    _check_inputs(settings := _settings(context, name, chosen))
     return Node(
         package=PACKAGE,
         executable=name,
@@ -167,8 +168,8 @@ def stack_node(context: LaunchContext, name: str, overrides: Mapping[str, Any]) 
         parameters=[_params_file(context), *([chosen] if chosen else [])],
         remappings=tf_remappings(context),
         output="screen",
-        respawn=name != "fusion",
-        respawn_delay=_RESPAWN_DELAY,
+        respawn=name != "fusion" or settings.keep_state,
+        respawn_delay=_RESPAWN_DELAY if name != "fusion" else _FUSION_RESPAWN_DELAY,
     )
 
 

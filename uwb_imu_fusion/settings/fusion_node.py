@@ -19,6 +19,15 @@ class FusionNodeSettings(Settings):
         "", "CSV file with the columns tag,x,y,z: each antenna in base_link.", is_path=True
     )
 
+    keep_state: bool = setting(
+        False, "Keep the pose and what was learnt in state_file, and start from it."
+    )
+    state_file: str = setting(
+        "",
+        "A .json file. Empty for uwb_imu_fusion/NAMESPACE/NODE.json in $ROS_HOME, or in ~/.ros.",
+        is_path=True,
+    )
+
     imu_topic: str = setting("imu/data_raw", "A sensor_msgs/Imu topic. Empty for no IMU.")
     ranges_topic: str = setting(
         "uwb/ranges",
@@ -98,6 +107,11 @@ class FusionNodeSettings(Settings):
                 raise InputError(f"The frame '{frame}' starts with a slash: tf2 wants none.")
         if not (self.ranges_topic or self.position_topic):
             raise InputError("Setting 'ranges_topic' is empty: name the topic of the ranges.")
+        if self.state_file and not self.state_file.lower().endswith(".json"):
+            raise InputError(
+                f"Setting 'state_file' is {self.state_file!r}, which would be overwritten: give a "
+                "name that ends in .json."
+            )
         if self.range_fields:
             parse_range_fields(self.range_fields)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.estimators.coupled import mixture, smoother, startup
+from uwb_imu_fusion.estimators.coupled import calibration, mixture, smoother, startup
 from uwb_imu_fusion.estimators.coupled.filter import CoupledFilter
 from uwb_imu_fusion.estimators.coupled.mixture import Hypothesis
 from uwb_imu_fusion.estimators.coupled.output import extrapolate, output_covariance
@@ -21,6 +21,7 @@ from uwb_imu_fusion.models import strapdown, tuning
 from uwb_imu_fusion.models.epoch import Epoch
 from uwb_imu_fusion.models.interface import MotionModel
 from uwb_imu_fusion.models.layout import Errors
+from uwb_imu_fusion.models.memory import Calibration
 from uwb_imu_fusion.models.start import Guess, Start
 from uwb_imu_fusion.models.strapdown import YAW, NavState, yaw_between
 from uwb_imu_fusion.ranging.multilateration import Fix
@@ -37,7 +38,7 @@ class Bank(Estimator):
     def __init__(self, kind: type[CoupledFilter], settings: Settings, start: Start) -> None:
         self._settings, self._pivot = settings, start.arm
         self._driven = 0.0  # m
-        self._heading_untested = start.yaw_is_given
+        self._heading_untested, self._rival_headings = start.yaw_is_given, start.other_headings
         self._members = _at_fixes(start, partial(kind, settings, start))
         self._publish()
 
@@ -64,7 +65,7 @@ class Bank(Estimator):
             members = [part for member in members for part in self._split(member, only)]
             if self._heading_untested and not epoch.silence:
                 members += self._other_headings(members[0]) if len(members) == 1 else []
-                self._heading_untested = False
+                self._heading_untested, self._rival_headings = False, tuning.AFTER_A_GUESS
         if leader.suspects_anchors and not leader.doubts_anchors:
             members = [m._replace(filter=m.filter.doubting_anchors()) for m in members]
         return members
@@ -123,6 +124,10 @@ class Bank(Estimator):
                 stddevs = np.maximum(stddevs, np.abs(rival.belief.errors - values))
         return {k: values[i] for k, i in index.items()}, {k: stddevs[i] for k, i in index.items()}
 
+    def calibration(self) -> Calibration:
+        leader = self._members[0].filter
+        return calibration.learnt(leader.belief, leader.layout) if len(self._members) == 1 else {}
+
     def smoothed(self) -> list[tuple[float, Extrapolator]] | None:
         belief = self._members[0].filter.belief
         if belief.trail is None:
@@ -172,9 +177,10 @@ class Bank(Estimator):
 
     def _other_headings(self, given: Hypothesis) -> list[Hypothesis]:
         """The other headings, which take over only on overwhelming evidence."""
-        angles = (k * math.tau / tuning.HEADINGS for k in range(1, tuning.HEADINGS))
-        rivals = (self._turned(given.filter, a, tuning.WIDEST_YAW_VARIANCE) for a in angles)
-        return [given._replace(filter=rival, prior_cost=tuning.GUESS_LOG_ODDS) for rival in rivals]
+        return [
+            given._replace(filter=self._turned(given.filter, angle, variance), prior_cost=cost)
+            for angle, variance, cost in self._rival_headings
+        ]
 
     def _turned(self, parent: CoupledFilter, angle: float, variance: float) -> CoupledFilter:
         child = parent.twin()

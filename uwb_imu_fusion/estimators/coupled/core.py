@@ -9,7 +9,7 @@ from operator import add
 
 import numpy as np
 
-from uwb_imu_fusion.estimators.coupled import aiding, kalman, startup
+from uwb_imu_fusion.estimators.coupled import aiding, calibration, kalman, startup
 from uwb_imu_fusion.estimators.coupled.bias_tests import BiasSums
 from uwb_imu_fusion.estimators.coupled.output import UnseenTurning
 from uwb_imu_fusion.estimators.interface import Estimator
@@ -53,7 +53,7 @@ class FilterCore(Estimator):
     def __init__(self, settings: Settings, start: Start, fix: Fix, guess: Guess) -> None:
         self.settings, self.t = settings, start.t
         self.belief = startup.first_belief(settings, start, fix)
-        self.layout = Layout({}, guess.priors)
+        self.layout, self._calibration = Layout({}, guess.priors), start.calibration
         self.unseen = UnseenTurning.at(start)
         self.innovations = []
         self.motion: MotionModel = ConstantVelocity(settings, 0.0)
@@ -176,6 +176,7 @@ class FilterCore(Estimator):
 
     def _change_layout(self, layout: Layout) -> None:
         selection, fresh = layout.carry_over(self.layout)
-        belief, self.layout = self.belief, layout
+        belief, old, self.layout = self.belief, self.layout, layout
         belief.move(belief.state, selection @ belief.errors, selection, np.diag(fresh))
+        calibration.restore(belief, layout, old, self._calibration)
         self._bias_sums = {k: sums.carried_over(selection) for k, sums in self._bias_sums.items()}

@@ -36,3 +36,10 @@ class Rest(NamedTuple):
 
 
 _MOVING = Rest()
+
+
+def stands(sources: Collection[Source]) -> bool:
+    """A quicker and laxer test, which an IMU alone also passes on a steady straight."""
+    if any(source.moves for source in sources):
+        return False
+    return any(s.quiet_since < math.inf or (s.on_floor and s.readings) for s in sources)

@@ -54,6 +54,10 @@ class Supervisor(Snapshot):
         # A pose from the user is the first suspect, so that no sensor is blamed for it.
         if given and given.is_suspect and ((place and unchecked) or not leader.is_consistent):
             return self._give_up(given, place, leader, recent)
+        if self._overrules_memory(leader, place):  # likewise, so the sensors start afresh
+            self.exclusion, self.events = None, ("overruled_memory",)
+            self.initialiser.started = leader.t
+            return None
         jumped = place is not None and self._relocate(exclusion, place)
 
         # Does a source lie? Then the rival without it holds, and the others fail.
@@ -73,6 +77,8 @@ class Supervisor(Snapshot):
 
     def step(self, recent: Sequence[Epoch]) -> Supervisor:
         successor, budget = self._successor(), Budget(self._debt)
+        if recall := self.initialiser.recall:
+            successor.initialiser.recall = recall.followed(recent[-1], self.leader)
         if successor.exclusion:
             successor._supervise(successor.exclusion, recent, budget)
         else:
@@ -87,6 +93,7 @@ class Supervisor(Snapshot):
         """A successor that starts again from this pose."""
         successor = self._successor()
         successor.exclusion, successor._given, successor._failed = None, pose, -math.inf
+        successor.initialiser.recall = None
         if recent:
             successor._try_to_start(recent, Budget(0.0))
             successor._report(recent[-1])
@@ -120,6 +127,11 @@ class Supervisor(Snapshot):
             self._given = given._replace(is_suspect=False)
         self._lead(self.initialiser.create(start, recent))
 
+    def _overrules_memory(self, leader: Solution, place: Start | None) -> bool:
+        if recall := self.initialiser.recall:
+            self.initialiser.recall = recall.checked(leader, place is not None, self._settings)
+        return self.initialiser.recall is not recall
+
     def _note_excluded(self, leader: Solution) -> None:
         if leader.excluded != self.excluded:
             newly = [f"excluded_{name}" for name in leader.excluded - self.excluded]
@@ -137,7 +149,7 @@ class Supervisor(Snapshot):
 
     def _restart(self, reason: str, t: float) -> None:
         self.exclusion, self._given, self.events = None, None, ("restarts",)
-        self.failure, self._failed = reason, t
+        self.failure, self._failed, self.initialiser.recall = reason, t, None
 
     def _try_to_start(self, recent: Sequence[Epoch], budget: Budget) -> None:
         if self._given is None:

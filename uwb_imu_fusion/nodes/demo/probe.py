@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import os
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -32,6 +33,8 @@ class Probe:
         self.node = rclpy.create_node(f"probe_{next(_numbers)}")
         self.processes: list[Process] = []
         self._folder = folder
+        # Its nodes must neither touch the user's saved state nor find that of another probe.
+        self.ros_home = folder / f"ros_home_{os.urandom(4).hex()}"
         self._executor = LeanExecutor()
         self._executor.add_node(self.node)
 
@@ -49,7 +52,8 @@ class Probe:
         return self.run(node_command(name, parameters, [str(item) for item in arguments]))
 
     def run(self, command: Sequence[str]) -> Process:
-        process = Process(command, self._folder / f"process_{len(self.processes)}.log")
+        log = self._folder / f"process_{len(self.processes)}.log"
+        process = Process(command, log, self.ros_home)
         self.processes.append(process)
         return process
 

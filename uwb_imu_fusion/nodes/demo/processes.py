@@ -54,8 +54,9 @@ def node_command(
 class Process:
     """A child that writes to a log file, and never outlives its parent."""
 
-    def __init__(self, command: Sequence[str], log: Path) -> None:
+    def __init__(self, command: Sequence[str], log: Path, ros_home: Path) -> None:
         self._log = log
+        variables = {"OPENBLAS_NUM_THREADS": "1", "PYTHONUNBUFFERED": "1"}
         prctl = ctypes.CDLL(None).prctl
         with log.open("wb") as output:
             self.popen = subprocess.Popen(
@@ -63,7 +64,7 @@ class Process:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONUNBUFFERED": "1"},
+                env=os.environ | variables | {"ROS_HOME": str(ros_home)},
                 start_new_session=True,
                 preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGINT)),
             )

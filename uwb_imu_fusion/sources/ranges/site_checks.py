@@ -84,7 +84,7 @@ def check_start(
     anchors = np.array([one.anchor for one in seen]).reshape(-1, 3)
     if finding := _wrong_unit(anchors, np.array([one.range for one in seen])):
         yield finding
-    elif report.estimate is None and seen:
+    elif report.estimate is None and seen and not 0.0 <= report.t - report.started < _PATIENCE:
         yield "no_fix", _why_no_fix([one.link[1] for one in seen], anchors)
 
 

@@ -46,7 +46,7 @@ STRAFE: Key = ("wheel strafe",)
 BLOCKS = tuple(
     StateBlock(
         [key], usual, tuning.GRIP_TIME if key is SPEED else tuning.OFFSET_TIME, widest=widest
-    )
+    )._replace(lasts=key is not DRIFT)  # which is a gyroscope's bias
     for key, (usual, widest) in (
         (SPEED, tuning.WHEEL_SPEED_STDDEVS),
         (TURN, tuning.WHEEL_TURN_STDDEVS),
@@ -56,7 +56,8 @@ BLOCKS = tuple(
     )
 )
 # The rollers of mecanum and omni wheels slip more sideways than forwards.
-OMNIDIRECTIONAL_BLOCKS = (*BLOCKS, StateBlock([STRAFE], tuning.STRAFE_STDDEV, tuning.OFFSET_TIME))
+_STRAFE_BLOCK = StateBlock([STRAFE], tuning.STRAFE_STDDEV, tuning.OFFSET_TIME, lasts=True)
+OMNIDIRECTIONAL_BLOCKS = (*BLOCKS, _STRAFE_BLOCK)
 
 
 @dataclass(slots=True)

@@ -1,0 +1,1 @@
+"""What outlasts the fusion node: the state file, and when it is written."""
