@@ -24,7 +24,6 @@ from tf2_msgs.msg import TFMessage
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from benchmarks import docking
 from uwb_imu_fusion import ImuSample, InputError, RangeRound, rotations
-from uwb_imu_fusion.frames.pose import Pose
 from uwb_imu_fusion.messages import pose, seconds
 from uwb_imu_fusion.msg import RangeArray
 from uwb_imu_fusion.nodes import messages
@@ -33,6 +32,7 @@ from uwb_imu_fusion.nodes.demo.probe import Probe
 from uwb_imu_fusion.nodes.demo.processes import private_domain
 from uwb_imu_fusion.persistence.conditions import describe
 from uwb_imu_fusion.persistence.state_file import read_state
+from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.recordings.site.site_files import write_anchors
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_file import read_settings

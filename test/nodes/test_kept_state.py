@@ -8,9 +8,9 @@ import pytest
 
 from benchmarks import docking
 from uwb_imu_fusion import WheelOdometry, messages, rotations
-from uwb_imu_fusion.frames.pose import Pose
 from uwb_imu_fusion.msg import FusionStatus
 from uwb_imu_fusion.nodes.messages import set_xyz, set_xyzw
+from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.simulation.scenario import simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
 

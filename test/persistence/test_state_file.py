@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from uwb_imu_fusion import Anchor, InputError, rotations
-from uwb_imu_fusion.frames.pose import Pose
 from uwb_imu_fusion.models.memory import Memory
 from uwb_imu_fusion.persistence import state_file
 from uwb_imu_fusion.persistence.conditions import describe
 from uwb_imu_fusion.persistence.state_file import Saved, read_state, write_state
+from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.simulation import layouts
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.frames.pose import Pose
 from uwb_imu_fusion.localizer.supervision.recall import TURN_ERROR
 from uwb_imu_fusion.models.memory import Memory
 from uwb_imu_fusion.persistence.state_file import Saved
+from uwb_imu_fusion.pose import Pose
 
 LONGEST_GAP = 60.0  # s, after which an odometry's drift may outweigh what it says
 _AT_ORIGIN = 0.02  # m and rad

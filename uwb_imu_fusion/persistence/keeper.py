@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.frames.pose import Pose, PoseHistory
+from uwb_imu_fusion.frames.pose import PoseHistory
 from uwb_imu_fusion.frames.robot_localizer import RobotLocalizer
 from uwb_imu_fusion.models.memory import Memory
 from uwb_imu_fusion.models.tuning import SIGMAS
 from uwb_imu_fusion.persistence import bridge, conditions
 from uwb_imu_fusion.persistence.state_file import Saved, read_state
 from uwb_imu_fusion.persistence.writer import StateWriter
+from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.frames.pose import Pose, checked_pose
 from uwb_imu_fusion.models.memory import Memory
 from uwb_imu_fusion.persistence.conditions import Conditions, differences
+from uwb_imu_fusion.pose import Pose, checked_pose
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.sources.robot import LARGEST_STAMP
 from uwb_imu_fusion.text_files import line_batches, quoted, require_file

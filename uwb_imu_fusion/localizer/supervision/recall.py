@@ -19,7 +19,7 @@ from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.localizer.supervision.rest import stands
 from uwb_imu_fusion.localizer.supervision.solution import Solution
 from uwb_imu_fusion.models import tuning
-from uwb_imu_fusion.models.epoch import Epoch
+from uwb_imu_fusion.models.epoch import IMU, Epoch
 from uwb_imu_fusion.models.memory import Memory
 from uwb_imu_fusion.models.start import Guess, Start
 from uwb_imu_fusion.models.strapdown import YAW
@@ -158,9 +158,9 @@ class Recall(NamedTuple):
 
 
 def _turn(epoch: Epoch) -> float:
-    """By the wheels if there are any, since a gyroscope's bias is not known yet."""
+    """By an odometry if there is one, since a gyroscope's bias is not known yet."""
     sources = sources_of(epoch).values()
-    ranked = sorted(sources, key=lambda source: not source.on_floor)
+    ranked = sorted(sources, key=lambda source: source.name == IMU)
     return 0.0 if stands(sources) else next((s.turn for s in ranked if s.turn is not None), 0.0)
 
 

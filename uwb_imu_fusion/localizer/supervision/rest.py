@@ -9,7 +9,7 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from uwb_imu_fusion.models.epoch import Epoch
+from uwb_imu_fusion.models.epoch import IMU, Epoch
 from uwb_imu_fusion.sources.interface import Source
 from uwb_imu_fusion.sources.scatter import LONGEST_WATCH
 
@@ -42,4 +42,5 @@ def stands(sources: Collection[Source]) -> bool:
     """A quicker and laxer test, which an IMU alone also passes on a steady straight."""
     if any(source.moves for source in sources):
         return False
-    return any(s.quiet_since < math.inf or (s.on_floor and s.readings) for s in sources)
+    odometers = (source for source in sources if source.drives and source.name != IMU)
+    return any(s.readings for s in odometers) or any(s.quiet_since < math.inf for s in sources)
