@@ -93,6 +93,7 @@ class Epoch:
     silence: float = 0.0  # s that the stamps skipped before it, in which the robot may have moved
     quiet: bool = False  # a sensor feels neither turning nor a change of speed
     still: bool = False  # and another agrees that nothing moves
+    parked: bool = False  # or has done so lately, which is enough to hold the heading
 
     def readings(self, source: str) -> Sequence[Any]:
         return heard.readings if (heard := self.inputs.get(source)) else ()

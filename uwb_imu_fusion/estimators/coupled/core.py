@@ -128,11 +128,11 @@ class FilterCore(Estimator):
         speed = math.hypot(*state.velocity)
         if epoch.quiet and speed < tuning.CRAWLING_SPEED:  # noise would seem to show the heading
             transition[POSITION, YAW] = transition[VELOCITY, YAW] = 0.0
-        if epoch.still and motion.inertial:  # or the heading would walk with the gyroscope's noise
+        if epoch.parked and motion.inertial:  # or the heading would walk with the gyroscope's noise
             state = startup.turned(
                 state, yaw_between(belief.state.orientation, state.orientation), (0.0, 0.0, 0.0)
             )
-            transition[YAW, GYRO_BIAS] = 0.0
+            transition[YAW, GYRO_BIAS] = noise[YAW] = noise[:, YAW] = 0.0
 
         decays, variances = layout.evolve(epoch.dt, speed)
         errors, F = belief.errors * decays, kalman.block_diagonal(transition, decays)

@@ -14,12 +14,20 @@ from uwb_imu_fusion.sources.interface import Source
 from uwb_imu_fusion.sources.scatter import LONGEST_WATCH
 
 _CHECK_PERIOD = 0.25  # s
+_LONGEST_DOUBT = 20.0  # s for which multipath can make a parked robot seem to move
 
 
 class Rest(NamedTuple):
     quiet: bool = False
     still: bool = False
     checked: float = -math.inf
+    first: float = math.inf  # when it was first still, since it has been quiet
+    last: float = -math.inf  # and when last
+
+    @property
+    def parked(self) -> bool:
+        """The longer it has rested with no start felt, the longer a doubt must last to count."""
+        return self.checked - self.last <= min(self.last - self.first, _LONGEST_DOUBT)
 
     def after(self, recent: Sequence[Epoch], sources: Collection[Source]) -> Rest:
         t, since = recent[-1].t, min([source.quiet_since for source in sources], default=math.inf)
@@ -32,7 +40,9 @@ class Rest(NamedTuple):
         quiet = [epoch for epoch in recent if epoch.t >= max(since, t - LONGEST_WATCH)]
         verdicts = (source.is_at_rest(quiet, self.still) for source in sources)
         # Many tags sleep at rest, and the IMU would have felt a start.
-        return Rest(True, next((one for one in verdicts if one is not None), self.still), t)
+        if next((one for one in verdicts if one is not None), self.still):
+            return Rest(True, True, t, min(self.first, t), t)
+        return Rest(True, False, t, self.first, self.last)
 
 
 _MOVING = Rest()

@@ -123,6 +123,7 @@ class Solution(Snapshot):
             sources = {k: s for k, s in sources.items() if not (s.locates or s.part_of)}
         still = rest.still and self._settings.zero_velocity_updates
         epoch = Epoch(whole.t, whole.dt, sources, whole.silence, rest.quiet, still)
+        epoch.parked = rest.parked and self._settings.zero_velocity_updates
         self._take(self.estimator.step(epoch))
         self.coasts, fixed = not any(source.drives for source in self.used), monitor.fixed
         unknowns = 2 + (self.coasts and not self._settings.planar)

@@ -196,7 +196,7 @@ class WheelDriven(MotionModel):
         distance, turn = abs(shift), abs(turn)
         speed_variance = settings.wheel_speed_stddev**2
         slipped = distance + tuning.SLIP_PER_TURN * turn + tuning.CREEP * dt
-        turned = turn + tuning.TURN_PER_DISTANCE * distance + tuning.CREEP * dt
+        turned = turn + tuning.TURN_PER_DISTANCE * distance + tuning.CREEP * abs(moving)
         Q = strapdown.process_noise(settings, 0.0, 0.0, dt)
         Q[0, 0] = Q[1, 1] = speed_variance * tuning.SLIP_FACTOR * slipped
         Q[2, 2] = tuning.CLIMB_STDDEV**2 * distance
