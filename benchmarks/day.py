@@ -3,9 +3,9 @@
     python benchmarks/day.py [--seed 0] [--sensors "imu wheels"] [--hours 8 12 4]
 
 In a working hour the robot makes four errands of ten minutes, and docks for five after each. The
-IMU runs at 50 Hz, the wheels at 20 Hz and the radio at 5 Hz, with the default settings and
-`planar`. CPU time is that of the localizer and its status alone. It fails if a row misleads, the
-heading is lost, or a sound sensor is left out.
+IMU runs at 25 Hz, the wheels at 10 Hz and the radio at 5 Hz. The settings are the defaults, with
+`planar` and an `update_period` of 0.16 s. CPU time is that of the localizer and its status alone.
+It fails if a row misleads, the heading is lost, or a sound sensor is left out.
 """
 
 import argparse
@@ -82,11 +82,11 @@ def main():
     model, schedule = docking.robot(args.sensors), np.repeat((1, 0, 1), args.hours)
     model = replace(
         model,
-        imu=model.imu and replace(model.imu, rate=50.0),
-        wheels=model.wheels and replace(model.wheels, rate=20.0),
+        imu=model.imu and replace(model.imu, rate=25.0),
+        wheels=model.wheels and replace(model.wheels, rate=10.0),
         ranges=replace(model.ranges, rate=5.0),
     )
-    settings, warnings, failures = FusionNodeSettings(planar=True), Counter(), 0
+    settings, warnings, failures = FusionNodeSettings(planar=True, update_period=0.16), Counter(), 0
     robot, day = (
         RobotLocalizer(model.anchors, settings, model.tags),
         quarters(model, schedule, args.seed),

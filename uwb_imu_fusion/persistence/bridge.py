@@ -11,7 +11,7 @@ from uwb_imu_fusion.persistence.state_file import Saved
 from uwb_imu_fusion.pose import Pose
 
 LONGEST_GAP = 60.0  # s, after which an odometry's drift may outweigh what it says
-_AT_ORIGIN = 0.02  # m and rad
+_AT_ORIGIN = 0.05  # m and rad
 _WAY_ERROR = 0.1  # of the distance, from wheels that may be uncalibrated
 
 

@@ -50,7 +50,8 @@ _MOVING = Rest()
 
 def stands(sources: Collection[Source]) -> bool:
     """A quicker and laxer test, which an IMU alone also passes on a steady straight."""
-    if any(source.moves for source in sources):
+    # Between two samples of slow wheels, only their way shows that they turn.
+    if any(s.moves or s.distance or (s.on_floor and s.turn) for s in sources):
         return False
     odometers = (source for source in sources if source.drives and source.name != IMU)
     return any(s.readings for s in odometers) or any(s.quiet_since < math.inf for s in sources)

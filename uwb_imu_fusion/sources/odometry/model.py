@@ -52,7 +52,7 @@ _CREEP = 0.002  # m/s, as in the wheels' model
 BLOCKS = (
     StateBlock([SCALE], 0.003, tuning.GRIP_TIME, widest=0.1),
     StateBlock([VEER], 5e-5, tuning.OFFSET_TIME, widest=0.005),
-    StateBlock([_PITCH, _YAW], 0.01, tuning.OFFSET_TIME),
+    StateBlock([_PITCH, _YAW], 0.01, tuning.OFFSET_TIME, lasts=True),
 )
 GAP_BLOCKS = (StateBlock(_GAP[:3], 1.0), StateBlock(_GAP[3:], 0.3))
 

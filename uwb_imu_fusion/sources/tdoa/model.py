@@ -59,7 +59,7 @@ def blocks(settings: Settings, links: Sequence[Link]) -> list[StateBlock]:
         latency.block(TIME_SHIFT, settings.latency_stddev, settings.learn_radio),
         StateBlock(
             offsets, settings.anchor_offset_stddev, tuning.OFFSET_TIME, widest=widest, first=0.1
-        ),
+        )._replace(lasts=True),
         StateBlock(paths, PATH_STDDEV, settings.multipath_time, PATH_DISTANCE),
     ]
 
