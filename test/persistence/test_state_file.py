@@ -70,7 +70,7 @@ def test_no_cut_and_no_flipped_bit_is_misread(path):
 
 def test_another_version_is_named(path):
     path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 2}))
-    with pytest.raises(InputError, match="version '2'"):
+    with pytest.raises(InputError, match="version 2,"):
         read_state(path, CONDITIONS)
 
 

@@ -16,7 +16,7 @@ from uwb_imu_fusion.persistence.conditions import Conditions, differences
 from uwb_imu_fusion.pose import Pose, checked_pose
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.sources.robot import LARGEST_STAMP
-from uwb_imu_fusion.text_files import line_batches, quoted, require_file
+from uwb_imu_fusion.text_files import line_batches, require_file
 
 VERSION = 1
 _LARGEST = 4_000_000  # bytes, which is enough for thousands of anchors
@@ -62,10 +62,8 @@ def read_state(path: Path, conditions: Conditions) -> Saved:
     try:
         content = json.loads(text)
         version, checksum = content["version"], content.pop("checksum")
-        if version != VERSION:
-            raise InputError(
-                f"{path} has version {quoted(str(version))}, and this release reads {VERSION}."
-            )
+        if isinstance(version, int) and version != VERSION:
+            raise InputError(f"{path} has version {version}, and this release reads {VERSION}.")
         if checksum != _checksum(content):
             raise damaged
         if changed := differences(content["conditions"], conditions):

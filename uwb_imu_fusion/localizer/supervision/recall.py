@@ -109,7 +109,8 @@ class Recall(NamedTuple):
         return self._replace(has_place=False) if self._has_left(leader.estimate, settings) else self
 
     def awaits_readings(self, solution: Solution) -> bool:
-        return self.has_place and solution.monitor.accepted < self.started + _TRIAL
+        is_patient = self.has_place and solution.t < self.started + _PLACE_CHECK
+        return is_patient and solution.monitor.accepted < self.started + _TRIAL
 
     def _has_left(self, estimate: Estimate, settings: Settings) -> bool:
         """Whether the filter has settled elsewhere, which a first fix is too coarse to show."""
