@@ -68,6 +68,15 @@ class Initialiser(Snapshot):
                 return None
         return None if pending.failure else pending
 
+    def caught_up(self, start: Start, recent: Sequence[Epoch], budget: Budget) -> Solution:
+        """For a start that is only a few epochs old."""
+        self.recall = self.recall and self.recall._replace(has_place=False)  # the start knows best
+        solution = self.create(start, recent)
+        for end in (end for end, epoch in enumerate(recent, 1) if epoch.t > start.t):
+            solution = solution.step(recent[:end])
+            budget.left -= solution.estimator.work
+        return solution
+
     def create(self, start: Start, recent: Sequence[Epoch]) -> Solution:
         later = [epoch for epoch in recent if epoch.t > start.t]
         recent = [epoch for epoch in recent if epoch.t <= start.t] or recent[:1]
