@@ -24,7 +24,7 @@ from uwb_imu_fusion.recordings.output import refuse_overwriting
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.topics import NONE, SeveralTopicsError, position_option
 from uwb_imu_fusion.recordings.track import Track, write_track
-from uwb_imu_fusion.samples import Quaternion, RangeRound, Sample, Vector
+from uwb_imu_fusion.samples import GnssFix, Quaternion, Sample, Vector
 
 _FILE_FORMATS = {".mcap": "mcap", ".db3": "sqlite", ".csv": "truth", ".tum": "truth"}
 
@@ -88,8 +88,9 @@ def _convert(
 ) -> None:
     placement = Placement(recording, base_frame)
     samples = with_progress(recording.samples(placement.mounting), recording, "Converting")
+    antennas: set[Vector] = set()
     content = (
-        _counted(samples, counts),
+        _counted(samples, counts, antennas),
         recording.anchors,
         dict(placement.tags),
         _truth(recording),
@@ -98,6 +99,11 @@ def _convert(
         write_folder(out, *content)
         if placement.imu:
             _tell_imu_mounting(*placement.imu)
+        for antenna in filter(any, antennas):
+            _log.warning(
+                "CSV files hold no place of the GNSS antenna: replay them with gnss_position: %s.",
+                [round(value, 6) + 0.0 for value in antenna],
+            )
     else:
         from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
 
@@ -108,11 +114,15 @@ def _convert(
         _log.warning("%s", text)
 
 
-def _counted(samples: Iterable[Sample], counts: Counter[str]) -> Iterator[Sample]:
+def _counted(
+    samples: Iterable[Sample], counts: Counter[str], antennas: set[Vector]
+) -> Iterator[Sample]:
     forms_of = sensors.by_sample()
     for sample in samples:
-        count = len(sample.ranges) if isinstance(sample, RangeRound) else 1
-        counts[forms_of[type(sample)].noun] += count
+        parts = getattr(sample, "ranges", getattr(sample, "differences", [sample]))
+        counts[forms_of[type(sample)].noun] += len(parts)
+        if isinstance(sample, GnssFix) and sample.antenna:
+            antennas.add(sample.antenna)
         yield sample
 
 

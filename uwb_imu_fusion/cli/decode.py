@@ -20,7 +20,7 @@ from uwb_imu_fusion.devices.driver import Driver, select_tag
 from uwb_imu_fusion.devices.recognition import Recogniser, candidates
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.csv.writer import TableWriter
-from uwb_imu_fusion.samples import ImuSample, RangeRound
+from uwb_imu_fusion.samples import DifferenceRound, ImuSample, RangeRound
 from uwb_imu_fusion.settings.definition import definitions, from_values
 from uwb_imu_fusion.settings.drivers import (
     AUTO,
@@ -35,6 +35,7 @@ _log = logging.getLogger(__name__)
 
 _IMU_COLUMNS = ("t", "ax", "ay", "az", "gx", "gy", "gz", "mx", "my", "mz")
 _UWB_COLUMNS = ("t", "tag", "anchor", "range", "bearing", "rx_power", "first_path_power")
+_DIFFERENCE_COLUMNS = ("t", "tag", "anchor", "reference", "difference")
 _FIX_COLUMNS = ("t", "tag", "x", "y", "z")
 
 
@@ -82,7 +83,9 @@ def run(args: argparse.Namespace) -> int:
     for readings in batches:
         for reading in readings:
             columns = _IMU_COLUMNS if isinstance(reading, ImuSample) else _radio_columns(settings)
-            if isinstance(reading, RangeRound) and columns == _FIX_COLUMNS:
+            if isinstance(reading, DifferenceRound):
+                columns = _DIFFERENCE_COLUMNS
+            elif isinstance(reading, RangeRound) and columns == _FIX_COLUMNS:
                 continue
             writer = writer or TableWriter(sys.stdout, columns)
             for row in _rows(reading):
@@ -141,10 +144,10 @@ def _from_capture(path: str, settings: DriverSettings) -> Iterator[list[Reading]
     if tally.dead and not count:
         raise InputError(f"The sensor in {path} reads all 0 or all -1: check its wiring and power.")
     if not count:  # intact frames, none of which held a measurement
-        TableWriter(
-            sys.stdout,
-            _IMU_COLUMNS if decoder.protocol in protocols.IMU else _radio_columns(settings),
-        )
+        columns = _IMU_COLUMNS if decoder.protocol in protocols.IMU else _radio_columns(settings)
+        if isinstance(settings, UwbDriverSettings) and settings.gives_differences():
+            columns = _DIFFERENCE_COLUMNS
+        TableWriter(sys.stdout, columns)
     if settings.protocol == AUTO:
         print(f"Recognised protocol {decoder.protocol}.", file=sys.stderr)
     for notice in tally.notices:
@@ -193,6 +196,10 @@ def _rows(reading: Reading) -> Iterator[tuple[Any, ...]]:
         return
     if isinstance(reading, RadioFix):
         yield (t, reading.tag, *reading.position)
+        return
+    if isinstance(reading, DifferenceRound):
+        for one in reading.differences:
+            yield (t, reading.tag, one.anchor, one.reference, _short(one.difference))
         return
     for r in reading.ranges:
         yield (

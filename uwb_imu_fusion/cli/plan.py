@@ -21,6 +21,7 @@ from uwb_imu_fusion.ranging.coverage import Area, Coverage
 from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.site.site_files import MAX_COORDINATE, read_anchors, write_anchors
 from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.sources.tdoa.forms import FORMS as DIFFERENCES
 
 _MAP_POINTS = 10_000
 _WIDEST_SPACING = 100.0  # m; a layout in cm or mm has more
@@ -43,11 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--planar", action="store_true", help="that height is known to the filter")
     parser.add_argument(
+        "--tdoa", action="store_true", help="the radios measure time differences, and no ranges"
+    )
+    parser.add_argument(
         "--range-stddev",
         type=number_from(0.001, 10.0),
         default=0.1,
         metavar="METRES",
-        help="the whole error of a range (default: %(default)g)",
+        help="the whole error of a range, or of one time of arrival (default: %(default)g)",
     )
     parser.add_argument(
         "--reach",
@@ -70,13 +74,16 @@ def run(args: argparse.Namespace) -> int:
     if is_recording(args.anchors):
         recording = open_recording(args.anchors)
         anchors, inputs = recording.anchors, recording.files()
+        if not args.tdoa and DIFFERENCES in recording.fixes() and not recording.has_ranges():
+            args.tdoa = True
+            _log.info("The recording has time differences and no ranges, so --tdoa is taken.")
     else:
         anchors, inputs = read_anchors(args.anchors), [args.anchors]
     if not anchors:
         raise InputError(f"{args.anchors} does not say where the anchors are: give their file.")
     outputs = Outputs(args, inputs)
     places = np.array([anchor.position for anchor in anchors.values()])
-    coverage = Coverage(places, _area(args, places), args.planar, args.reach)
+    coverage = Coverage(places, _area(args, places), args.planar, args.reach, args.tdoa)
     heights = args.mount_heights or [0.3, 2.5, *places[:, 2]]
     addition = coverage.best_addition(min(heights), max(heights)).round(2)
     improved = replace(coverage, anchors=np.vstack([places, addition]))

@@ -11,7 +11,7 @@ from uwb_imu_fusion.recordings.recording import Recording, open_recording
 from uwb_imu_fusion.recordings.site.site_files import read_anchors, read_tags
 from uwb_imu_fusion.recordings.topics import Topics
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
-from uwb_imu_fusion.settings.range_fields import parse_range_fields
+from uwb_imu_fusion.settings.range_fields import split_fields
 
 RECORDING_HELP = "a folder of CSV files, a ROS 2 bag or a ROS 1 bag"
 
@@ -35,7 +35,8 @@ def add_recording_options(parser: argparse.ArgumentParser, truth: bool = True) -
         "--range-fields",
         metavar="FIELDS",
         default="",
-        help="for ranges in any other message, such as 'anchor=nodes.id range=nodes.dist unit=mm'",
+        help="for ranges in any other message, such as 'anchor=nodes.id range=nodes.dist unit=mm'; "
+        "for time differences, 'anchor=id reference=master difference=tdoa unit=ns'",
     )
     for forms in sensors.on_one_topic():
         meaning = forms.help or " or ".join(forms.types).replace("/msg/", "/")
@@ -54,11 +55,10 @@ def add_recording_options(parser: argparse.ArgumentParser, truth: bool = True) -
 
 def recording_from(path: str | Path, args: argparse.Namespace) -> Recording:
     """Open a recording as the options say."""
-    if args.range_fields:
-        parse_range_fields(args.range_fields)
+    of_ranges, of_differences = split_fields(args.range_fields)
     names = [name for forms in sensors.on_one_topic() for name in (forms.setting, *forms.options)]
     settings = {name: getattr(args, name) for name in names}
-    topics = Topics(settings, tuple(args.range_topic), args.range_fields, args.truth_topic)
+    topics = Topics(settings, tuple(args.range_topic), of_ranges, args.truth_topic, of_differences)
     anchors = read_anchors(args.anchors) if args.anchors else None
     tags = read_tags(args.tags) if args.tags else None
     return open_recording(path, topics, anchors, tags)

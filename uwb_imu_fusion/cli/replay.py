@@ -24,6 +24,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.evaluation.reports.journal import Journal
 from uwb_imu_fusion.frames.mounting import Mounting
+from uwb_imu_fusion.frames.on_earth import KnownPlace, learnt_text
 from uwb_imu_fusion.frames.robot_localizer import POSITION_STDDEV, YAW_STDDEV
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
@@ -88,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
     localizer = _localizer(recording, settings, tags)
     mounting = Mounting(localizer, settings, tags)
     with reporting(args, localizer, recording, inputs) as journal:
-        estimates = _estimates(localizer, recording, mounting, args, journal)
+        estimates = _estimates(localizer, recording, mounting, args, settings, journal)
         if _is_bag(Path(args.out)):
             from uwb_imu_fusion.recordings.bags.track_bag import write_track_bag
 
@@ -139,6 +140,7 @@ def _estimates(
     recording: Recording,
     mounting: Mounting,
     args: argparse.Namespace,
+    settings: FusionNodeSettings,
     journal: Journal | None,
 ) -> Iterator[Estimate]:
     """The estimates. Having none is an error, so that no empty track is written."""
@@ -181,11 +183,23 @@ def _estimates(
         _log.info("/tf_static placed the %s, as frame %s.", sensor, frame)
     status = localizer.status()
     if status.learnt:
-        learnt = (f"{name.replace('_', ' ')} {value:.3f}" for name, value in status.learnt.items())
-        _log.info("Learnt, in SI units: %s.", ", ".join(learnt))
+        _tell_learnt(status.learnt, settings)
     counters = Counter(status.counters).most_common()
     events = ", ".join(f"{name.replace('_', ' ')} {n}" for name, n in counters if n)
     _log.info("Made %d estimates%s.", count, f" ({events})" if events else "")
+
+
+def _tell_learnt(learnt: dict[str, float], settings: FusionNodeSettings) -> None:
+    place = None if KnownPlace.given(settings) else KnownPlace.learnt(learnt)
+    texts = [
+        f"{name.replace('_', ' ')} {learnt_text(name, value, '.3f')}"
+        for name, value in learnt.items()
+        if not (place and name.startswith("map_"))
+    ]
+    if texts:
+        _log.info("Learnt, in SI units: %s.", ", ".join(texts))
+    if place:
+        _log.info("%s", place.announcement())
 
 
 def _is_bag(out: Path) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
-from uwb_imu_fusion.samples import ImuSample, RangeRound, Vector
+from uwb_imu_fusion.samples import DifferenceRound, ImuSample, RangeRound, Vector
 
 if TYPE_CHECKING:
     from uwb_imu_fusion.settings.drivers import DriverSettings
@@ -28,7 +28,7 @@ class RadioFix:
     tag: str = ""
 
 
-Reading = ImuSample | RangeRound | RadioFix
+Reading = ImuSample | RangeRound | DifferenceRound | RadioFix
 
 
 class BadFrameError(ValueError):

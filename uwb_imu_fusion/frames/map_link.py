@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from uwb_imu_fusion.frames.correction import Correction
+from uwb_imu_fusion.frames.exact_correction import ExactCorrection
 from uwb_imu_fusion.frames.pose import PoseHistory
 from uwb_imu_fusion.frames.tree import StaticTree
 from uwb_imu_fusion.pose import Pose
@@ -24,13 +25,16 @@ class MapLink:
         self._odom, self._base = settings.prefixed_odom_frame, settings.prefixed_base_frame
         self._tolerance = settings.transform_tolerance
         self._may_relay = settings.publish_odom_tf
-        self._has_odometry = bool(settings.wheel_topic)
+        self._has_wheels = bool(settings.wheel_topic)
+        self._has_odometry = self._has_wheels or bool(settings.odometry_topic and self._may_relay)
+        self._may_jump = bool(settings.odometry_topic) and not self._has_wheels
         self._odometry_on_tf = False
         self._first_wheels, self._wheels_alone = math.inf, False
         self._parents: dict[str, tuple[str, float]] = {}  # from /tf, and when heard
         self._running_time = 0.0  # of the estimates, which neither pauses nor jumps upset
         self._estimates, self._odometry = PoseHistory(), PoseHistory()
         self._correction = Correction(level=settings.planar)
+        self._exact = ExactCorrection(self._estimates, self._odometry)
         self._matched_stamp, self._matched_at = math.nan, 0.0
         self.note_tree()
 
@@ -65,22 +69,35 @@ class MapLink:
             return None
         return odom_to_base @ self._base_to_root if self._base_to_root else odom_to_base
 
+    def note_odometry(self, t: float, odom_to_base: Pose, frame: str) -> Pose | None:
+        """The same for the other odometry, whose message is in `frame`. The wheels go first."""
+        if not self._has_wheels:
+            return self.note_wheels(t, odom_to_base)
+        self._may_jump = self._odometry_on_tf and frame == self._odom
+        return None
+
     @property
     def child(self) -> str:
         if self._mode == "map_to_odom" or (self._mode == "auto" and self._has_odometry):
             return self._odom
         return self.root
 
+    def updates(self, t: float, map_to_base: Pose) -> list[tuple[float, Pose]]:
+        """As `update`, but on an odometry that may jump there can be several, all dated back."""
+        if not self._may_jump or (child := self.child) == self.root:
+            return [update] if (update := self.update(t, map_to_base)) else []
+        self._note_estimate(t, map_to_base)
+        if news := self._exact.news():
+            self._matched_at = self._running_time
+        if self._is_taken(child) or self._tree.parent(child):
+            return []
+        return [(stamp - t, correction) for stamp, correction in news]
+
     def update(self, t: float, map_to_base: Pose) -> tuple[float, Pose] | None:
         """The pose of `child` in the map and how far ahead to date it, or None to keep silent."""
-        if t < self._estimates.newest:
-            self._correction.forget()
-        elif self._estimates.newest > -math.inf:
-            self._running_time += min(t - self._estimates.newest, 1.0)
-        self._estimates.add(t, map_to_base)
-
+        self._note_estimate(t, map_to_base)
         child = self.child
-        if self._fixed_to_map or self._parent_of(child) not in (None, self._map):
+        if self._is_taken(child):
             return None
         if child == self.root:
             pose = map_to_base @ self._base_to_root if self._base_to_root else map_to_base
@@ -122,8 +139,8 @@ class MapLink:
         if self._tree_is_split() and not self._may_relay:
             return {
                 "no_odom_tf": f"Nothing publishes {self._odom} to {self.root} on /tf, so "
-                f"{self._map} does not lead to the robot: turn that on in the base's driver, or "
-                "set publish_odom_tf."
+                f"{self._map} does not lead to the robot: turn that on where the odometry is made, "
+                "or set publish_odom_tf."
             }
         if child != self.root and self._running_time - self._matched_at > _ODOMETRY_TIMEOUT:
             return {
@@ -132,6 +149,16 @@ class MapLink:
                 "and its clock, or set tf_mode to map_to_base."
             }
         return {}
+
+    def _note_estimate(self, t: float, map_to_base: Pose) -> None:
+        if t < self._estimates.newest:
+            self._correction.forget()
+        elif self._estimates.newest > -math.inf:
+            self._running_time += min(t - self._estimates.newest, 1.0)
+        self._estimates.add(t, map_to_base)
+
+    def _is_taken(self, child: str) -> bool:
+        return self._fixed_to_map or self._parent_of(child) not in (None, self._map)
 
     def _tree_is_split(self) -> bool:
         """The wheels have long been heard, but nobody has ever given the robot a parent."""

@@ -121,6 +121,11 @@ class Mounting:
             return position, orientation
         return Pose(position, orientation) @ sensor.inverse() @ self._odometry_as_set
 
+    @property
+    def references(self) -> tuple[Pose | None, Pose | None]:
+        """When the tree changes these, the fixes or odometry poses so far were misplaced."""
+        return self.fix_origin, self._look_up(self._odometry_frame)
+
     def warnings(self) -> dict[str, str]:
         frame, map_frame, found = frame_name(self._fix_frame), self._settings.map_frame, {}
         if not (self.fix_origin or frame in ("", map_frame)):

@@ -18,8 +18,10 @@ from uwb_imu_fusion.frames.expiry import Expiry
 from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.frames.robot_localizer import RobotLocalizer
 from uwb_imu_fusion.nodes.controls import Controls
+from uwb_imu_fusion.nodes.difference_input import DifferenceInput
 from uwb_imu_fusion.nodes.display_output import DisplayOutput
 from uwb_imu_fusion.nodes.executor import LeanExecutor
+from uwb_imu_fusion.nodes.fix_output import FixOutput
 from uwb_imu_fusion.nodes.inputs import Input, RangeInput, SensorInput
 from uwb_imu_fusion.nodes.messages import stamp_at
 from uwb_imu_fusion.nodes.odometry_output import OdometryOutput
@@ -32,9 +34,10 @@ from uwb_imu_fusion.nodes.status_output import StatusOutput
 from uwb_imu_fusion.nodes.tf_output import TfOutput
 from uwb_imu_fusion.pose import checked_pose
 from uwb_imu_fusion.recordings import sensors
-from uwb_imu_fusion.samples import RangeRound, Sample
+from uwb_imu_fusion.samples import DifferenceRound, OdometryPose, RangeRound, Sample
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.sources.forms import Context, Forms
+from uwb_imu_fusion.sources.tdoa.forms import FORMS as DIFFERENCES
 from uwb_imu_fusion.sources.wheels.forms import FORMS as WHEELS
 from uwb_imu_fusion.status import State
 
@@ -58,6 +61,7 @@ class FusionNode(Node):
 
         self._odometry = OdometryOutput(self, settings)
         self._pose = PoseOutput(self, settings)
+        self._fix = FixOutput(self, settings) if settings.gnss_topic else None
         self._tf = TfOutput(self, settings, self._mounting.tree)
         self._display = DisplayOutput(self, settings, anchors)
         self._status = StatusOutput(self, settings)
@@ -75,6 +79,9 @@ class FusionNode(Node):
     def _input(self, forms: Forms) -> Input:
         options = {name: getattr(self._settings, name) for name in forms.options}
         context = Context(self._mounting, options, self._now, has_ranges=bool(self._ranges))
+        if forms is DIFFERENCES:
+            anchors = self._robot.anchors
+            return DifferenceInput(self, self._settings, context, anchors, self._on_round)
         convert, has_odom_pose = forms.from_message, forms is WHEELS
         assert convert
 
@@ -82,6 +89,8 @@ class FusionNode(Node):
             sample = convert(message, context)
             if has_odom_pose:
                 self._note_odom_pose(message)
+            elif isinstance(sample, OdometryPose):
+                self._tf.note_odometry(sample, message.header.frame_id)
             self._add(sample, message.header.stamp if hasattr(message, "header") else None)
 
         source = SensorInput(self, forms, forms.live_topic(self._settings), read)
@@ -93,7 +102,7 @@ class FusionNode(Node):
     def _now(self) -> float:
         return float(self.get_clock().now().nanoseconds / 1e9)
 
-    def _on_round(self, sample: RangeRound, header: Header | None) -> None:
+    def _on_round(self, sample: RangeRound | DifferenceRound, header: Header | None) -> None:
         self._mounting.note_tag(sample.tag, header.frame_id if header else "")
         self._add(sample, header.stamp if header else None)
 
@@ -117,23 +126,27 @@ class FusionNode(Node):
                 self._display.estimate = estimate
                 if not expired:
                     self._pose.publish(estimate, stamp)
+                    if self._fix:
+                        self._fix.publish(estimate, stamp)
         self._robot.localizer.catch_up()
         if state is not self._announced and self._change_limit.passes(estimate.t):
             self._announced = state
             self._report()
 
     def _on_static_transforms(self, message: TFMessage) -> None:
-        origin = self._mounting.fix_origin
+        references = self._mounting.references
         self._mounting.add_transforms(message.transforms)
         self._tf.link.note_tree()
-        if self._mounting.fix_origin != origin:  # the fixes so far were misplaced
+        if self._mounting.references != references:
             self._robot.reset()
             self._on_restart()
 
     def _on_restart(self) -> None:
         self._expiry.renew()
-        if self._ranges:
-            self._ranges.set_anchors(self._robot.anchors)
+        for source in self._inputs:
+            source.set_anchors(self._robot.anchors)
+        if self._fix:
+            self._fix.note({})
         self._display.restart(self._robot.anchors)
 
     def _check_and_report(self) -> None:
@@ -153,6 +166,8 @@ class FusionNode(Node):
             )
         if self._settings.tf_mode != "none":
             warnings |= self._expiry.warnings()
+        if self._fix:
+            self._fix.note(status.learnt)
         self._status.publish(status, warnings, self._mounting.found)
         self._display.status = replace(status, warnings=status.warnings | warnings)
 

@@ -20,6 +20,7 @@ from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
 from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter, is_range_type
 from uwb_imu_fusion.samples import RangeRound
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.settings.range_fields import split_fields
 from uwb_imu_fusion.sources.forms import Forms
 from uwb_imu_fusion.sources.ranges.forms import RANGE_ARRAY
 
@@ -52,6 +53,9 @@ class Input:
         heard, self._heard = self._heard, False
         problem = "" if heard else self._why_silent()
         return {self._setting: problem} if problem else {}
+
+    def set_anchors(self, anchor_ids: Iterable[str]) -> None:
+        """For those whose messages name anchors in their own way."""
 
     def _subscribe(self, kind: Any) -> None:
         self._type_name = f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
@@ -103,10 +107,15 @@ class SensorInput(Input):
     """
 
     def __init__(
-        self, node: Node, forms: Forms, name: str, callback: Callable[[Any], None]
+        self,
+        node: Node,
+        forms: Forms,
+        name: str,
+        callback: Callable[[Any], None],
+        waits: bool = False,
     ) -> None:
         self._forms = forms
-        kind = _message_class(forms.types[0]) if len(forms.types) == 1 else None
+        kind = _message_class(forms.types[0]) if len(forms.types) == 1 and not waits else None
         super().__init__(node, forms.setting, name, kind, callback)
         if not kind:
             self._follow()
@@ -129,9 +138,10 @@ class SensorInput(Input):
     def _follow(self) -> None:
         types = list(filter(self._reads, self._published_types(self._name)))
         if types and self._type_name not in types:
+            kind = _message_class(types[0])
             if self._type_name:
                 self._node.destroy_subscription(self._subscription)
-            self._subscribe(_message_class(types[0]))
+            self._subscribe(kind)
             self._node.get_logger().info(f"Reading {types[0]} on {self.topic}.")
 
 
@@ -146,7 +156,8 @@ class RangeInput(Input):
         on_round: Callable[[RangeRound, Header | None], None],
     ) -> None:
         self._anchor_ids, self._on_round = list(anchor_ids), on_round
-        self._fields = settings.range_fields
+        self._fields = split_fields(settings.range_fields)[0]
+        self._is_optional = not settings._expects_ranges()
         self._subscriptions: dict[str, tuple[str, Any]] = {}
         self._problems: dict[str, str] = {}
         self._passing: dict[str, str] = {}  # problems since the last check
@@ -185,6 +196,8 @@ class RangeInput(Input):
         return is_range_type(type_name) or bool(self._fields and may_hold_ranges(type_name))
 
     def _why_silent(self) -> str:
+        if self._is_optional:
+            return ""
         if not self._is_pattern:
             return super()._why_silent()
         if self._subscriptions or self._problems:

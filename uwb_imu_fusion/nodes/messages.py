@@ -11,7 +11,14 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
 from uwb_imu_fusion import msg
-from uwb_imu_fusion.samples import ImuSample, Quaternion, Range, RangeRound, WheelOdometry
+from uwb_imu_fusion.samples import (
+    DifferenceRound,
+    ImuSample,
+    Quaternion,
+    Range,
+    RangeRound,
+    WheelOdometry,
+)
 
 
 def set_stamp(stamp: Time, t: float) -> None:
@@ -50,6 +57,22 @@ def imu_message(sample: ImuSample, frame_id: str) -> Imu:
 
 def ranges_message(sample: RangeRound, frame_id: str) -> msg.RangeArray:
     message = msg.RangeArray(tag_id=sample.tag, ranges=[_range(item) for item in sample.ranges])
+    set_stamp(message.header.stamp, sample.t)
+    message.header.frame_id = frame_id
+    return message
+
+
+def differences_message(sample: DifferenceRound, frame_id: str) -> msg.TimeDifferenceArray:
+    message = msg.TimeDifferenceArray(tag_id=sample.tag)
+    message.differences = [
+        msg.TimeDifference(
+            anchor_id=item.anchor,
+            reference_id=item.reference,
+            difference=float(item.difference),
+            difference_stddev=float(item.stddev or 0.0),
+        )
+        for item in sample.differences
+    ]
     set_stamp(message.header.stamp, sample.t)
     message.header.frame_id = frame_id
     return message

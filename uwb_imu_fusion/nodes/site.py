@@ -9,6 +9,7 @@ from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.recordings.site.site_files import read_anchors, read_tags
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.settings.range_fields import split_fields
 
 
 def read_site(settings: FusionNodeSettings) -> tuple[dict[str, Anchor], dict[str, Vector]]:
@@ -18,6 +19,8 @@ def read_site(settings: FusionNodeSettings) -> tuple[dict[str, Anchor], dict[str
         can_unset = hasattr(settings, forms.setting)
         cure = f"unset {forms.setting}" if can_unset else f"unregister the {forms.noun}"
         require_coupled_estimator(settings.estimator, forms.noun, cure)
+    if split_fields(settings.range_fields)[1] and not settings.tdoa_topic:
+        raise InputError("range_fields names time differences: set tdoa_topic to their topic.")
     needs_anchors = any(forms.needs_anchors for forms in live)
     has_fixes = any(forms in live for forms in sensors.fixing().values())
     if not settings.anchors_file and (needs_anchors or not has_fixes):

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from rclpy.node import Node
 
 from uwb_imu_fusion import msg
+from uwb_imu_fusion.frames.on_earth import learnt_text
 from uwb_imu_fusion.nodes.reporting import ERROR, OK, WARN, Diagnostics, ThrottledLog, key_values
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.status import AnchorStatus, State, Status
@@ -43,7 +44,7 @@ class StatusOutput:
             "HDOP": status.hdop,
             **{f"frame of {sensor}": frame for sensor, frame in frames.items()},
             **{f"anchor {anchor.anchor}": _describe(anchor) for anchor in status.anchors},
-            **status.learnt,
+            **{name: learnt_text(name, value) for name, value in status.learnt.items()},
             **status.counters,
         }
         self._diagnostics.publish(self._diagnostics.entry("localization", level, summary, values))

@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from tf2_msgs.msg import TFMessage
 
-from uwb_imu_fusion import messages
+from uwb_imu_fusion import messages, rotations
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.frames.map_link import MapLink
 from uwb_imu_fusion.frames.tree import StaticTree, frame_name
@@ -23,6 +23,7 @@ from uwb_imu_fusion.nodes.odometry_output import QUEUE_DEPTH
 from uwb_imu_fusion.nodes.reporting import ThrottledLog
 from uwb_imu_fusion.nodes.serialized import POSE, Template
 from uwb_imu_fusion.pose import Pose, checked_pose
+from uwb_imu_fusion.samples import OdometryPose
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 
@@ -32,6 +33,8 @@ class TfOutput:
     def __init__(self, node: Node, settings: FusionNodeSettings, tree: StaticTree) -> None:
         self.link = MapLink(settings, tree)
         self._map, self._odom = settings.map_frame, settings.prefixed_odom_frame
+        mounted = rotations.from_rpy(*settings.odometry_rpy)
+        self._sensor_to_base = Pose(settings.odometry_position, mounted).inverse()
         self._log = ThrottledLog(node, period=math.inf)
         self._sent: deque[bytes] = deque(maxlen=QUEUE_DEPTH)
         self._publisher = None
@@ -44,16 +47,23 @@ class TfOutput:
     def publish(self, estimate: Estimate, stamp: Time, expired: bool) -> None:
         if self._publisher is None:
             return
-        update = self.link.update(estimate.t, Pose(estimate.position, estimate.orientation))
-        if update and not expired:
-            ahead, pose = update
-            stamp = stamp_at(estimate.t + ahead) if ahead else stamp
-            self._send(self._map, self.link.child, stamp, pose)
+        updates = self.link.updates(estimate.t, Pose(estimate.position, estimate.orientation))
+        for ahead, pose in () if expired else updates:
+            dated = stamp_at(estimate.t + ahead) if ahead else stamp
+            self._send(self._map, self.link.child, dated, pose)
 
     def note_wheels(self, stamp: Time, odom_to_base: Pose) -> None:
-        if self._publisher and (
-            pose := self.link.note_wheels(messages.seconds(stamp), odom_to_base)
-        ):
+        if self._publisher:
+            self._relay(stamp, self.link.note_wheels(messages.seconds(stamp), odom_to_base))
+
+    def note_odometry(self, sample: OdometryPose, frame: str) -> None:
+        if self._publisher and (pose := checked_pose(sample.position, sample.orientation)):
+            pose = pose @ self._sensor_to_base
+            if relayed := self.link.note_odometry(sample.t, pose, frame_name(frame)):
+                self._relay(stamp_at(sample.t), relayed)
+
+    def _relay(self, stamp: Time, pose: Pose | None) -> None:
+        if pose:
             root = self.link.root
             self._log.info(root, f"Publishing {self._odom} to {root}, since no other node does.")
             self._send(self._odom, root, stamp, pose)

@@ -40,32 +40,39 @@ class Area:
 
 @dataclass(frozen=True)
 class Coverage:
-    """One layout over one area. With `planar`, the tag's height is known."""
+    """One layout over one area. With `planar`, the tag's height is known.
+
+    With `tdoa` only time differences are measured, and DOP is over the error of one arrival.
+    """
 
     anchors: Array
     area: Area
     planar: bool = False
     reach: float = math.inf
+    tdoa: bool = False
 
     def dop(self, points: Array) -> tuple[Array, Array]:
         """HDOP and VDOP, infinite where there is no fix. A known height has a VDOP of 0."""
-        information, heard = self._information(points)
+        information, heard, _ = self._information(points)
         Q = np.linalg.inv(information + 1e-12 * np.eye(information.shape[-1]))
         variances = np.abs(np.diagonal(Q, axis1=-2, axis2=-1))
         hdop, vdop = (np.sqrt(part.sum(axis=-1)) for part in np.split(variances, [2], axis=-1))
         return (
-            np.where((heard < 3) | (hdop > NO_FIX), np.inf, hdop),
-            np.where((heard < 3) | (vdop > NO_FIX), np.inf, vdop),
+            np.where((heard < self._fewest) | (hdop > NO_FIX), np.inf, hdop),
+            np.where((heard < self._fewest) | (vdop > NO_FIX), np.inf, vdop),
         )
 
     def best_addition(self, lowest: float, highest: float) -> Array:
         """The place, on the area's edge or at the highest level, that lowers the mean DOP most."""
         points = self.area.grid(900).reshape(-1, 3)
-        information, _ = self._information(points)
+        information, heard, mean = self._information(points)
         Q = np.linalg.inv(information + np.eye(information.shape[-1]) / _WORST_USEFUL_DOP**2)
 
         def mean_dop(place: Array) -> float:
             line = self._lines(place, points)
+            if self.tdoa:  # Welford's update of the scatter about the mean
+                weight = np.sqrt(heard / (heard + 1.0)) * line.any(axis=1)
+                line = (line - mean) * weight[:, None]
             gain = np.einsum("nij,nj->ni", Q, line)  # Sherman-Morrison
             removed = np.sum(gain**2, axis=1) / (1.0 + np.sum(gain * line, axis=1))
             return float(np.sqrt(np.trace(Q, axis1=1, axis2=2) - removed).mean())
@@ -83,6 +90,8 @@ class Coverage:
 
     def warnings(self) -> list[str]:
         """What DOP cannot show: a second position that fits the ranges equally well."""
+        if self.tdoa and len(self.anchors) < self._fewest:
+            return [f"Time differences need {self._fewest} anchors for a position: add more."]
         if len(self.anchors) < 3:
             return ["Fewer than three anchors give no position from ranges: add more."]
         level = self.anchors[:, :2] - self.anchors[:, :2].mean(axis=0)
@@ -97,6 +106,10 @@ class Coverage:
                 "at a very different height, or set tag_side, or planar for a ground robot."
             ]
         return []
+
+    @property
+    def _fewest(self) -> int:
+        return 4 if self.tdoa and not self.planar else 3
 
     def _has_mirror_image(self) -> bool:
         return (
@@ -124,13 +137,21 @@ class Coverage:
         gradient = directions(anchor[None], points)[..., 0, : 2 if self.planar else 3]
         return np.asarray(gradient * heard)
 
-    def _information(self, points: Array) -> tuple[Array, Array]:
-        """Summed anchor by anchor, so that a large site needs no more memory than a small one."""
+    def _information(self, points: Array) -> tuple[Array, Array, Array]:
+        """With the number of anchors that are heard, and their mean gradient.
+
+        It is summed anchor by anchor, so that a large site needs no more memory than a small one.
+        """
         size = 2 if self.planar else 3
         information = np.zeros((*points.shape[:-1], size, size))
         heard = np.zeros(points.shape[:-1], dtype=int)
+        total = np.zeros(information.shape[:-1])
         for anchor in self.anchors:
             line = self._lines(anchor, points)
+            total += line
             information += line[..., :, None] * line[..., None, :]
             heard += np.linalg.norm(points - anchor, axis=-1) <= self.reach
-        return information, heard
+        mean = total / np.maximum(heard, 1)[..., None]
+        if self.tdoa:  # the unknown time of sending takes what all gradients share
+            information -= total[..., :, None] * mean[..., None, :]
+        return information, heard, mean

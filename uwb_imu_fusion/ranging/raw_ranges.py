@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from uwb_imu_fusion.ranging.two_way import SPEED_OF_LIGHT_IN_AIR, TICK
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import RangeRound
 
@@ -9,6 +10,8 @@ SHORTEST_RANGE = -1.0  # m; close up, a radio with an uncalibrated antenna delay
 LONGEST_RANGE = 2000.0  # m; no radio reaches further, so more is a marker or a corrupt field
 NO_ANSWER = (0, -1)  # what firmware writes for a failed range, in whatever unit
 METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
+SECONDS_PER_UNIT = {"s": 1.0, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "ticks": TICK}
+DIFFERENCE_UNITS = (*METRES_PER_UNIT, *SECONDS_PER_UNIT)
 
 _WEAKEST_POWER = -150.0  # dBm; far below any receiver's noise
 _MOST_TAGS = 256
@@ -27,6 +30,13 @@ def are_ranges(values: Array) -> Array:
 def in_metres(value: float, unit: str) -> float:
     """Divided, so that 2350 mm is the same number as 2.35 m."""
     return value / (1.0 / METRES_PER_UNIT[unit])
+
+
+def difference_in_metres(value: float, unit: str) -> float:
+    """A time difference may be a length, or the time that light takes over it."""
+    if unit in SECONDS_PER_UNIT:
+        return value * SECONDS_PER_UNIT[unit] * SPEED_OF_LIGHT_IN_AIR
+    return in_metres(value, unit)
 
 
 def power_or_none(power: float) -> float | None:

@@ -48,6 +48,7 @@ class Topics:
     ranges: tuple[str, ...] = ()  # may hold wildcards
     range_fields: str = ""  # as the setting of that name
     truth: str = ""  # for a transform, /tf:CHILD_FRAME
+    difference_fields: str = ""  # the setting range_fields, where it names time differences
 
     def of(self, forms: Forms) -> str:
         return str(self.settings.get(forms.setting, ""))
@@ -61,10 +62,14 @@ class TopicFinder:
         self._types = dict(sorted(types.items()))
 
     def sensor(self, forms: Forms, named: str) -> str | None:
+        candidates = self._of_type(forms.types.__contains__) if named else self.likely(forms)
+        return self.among(forms, candidates, named)
+
+    def among(self, forms: Forms, candidates: list[str], named: str = "") -> str | None:
+        """The named one or the only one, whatever their types."""
         if named:
-            candidates = self._of_type(forms.types.__contains__)
             return self._named(named, candidates, forms.label or forms.name, forms.flag)
-        return self._only(self.likely(forms), forms.name, forms.flag)
+        return self._only(candidates, forms.name, forms.flag)
 
     def likely(self, forms: Forms) -> list[str]:
         """The topics that may be taken unasked."""

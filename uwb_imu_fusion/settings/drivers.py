@@ -50,9 +50,13 @@ class UwbDriverSettings(DriverSettings):
     tag_id: str = setting(
         "", "The only tag to publish, or empty for all. It also names a tag that sends no id."
     )
-    anchor_id: str = setting("0", "pdoa, and text without an id: the name of the one anchor.")
+    anchor_id: str = setting(
+        "0", "pdoa, and text without an id: the name of the one anchor, or of the reference."
+    )
     template: str = setting(
-        "", "text: a line with {anchor} and {range}, or {range:mm}, in place of the values."
+        "",
+        "text: a line with {anchor} and {range}, or {range:mm}, in place of the values. Time "
+        "differences have {anchor}, {reference} and {difference}, or {difference:ns}.",
     )
     start_command: str = setting(
         "INITF", "dwm3001: typed while no report comes, such as INITF -MULTI -ADDR=0 -PADDR=[1,2]."
@@ -84,6 +88,10 @@ class UwbDriverSettings(DriverSettings):
                 f"Setting 'start_command' is {self.start_command[:80]!r}: give INITF or RESPF, "
                 "and its options."
             )
+
+    def gives_differences(self) -> bool:
+        is_read = bool(self.template) and self.protocol in (AUTO, "text")
+        return is_read and LineTemplate(self.template).has_differences
 
     def wants_tag(self, tag: str) -> bool:
         return not (self.tag_id and tag) or canonical_id(tag) == canonical_id(self.tag_id)

@@ -179,6 +179,9 @@ class Settings(SourceSettings):
     def _expects_imu(self) -> bool:
         return True
 
+    def _expects_ranges(self) -> bool:
+        return True
+
 
 def learns_radio(settings: Settings) -> bool:
     return settings.learn_radio and not settings.arckf_as_published

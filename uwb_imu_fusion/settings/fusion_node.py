@@ -28,7 +28,8 @@ class FusionNodeSettings(Settings):
     range_fields: str = setting(
         "",
         "For any other message on ranges_topic: where it has what, as in "
-        "anchor=nodes.id range=nodes.distance unit=mm.",
+        "anchor=nodes.id range=nodes.distance unit=mm. With reference= and difference= in place "
+        "of range=, it describes the message on tdoa_topic.",
     )
     wheel_topic: str = setting("", "A nav_msgs/Odometry topic from the wheels. Empty for none.")
     position_topic: str = setting(
@@ -44,9 +45,7 @@ class FusionNodeSettings(Settings):
     odometry_topic: str = setting(
         "", "Lidar or visual odometry, as nav_msgs/Odometry or a stamped pose. Empty for none."
     )
-    tdoa_topic: str = setting(
-        "", "A topic of our time differences, such as uwb/tdoa. Empty for none."
-    )
+    tdoa_topic: str = setting("", "A topic of time differences, such as uwb/tdoa. Empty for none.")
     gnss_topic: str = setting("", "A sensor_msgs/NavSatFix topic. Empty for none.")
 
     map_frame: str = setting("map", "The frame of the anchors.")
@@ -62,10 +61,16 @@ class FusionNodeSettings(Settings):
         choices=("auto", "map_to_odom", "map_to_base", "none"),
     )
     transform_tolerance: float = setting(
-        0.0, "How far ahead map to odom is dated, so that Nav2 need not wait for it.", "s", (0, 10)
+        0.0,
+        "How far ahead map to odom is dated, so that Nav2 need not wait for it. It never is on "
+        "top of odometry_topic, whose jumps would then show.",
+        "s",
+        (0, 10),
     )
     publish_odom_tf: bool = setting(
-        False, "Publish odom to base from the pose on wheel_topic, if no other node does."
+        False,
+        "Publish odom to base from the pose on wheel_topic, or else on odometry_topic, if no "
+        "other node does.",
     )
     max_dead_reckoning: float = setting(
         10.0, "The transform is withheld once dead reckoning has lasted this long.", "s", (0, 1e6)
@@ -110,6 +115,10 @@ class FusionNodeSettings(Settings):
 
     def _expects_imu(self) -> bool:
         return bool(self.imu_topic)
+
+    def _expects_ranges(self) -> bool:
+        """Beside time differences, only if the user has named their topic."""
+        return not self.tdoa_topic or self.ranges_topic not in ("", FusionNodeSettings.ranges_topic)
 
     @property
     def prefixed_odom_frame(self) -> str:

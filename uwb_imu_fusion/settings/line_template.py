@@ -10,7 +10,7 @@ import re
 from typing import NoReturn
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.ranging.raw_ranges import METRES_PER_UNIT
+from uwb_imu_fusion.ranging.raw_ranges import DIFFERENCE_UNITS, METRES_PER_UNIT
 
 _LONGEST = 400
 _FIELD = re.compile(r"\{(\w+)(?::(\w*))?\}")
@@ -18,10 +18,14 @@ _NUMBER = rb"([-+]?(?:(?:\d{1,10}(?:\.\d{1,17})?|\.\d{1,17})(?:[eE][-+]?\d\d?)?|
 _ID = rb"(\w{1,32}?)"
 _UNIT_AFTER = re.compile(r"\s*(mm|cm|dm|ft|m)(?:et(?:er|re)s?)?\b")
 _UNIT_BEFORE = re.compile(r"[_(\[](mm|cm|dm|ft|m)\W*$")
+_TIME_UNIT = re.compile(r"\s*(us|ns|ps|ticks)\b")
+_TIME_UNIT_BEFORE = re.compile(r"[_(\[](us|ns|ps|ticks)\W*$")
 _PATTERNS = {
     "anchor": _ID,
     "tag": _ID,
     "range": _NUMBER,
+    "reference": _ID,
+    "difference": _NUMBER,
     "rx_power": _NUMBER,
     "first_path_power": _NUMBER,
     "_": rb"([-+\w.]{1,32}?)",
@@ -34,8 +38,16 @@ def printed_unit(before: str, after: str) -> str:
     return found[1] if found else ""
 
 
+def _printed_time_or_length(before: str, after: str) -> str:
+    found = _TIME_UNIT.match(after) or _TIME_UNIT_BEFORE.search(before)
+    return found[1] if found else printed_unit(before, after)
+
+
 class LineTemplate:
-    """`units` has the unit of each {range}, and `forgotten_unit` one that only its text names."""
+    """`units` has the unit of each `measured` field, which is {range} or {difference}.
+
+    `forgotten_unit` is one that only the text around such a field names.
+    """
 
     def __init__(self, text: str) -> None:
         self._text = text
@@ -43,12 +55,14 @@ class LineTemplate:
             self._refuse(f"give one line of at most {_LONGEST} characters")
         head, *parts = _FIELD.split(text.strip())
         self._names, units, literals = parts[0::3], parts[1::3], parts[2::3]
+        self.has_differences = "difference" in self._names
+        self.measured = "difference" if self.has_differences else "range"
         self._check(units, literals)
-        self.units = [u or "m" for n, u in zip(self._names, units, strict=True) if n == "range"]
-        printed = map(printed_unit, [head, *literals], literals)
-        bare = [
-            p for n, u, p in zip(self._names, units, printed, strict=True) if n == "range" and not u
-        ]
+        unit_in = _printed_time_or_length if self.has_differences else printed_unit
+        fields = zip(self._names, units, map(unit_in, [head, *literals], literals), strict=True)
+        own = [(unit, printed) for name, unit, printed in fields if name == self.measured]
+        self.units = [unit or "m" for unit, _ in own]
+        bare = [printed for unit, printed in own if not unit]
         self.forgotten_unit = next((unit for unit in bare if unit not in ("", "m")), "")
         self.ends_in_text = bool(literals[-1])
         self._head = head.strip().encode()
@@ -78,21 +92,28 @@ class LineTemplate:
         return values
 
     def _check(self, units: list[str | None], literals: list[str]) -> None:
+        count, measured = self._names.count, self.measured
+        known = DIFFERENCE_UNITS if self.has_differences else tuple(METRES_PER_UNIT)
+        if count("range") and (count("difference") or count("reference")):
+            self._refuse("give either {range}, or {difference} with its {reference}")
         for name, unit in zip(self._names, units, strict=True):
             if name not in _PATTERNS:
                 self._refuse(f"replace {{{name}}} with one of {', '.join(_PATTERNS)}")
-            if unit is not None and (name != "range" or unit not in METRES_PER_UNIT):
-                self._refuse(f"only range takes a unit, one of {', '.join(METRES_PER_UNIT)}")
-        count = self._names.count
-        if not count("range"):
+            if unit is not None and (name != measured or unit not in known):
+                self._refuse(f"only {measured} takes a unit, one of {', '.join(known)}")
+        if not count(measured):
             self._refuse("write {range} where the range is, or {range:mm} for millimetres")
         if not all(literals[:-1]):
             self._refuse("put the text that separates two fields between them")
         if count("tag") > 1:
             self._refuse("give {tag} once")
         for name in ("anchor", "rx_power", "first_path_power"):
-            if count(name) not in (0, count("range")):
-                self._refuse(f"give {{{name}}} once for each {{range}}")
+            if count(name) not in (0, count(measured)):
+                self._refuse(f"give {{{name}}} once for each {{{measured}}}")
+        if count("reference") not in (0, 1, count(measured)):
+            self._refuse("give {reference} once, or once for each {difference}")
+        if count("difference") == 1 and not count("anchor"):
+            self._refuse("write {anchor} where the id of the difference's anchor is")
 
     def _refuse(self, cure: str) -> NoReturn:
         raise InputError(f"Setting 'template' is {self._text[:80]!r}: {cure}.")

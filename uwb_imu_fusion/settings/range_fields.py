@@ -6,11 +6,12 @@ import re
 from dataclasses import dataclass
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.ranging.raw_ranges import METRES_PER_UNIT
+from uwb_imu_fusion.ranging.raw_ranges import DIFFERENCE_UNITS, METRES_PER_UNIT
 
 FieldPath = tuple[str | int, ...]  # names of fields, and places in arrays
 
 KEYS = ("anchor", "range", "tag", "valid", "rx_power", "first_path_power")
+DIFFERENCE_KEYS = ("anchor", "reference", "master", "difference", "tag", "valid")
 _LONGEST = 500
 _STEP = re.compile(r"([A-Za-z]\w*)(?:\[(\d{0,4})\])?", re.ASCII)
 
@@ -22,6 +23,13 @@ class RangeFields:
     ranges: tuple[FieldPath, ...]
     others: dict[str, FieldPath]
     unit: str
+    are_differences: bool = False  # `ranges` then leads to time differences
+    master: str = ""  # the id of their reference, where the message has no field for it
+
+
+def split_fields(text: str) -> tuple[str, str]:
+    """The fields of the ranges and those of the time differences. One of them is empty."""
+    return ("", text) if text and parse_range_fields(text).are_differences else (text, "")
 
 
 def parse_range_fields(text: str) -> RangeFields:
@@ -32,25 +40,36 @@ def parse_range_fields(text: str) -> RangeFields:
 
     if len(text) > _LONGEST:
         raise refusal(f"give at most {_LONGEST} characters")
-    ranges, others, unit = [], {}, "m"
-    for pair in re.findall(r"[^\s,;]+", "=".join(map(str.strip, text.split("=")))):
-        key, _, value = pair.partition("=")
+    ranges, others, unit, master = [], {}, "m", ""
+    words = re.findall(r"[^\s,;]+", "=".join(map(str.strip, text.split("="))))
+    pairs = [word.partition("=")[::2] for word in words]
+    are_differences = any(key not in KEYS and key in DIFFERENCE_KEYS for key, _ in pairs)
+    keys, measured, units = (
+        (DIFFERENCE_KEYS, "difference", DIFFERENCE_UNITS)
+        if are_differences
+        else (KEYS, "range", tuple(METRES_PER_UNIT))
+    )
+    for key, value in pairs:
         if key == "unit":
-            if (unit := value.lower()) not in METRES_PER_UNIT:
-                raise refusal(f"give a unit from {', '.join(METRES_PER_UNIT)}")
-        elif key not in KEYS:
-            raise refusal(f"write KEY=FIELD, with keys from {', '.join(KEYS)} and unit")
+            if (unit := value.lower()) not in units:
+                raise refusal(f"give a unit from {', '.join(units)}")
+        elif key not in keys:
+            raise refusal(f"write KEY=FIELD, with keys from {', '.join(keys)} and unit")
+        elif key == "master":
+            master = value
         elif not (path := _path(value)):
             raise refusal(f"give {key} a field, such as id, nodes.id or data[0]")
-        elif key == "range":
+        elif key == measured:
             ranges.append(path)
         elif key in others:
             raise refusal(f"give {key} once")
         else:
             others[key] = path
     if not ranges:
-        raise refusal("add range=FIELD")
-    return RangeFields(tuple(ranges), others, unit)
+        raise refusal(f"add {measured}=FIELD")
+    if are_differences and bool(master) == ("reference" in others):
+        raise refusal("give either reference=FIELD, or master=ID if the message names no reference")
+    return RangeFields(tuple(ranges), others, unit, are_differences, master)
 
 
 def _path(text: str) -> FieldPath:

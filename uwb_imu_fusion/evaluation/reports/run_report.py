@@ -15,6 +15,7 @@ from uwb_imu_fusion.evaluation.reports.charts import MAX_PANELS
 from uwb_imu_fusion.evaluation.reports.journal import Journal
 from uwb_imu_fusion.evaluation.reports.page import document, plot_style, section
 from uwb_imu_fusion.evaluation.reports.tables import as_html
+from uwb_imu_fusion.frames.on_earth import KnownPlace, learnt_text
 from uwb_imu_fusion.recordings.output import output_file
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.status import State
@@ -139,9 +140,20 @@ def _learnt_section(journal: Journal) -> str:
     if not (learnt := journal.learnt):
         return ""
     table = [["Quantity", "At first", "At the end"]]
-    table += [[name, f"{rows[0, 1]:.4g}", f"{rows[-1, 1]:.4g}"] for name, rows in learnt.items()]
+    table += [
+        [name, *(learnt_text(name, v) for v in rows[[0, -1], 1])] for name, rows in learnt.items()
+    ]
     figure = run_charts.learning(dict(list(learnt.items())[:MAX_PANELS]))
-    return section("What the filter has learnt", figure, "In SI units.") + as_html(table)
+    note = (
+        "In SI units, with latitude and longitude in degrees."
+        if "map_yaw" in learnt
+        else "In SI units."
+    )
+    page = section("What the filter has learnt", figure, note) + as_html(table)
+    if place := KnownPlace.learnt(journal.last.learnt):
+        lines = "\n".join(place.parameter_lines())
+        page += f"<h2>The map's place on Earth, for the parameter file</h2><pre>{lines}</pre>"
+    return page
 
 
 def _counter_section(journal: Journal) -> str:

@@ -13,12 +13,14 @@ from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.messages import FrameListener
 from uwb_imu_fusion.recordings import sensors
+from uwb_imu_fusion.recordings.bags.difference_topics import choose_difference_topic
 from uwb_imu_fusion.recordings.bags.embedded_site import embedded_anchors, embedded_tags
 from uwb_imu_fusion.recordings.bags.ordering import in_stamp_order
 from uwb_imu_fusion.recordings.bags.poses import read_poses
 from uwb_imu_fusion.recordings.bags.range_topics import choose_range_topics, layout_error
 from uwb_imu_fusion.recordings.bags.reader import Reader
 from uwb_imu_fusion.recordings.conversion.anchor_names import AnchorNames
+from uwb_imu_fusion.recordings.conversion.mapped_differences import DifferenceConverter
 from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
 from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter
 from uwb_imu_fusion.recordings.conversion.vendor_ranges import SINGLE_RANGE
@@ -38,8 +40,11 @@ from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.range_fields import parse_range_fields
 from uwb_imu_fusion.sources.forms import Context, Forms
 from uwb_imu_fusion.sources.imu.forms import FORMS as IMU
+from uwb_imu_fusion.sources.tdoa.forms import FORMS as DIFFERENCES
 
 _BY_SLOT = ("/LinktrackTagframe0", "/LinktrackAnchorframe0")
+
+_Converter = RangeConverter | DifferenceConverter
 
 _log = logging.getLogger(__name__)
 
@@ -139,7 +144,7 @@ class Bag:
         readers = [
             (topic, forms.from_message, replace(shared, is_converted=topic.endswith(forms.topic)))
             for forms, topic in chosen.items()
-            if forms.from_message
+            if forms.from_message and topic not in converters
         ]
         for done, (topic, received, message) in enumerate(self._reader.messages(topics)):
             self.progress = done / total
@@ -173,6 +178,9 @@ class Bag:
         return self._chosen[forms]
 
     def _choose(self, forms: Forms, named: str) -> str | None:
+        if forms is DIFFERENCES:
+            fields = self._topics.difference_fields
+            return choose_difference_topic(self._reader, self._finder, named, fields)
         if not forms.guesses:
             return self._finder.sensor(forms, named)
         what = f"{forms.name} {forms.label or 'data'}"
@@ -192,11 +200,17 @@ class Bag:
 
     @cached_property
     def _range_topics(self) -> list[str]:
-        return choose_range_topics(self._reader, self._finder, self._topics)
+        taken = self._topic(DIFFERENCES)
+        return choose_range_topics(self._reader, self._finder, self._topics, taken)
 
-    def _new_converters(self) -> dict[str, RangeConverter]:
+    def _new_converters(self) -> dict[str, _Converter]:
         types, anchors, fields = self._reader.types, self._beside.anchors, self._topics.range_fields
-        return {t: RangeConverter(types[t], t, anchors, fields) for t in self._own_range_topics}
+        found: dict[str, _Converter] = {
+            t: RangeConverter(types[t], t, anchors, fields) for t in self._own_range_topics
+        }
+        if (topic := self._topic(DIFFERENCES)) and types[topic] not in DIFFERENCES.types:
+            found[topic] = DifferenceConverter(topic, anchors, self._topics.difference_fields)
+        return found
 
     @cached_property
     def _own_range_topics(self) -> list[str]:
@@ -227,7 +241,7 @@ class Bag:
 
 
 def _rounds(
-    convert: RangeConverter, received: float, message: Any, frames: FrameListener | None
+    convert: _Converter, received: float, message: Any, frames: FrameListener | None
 ) -> Iterable[Sample]:
     rounds = convert(message, received)
     if frames and hasattr(message, "header"):

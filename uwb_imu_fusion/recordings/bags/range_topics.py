@@ -24,7 +24,9 @@ _MESSAGES = 20  # a driver's first few may be empty
 _log = logging.getLogger(__name__)
 
 
-def choose_range_topics(reader: Reader, finder: TopicFinder, topics: Topics) -> list[str]:
+def choose_range_topics(
+    reader: Reader, finder: TopicFinder, topics: Topics, taken: str | None = None
+) -> list[str]:
     """Those that the user named, else the one that the named fields fit, else a known type's."""
     fields = topics.range_fields
     if topics.ranges:
@@ -39,20 +41,21 @@ def choose_range_topics(reader: Reader, finder: TopicFinder, topics: Topics) -> 
             f"The range fields {fields!r} find no ranges in {reader.path}: name the topic with "
             "--range-topic to see why, or leave the fields out to have some proposed."
         )
-    chosen = finder.ranges(())
+    chosen = finder.without([taken]).ranges(())
     # Without "uwb" in their names, topics of sensor_msgs/Range may be a robot's sonars.
     is_sure = any(reader.types[topic] != SINGLE_RANGE or "uwb" in topic.lower() for topic in chosen)
-    for sentence in _left_out(reader, chosen):
+    for sentence in _left_out(reader, [*chosen, taken or ""]):
         _log.log(logging.INFO if is_sure else logging.WARNING, "%s", sentence)
     return chosen
 
 
 def layout_error(reader: Reader, topic: str, error: FieldError, topics: Topics) -> InputError:
     """For messages that lack what their type's name or the user's fields promise."""
-    kind, cure = reader.types[topic], _cure(reader, topic)
+    kind = reader.types[topic]
+    cure = "correct --range-fields" if topics.difference_fields else _cure(reader, topic)
     expected = (
         "do not fit the range fields"
-        if topics.range_fields
+        if topics.range_fields or topics.difference_fields
         else f"are not the {kind} that this release knows"
     )
     return InputError(

@@ -35,18 +35,18 @@ def write_bag(
 ) -> None:
     """Write a bag with anchors.csv and tags.csv in its folder.
 
-    The IMU's pose goes on /tf_static, and so do the tags of a single file, which has no folder.
+    The IMU and the GNSS antenna go on /tf_static, as do the tags of a file that has no folder.
     """
-    entries = _entries(samples, tags)
+    links, written = {IMU: imu_pose} if imu_pose else {}, 0
+    entries = _entries(samples, tags, links)
     with writer.open_bag(path, storage) as (bag, folder):
-        links = {IMU: imu_pose} if imu_pose else {}
         if tags and not folder:
             links |= {_frame(tag, tags): (arm, IDENTITY) for tag, arm in tags.items()}
         for t, topic, message in heapq.merge(entries, _truth(truth), key=itemgetter(0)):
-            if links:
+            if len(links) > written:
                 static = [writer.transform(header(t, BASE), c, *at) for c, at in links.items()]
                 bag.write("tf_static", t, make("tf2_msgs/TFMessage", static), latched=True)
-                links = {}
+                written = len(links)
             bag.write(topic, t, message)
         if folder:
             write_site(folder, anchors, tags)
@@ -58,11 +58,18 @@ def _frame(tag: str, tags: Mapping[str, Vector] | None) -> str:
     return "uwb_" + re.sub(r"\W", "_", canonical_id(tag))
 
 
-def _entries(samples: Iterable[Sample], tags: Mapping[str, Vector] | None) -> Iterator[_Entry]:
+def _entries(
+    samples: Iterable[Sample],
+    tags: Mapping[str, Vector] | None,
+    links: dict[str, tuple[Vector, Quaternion]],
+) -> Iterator[_Entry]:
+    """An antenna that a sample places is added to `links`."""
     forms_of = sensors.by_sample()
     for sample in samples:
         forms = forms_of[type(sample)]
         frame = _frame(getattr(sample, "tag", ""), tags) if forms.frame == ANTENNA else forms.frame
+        if antenna := getattr(sample, "antenna", None):
+            links[frame] = (antenna, IDENTITY)
         fields = {"header": header(sample.t, frame), **forms.to_message(sample)}
         yield sample.t, forms.topic, writer.filled(forms.types[0], fields)
 

@@ -13,7 +13,7 @@ from uwb_imu_fusion.recordings.conversion.vendor_ranges import Source, TaggedRan
 from uwb_imu_fusion.samples import Range
 from uwb_imu_fusion.settings.range_fields import RangeFields
 
-_IDS = ("anchor", "tag")
+_IDS = ("anchor", "reference", "tag")
 
 
 class UnpairedError(Exception):
@@ -21,25 +21,38 @@ class UnpairedError(Exception):
 
 
 def mapped_ranges(fields: RangeFields, message: Any, source: Source) -> TaggedRanges:
-    """Without an anchor's field, its id is the range's place in an array, or else the topic's."""
+    for entry, slot in entries(fields, message):
+        if (distance := number(entry["range"])) in NO_ANSWER:
+            continue
+        tag, anchor = anchor_of(entry, slot, message, source)
+        measured = Range(anchor, in_metres(distance, fields.unit))
+        measured.rx_power = power_or_none(number(entry.get("rx_power") or 0.0))
+        measured.first_path_power = power_or_none(number(entry.get("first_path_power") or 0.0))
+        yield tag, measured
+
+
+def entries(fields: RangeFields, message: Any) -> Iterator[tuple[dict[str, Any], int | None]]:
+    """Each valid measurement's values by key, and its place in an array."""
     values = {key: value_at(message, path) for key, path in fields.others.items()}
     distances = [value_at(message, path) for path in fields.ranges]
     for entry, slot in _entries(values, distances if len(distances) > 1 else distances[0], None):
-        distance = entry["range"]
-        if distance is None or _number(distance) in NO_ANSWER or not entry.get("valid", True):
-            continue
-        if any(entry.get(key, "") is None for key in _IDS):
-            raise UnpairedError
-        if "anchor" in entry:
-            tag, anchor = "", _name(entry["anchor"], source.names)
-        elif slot is not None:
-            tag, anchor = "", str(slot + source.names.first_slot)
-        else:
-            tag, anchor = source.ids(message)
-        measured = Range(anchor, in_metres(float(distance), fields.unit))
-        measured.rx_power = power_or_none(_number(entry.get("rx_power") or 0.0))
-        measured.first_path_power = power_or_none(_number(entry.get("first_path_power") or 0.0))
-        yield (_name(entry["tag"]) if "tag" in entry else tag), measured
+        if entry["range"] is not None and entry.get("valid", True):
+            yield entry, slot
+
+
+def anchor_of(
+    entry: dict[str, Any], slot: int | None, message: Any, source: Source
+) -> tuple[str, str]:
+    """The tag and the anchor, whose id without a field is its place, or else the topic's."""
+    if any(entry.get(key, "") is None for key in _IDS):
+        raise UnpairedError
+    if "anchor" in entry:
+        tag, anchor = "", id_text(entry["anchor"], source.names)
+    elif slot is not None:
+        tag, anchor = "", str(slot + source.names.first_slot)
+    else:
+        tag, anchor = source.ids(message)
+    return (id_text(entry["tag"]) if "tag" in entry else tag), anchor
 
 
 def _entries(
@@ -61,18 +74,18 @@ def _at(value: Any, place: int) -> Any:
     return value[place] if place < len(value) else None
 
 
-def _number(value: Any) -> float:
+def number(value: Any) -> float:
     if not isinstance(value, Real):
         raise FieldError(f"has {str(value)[:20]!r} in place of a number")
     return float(value)
 
 
-def _name(value: Any, names: AnchorNames | None = None) -> str:
+def id_text(value: Any, names: AnchorNames | None = None) -> str:
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, bytes):  # rclpy's form of a field of type byte
         value = int.from_bytes(value, "little")
-    if not _number(value).is_integer():
+    if not number(value).is_integer():
         return str(value)
     if names is None:
         return str(unsigned_id(value))

@@ -208,7 +208,7 @@ class Gnss(Source):
         place = model.refined(placement, report.errors)
         learnt = {f"map_{name}": value for name, value in place._asdict().items()}
         learnt["map_position_stddev"] = math.hypot(max(x, y), turn * abs(placement.pivot))
-        learnt["map_yaw_stddev"] = turn
+        learnt["map_yaw_stddev"], learnt["map_altitude_stddev"] = turn, z
         if z > tuning.SITE_HEIGHT and not (self.settings.planar and place.altitude):
             del learnt["map_altitude"]
         return {"learnt": learnt}

@@ -168,7 +168,7 @@ class Ranges(Source):
 
     @classmethod
     def is_expected(cls, robot: Robot) -> bool:
-        return bool(robot.anchors)
+        return bool(robot.anchors) and robot.settings._expects_ranges()
 
     def status(self, samples: Sequence[RangeRound], report: Report) -> Mapping[str, Any]:
         return {

@@ -74,4 +74,5 @@ FORMS = Forms(
     to_message=lambda s: {"tag_id": s.tag, "differences": map(_fields, s.differences)},
     frame=ANTENNA,
     needs_anchors=True,
+    help="time differences, in our message or in one that --range-fields describes",
 )

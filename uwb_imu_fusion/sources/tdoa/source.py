@@ -145,6 +145,10 @@ class TimeDifferences(Source):
     def counters(cls, rejected: Sequence[Innovation]) -> Iterable[str]:
         return ()  # the status has each anchor's share
 
+    @classmethod
+    def is_expected(cls, robot: Robot) -> bool:
+        return not robot.settings._expects_ranges()
+
     def status(self, samples: Sequence[DifferenceRound], report: Report) -> Mapping[str, Any]:
         return checks.status(samples, report) if samples else {}
 
