@@ -41,3 +41,4 @@ class Status:
     warnings: dict[str, str] = field(default_factory=dict)  # stable code: cause and cure
     counters: dict[str, int] = field(default_factory=dict)  # such as skipped samples, by reason
     learnt: dict[str, float] = field(default_factory=dict)  # the sensors' errors, in SI units
+    rates: dict[str, float] = field(default_factory=dict)  # of each input that was ever heard

@@ -13,6 +13,7 @@ from other_inputs import LIDAR, composed, flight, merged, metres_apart, on_earth
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float64MultiArray
 from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion import GnssFix, OdometryPose, rotations
 from uwb_imu_fusion.messages import pose
@@ -112,6 +113,10 @@ def test_gnss_places_the_map_and_the_pose_comes_back_as_a_fix(ros, tmp_path):
 
     printed = yaml.safe_load("\n".join(re.findall(r"map_\w+: \S+", rig.process.output)))
     shown = {pair.key: pair.value for pair in rig.diagnostics[-1].status[0].values}
+    assert float(shown["gnss rate (Hz)"]) == pytest.approx(5.0)
+    markers = ros.collect(MarkerArray, "fusion/markers")
+    (disc,) = rig.wait_until(lambda: [m for a in markers[-1:] for m in a.markers if m.ns == "gnss"], "it")
+    assert math.dist(pose(disc)[0], true_pose(run, 1014.87).position) < 0.4
     for values in (printed, shown):
         origin = (float(values["map_latitude"]), float(values["map_longitude"]))
         assert metres_apart(origin, other_inputs.ORIGIN) < 3 * float(values["map_position_stddev"])

@@ -59,6 +59,7 @@ def test_replay_and_its_report_give_a_learnt_place_with_enough_digits(tmp_path):
     true = other_inputs.crossing()
     write_folder(tmp_path / "run", merged(true.samples, other_inputs.fixes(true)), true.anchors)
     told, _ = replayed(tmp_path / "run", "--report", tmp_path / "run.html")
+    assert "\n    map_longitude: 11.58765" in told
     for text in (told, (tmp_path / "run.html").read_text()):
         values = yaml.safe_load("\n".join(re.findall(r"map_\w+: [-.\d]+", text)))
         origin = (values["map_latitude"], values["map_longitude"])

@@ -18,6 +18,7 @@ from uwb_imu_fusion.cli.recording_options import (
     recording_from,
 )
 from uwb_imu_fusion.cli.site_drive import DriveInputs, add_heights_option, drive_inputs
+from uwb_imu_fusion.cli.site_inputs import require_ranges
 from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.commissioning.robot import NOISE_MARGIN, Finding, calibrate_robot
 from uwb_imu_fusion.commissioning.wheel_motion import WheelMotion
@@ -26,6 +27,7 @@ from uwb_imu_fusion.evaluation.reports.site_charts import survey_plan
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_writer import amended
+from uwb_imu_fusion.sources.odometry.forms import FORMS as ODOMETRY
 
 _MOVED = 0.3  # m
 _DIGITS = {"s": 3, "m": 3, "rad": 4, "": 3}  # others are noise levels, of any size
@@ -49,6 +51,12 @@ def run(args: argparse.Namespace) -> int:
     outputs = Outputs(
         args, [*args.config, args.anchors, args.tags, args.heights, *recording.files()]
     )
+    require_ranges(recording)
+    if recording.has(ODOMETRY):
+        _log.warning(
+            "The lidar or visual odometry is left out, since calibrate robot takes only wheels and "
+            "an IMU: measure its sensor's place, and set odometry_position and odometry_rpy."
+        )
     inputs = drive_inputs(recording, args, settings)
     known = {number: anchor.position for number, anchor in inputs.known.items()}
     if recording.anchors and len(known) < 2:

@@ -24,6 +24,7 @@ from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.recordings.output import output_file, refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.track import Track
+from uwb_imu_fusion.settings.fusion import COUPLED
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 _REFERENCE = "arckf"
@@ -99,6 +100,8 @@ class _Comparison:
                 left_out.setdefault(obstacle or "no position", []).append(name)
             else:
                 entries.append(entry)
+        if not entries and not self._recording.has_ranges():
+            raise InputError(f"{self._recording.path} gave no position: replay it to see why.")
         if not entries:
             raise InputError(
                 f"The ranges in {self._recording.path} gave no position: check that they are in "
@@ -106,6 +109,11 @@ class _Comparison:
             )
         if any(entry.estimator.startswith("particle") for entry in entries):
             notes.append("A particle filter's heading is the direction of travel.")
+        basic = [entry.estimator for entry in entries if entry.estimator not in COUPLED]
+        if basic and (unused := [*contents.fixes, *["odometry poses"] * contents.has_odometry]):
+            notes.append(
+                f"These cannot take the {' or '.join(unused)}, and ran without: {', '.join(basic)}."
+            )
         notes += [f"Left out, {why}: {', '.join(names)}." for why, names in left_out.items()]
         return sorted(entries, key=lambda entry: entry.scores.rmse_horizontal), notes
 

@@ -25,6 +25,7 @@ from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.recordings.topics import NONE
 from uwb_imu_fusion.recordings.track import Track, read_track
 from uwb_imu_fusion.samples import RangeRound
+from uwb_imu_fusion.sources.tdoa.forms import FORMS as DIFFERENCES
 
 _LARGEST = 1e10
 _USUAL_OVERLAP = 0.75
@@ -133,16 +134,20 @@ def _report(
     from uwb_imu_fusion.evaluation.reports.report import (
         write_report,  # matplotlib is slow to import
     )
-    from uwb_imu_fusion.evaluation.scoring.residuals import range_residuals
+    from uwb_imu_fusion.evaluation.scoring.residuals import difference_residuals, range_residuals
 
     inputs = [args.track, args.truth, args.anchors, args.tags]
     refuse_overwriting(args.report, inputs + (recording.files() if recording else []))
     anchors = read_anchors(args.anchors) if args.anchors else recording.anchors if recording else {}
-    residuals = {}
+    residuals, differences = {}, {}
     if recording and recording.has_ranges():
         residuals = range_residuals(recording, truth, track, args.max_truth_gap)
+    if recording and recording.has(DIFFERENCES):
+        differences = difference_residuals(recording, truth, track, args.max_truth_gap)
     title = f"{Path(args.track).name} against {'/'.join(Path(args.truth).parts[-2:])}"
-    write_report(args.report, title, track, truth, comparison, anchors, residuals, failures)
+    write_report(
+        args.report, title, track, truth, comparison, anchors, residuals, failures, differences
+    )
 
 
 def _track(path: Path, args: argparse.Namespace) -> Track:

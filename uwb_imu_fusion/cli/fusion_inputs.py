@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+from dataclasses import replace
 
 from uwb_imu_fusion.cli.recording_options import recording_from
 from uwb_imu_fusion.errors import InputError
@@ -12,8 +13,9 @@ from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.topics import NONE
 from uwb_imu_fusion.samples import Vector
-from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.sources.positions.forms import FORMS as POSITIONS
+from uwb_imu_fusion.sources.tdoa.forms import FORMS as DIFFERENCES
 
 _log = logging.getLogger(__name__)
 
@@ -33,7 +35,9 @@ def usable_recording(args: argparse.Namespace) -> Recording:
     return recording_from(args.recording, args)
 
 
-def localizer_for(recording: Recording, settings: Settings, tags: dict[str, Vector]) -> Localizer:
+def localizer_for(
+    recording: Recording, settings: FusionNodeSettings, tags: dict[str, Vector]
+) -> Localizer:
     fixes, has_ranges = recording.fixes(), recording.has_ranges()
     for forms in fixes:
         if forms is POSITIONS or not has_ranges:  # beside ranges, the others only draw a warning
@@ -44,4 +48,6 @@ def localizer_for(recording: Recording, settings: Settings, tags: dict[str, Vect
             f"{recording.path} does not say where the anchors are: give --anchors FILE, "
             "with the columns anchor,x,y,z."
         )
+    if DIFFERENCES in fixes and not has_ranges:  # so that their silence is not put down to ranges
+        settings = replace(settings, tdoa_topic=DIFFERENCES.topic, ranges_topic="")
     return Localizer((recording.anchors or None) if needs_anchors else None, settings, tags)

@@ -36,6 +36,7 @@ from uwb_imu_fusion.recordings.track import write_estimates
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.sources.gnss.forms import FORMS as GNSS
 from uwb_imu_fusion.status import Status
 
 _log = logging.getLogger(__name__)
@@ -170,10 +171,14 @@ def _estimates(
         _log.warning("%s [%s]", text, code)
     if not count and recording.fixes() and not recording.has_ranges():
         what = " and ".join(forms.noun for forms in recording.fixes())
-        raise InputError(
-            f"The {what} in {recording.path} gave no track: check that they are numbers, "
-            "in metres, and stamped on the clock of the other sensors."
+        cure = (
+            "check that they are numbers, in metres, and stamped on the clock of the other sensors"
         )
+        if recording.fixes() == [GNSS]:
+            cure = (
+                "set map_latitude, map_longitude and map_yaw, and check that the receiver had a fix"
+            )
+        raise InputError(f"The {what} in {recording.path} gave no track: {cure}.")
     if not count:
         raise InputError(
             f"The ranges in {recording.path} gave no position: check that it has ranges, in "
@@ -198,8 +203,8 @@ def _tell_learnt(learnt: dict[str, float], settings: FusionNodeSettings) -> None
     ]
     if texts:
         _log.info("Learnt, in SI units: %s.", ", ".join(texts))
-    if place:
-        _log.info("%s", place.announcement())
+    for line in place.announcement().splitlines() if place else ():
+        _log.info("%s", line)
 
 
 def _is_bag(out: Path) -> bool:

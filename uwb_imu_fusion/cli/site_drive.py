@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -17,10 +18,13 @@ from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.commissioning.drive import Drive, read_drive
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.frames.placement import Placement
+from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.site.survey_files import MAX_RANGE, read_heights
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -63,16 +67,29 @@ def by_id(anchors: Mapping[str, Anchor]) -> dict[str, Anchor]:
 
 
 def drive_inputs(
-    recording: Recording, args: argparse.Namespace, settings: FusionNodeSettings
+    recording: Recording,
+    args: argparse.Namespace,
+    settings: FusionNodeSettings,
+    with_odometry: bool = False,
 ) -> DriveInputs:
     """The sensors are placed as `replay` places them."""
     heights_from(args.heights, ())  # a faulty file is refused before the wait
     placement = Placement(recording, settings.prefixed_base_frame)
     listed = {canonical_id(tag): arm for tag, arm in tags_from(args, settings, recording).items()}
     samples = with_progress(recording.samples(placement.mounting), recording, "Reading")
-    drive = read_drive(samples, recording.anchors, listed)
-
     described = placement.mounting.found
+    sensor = Pose()  # poses that /tf_static places come as those of base_link
+    if "odometry" not in described:
+        sensor = Pose(settings.odometry_position, rotations.from_rpy(*settings.odometry_rpy))
+    drive = read_drive(samples, recording.anchors, listed, sensor if with_odometry else None)
+    drive.odometry[:, 0] -= settings.odometry_latency
+    if (
+        with_odometry
+        and sensor == Pose()
+        and (text := placement.mounting.warnings().get("odometry_frame"))
+    ):
+        _log.warning("%s", text)
+
     usual = next(iter(listed.values())) if len(listed) == 1 else settings.tag_position
     arms = [
         placement.tags[tag]

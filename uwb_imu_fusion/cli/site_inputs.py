@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,8 @@ from uwb_imu_fusion.recordings.track import Track, read_track
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.sources.imu.forms import FORMS as IMU
 
+_log = logging.getLogger(__name__)
+
 
 def add_truth_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -40,10 +43,13 @@ def is_recording(path: str) -> bool:
 
 def require_ranges(recording: Recording) -> None:
     if not recording.has_ranges():
+        others = " and ".join(forms.noun for forms in recording.fixes()) or "position fixes"
         raise InputError(
-            f"{recording.path} has no ranges: record the radio's ranges, since position fixes "
+            f"{recording.path} has no ranges: record the radio's ranges, since {others} "
             "cannot serve here."
         )
+    for forms in recording.fixes():
+        _log.info("The %s are left out, since this command cannot take them.", forms.noun)
 
 
 def read_sightings(
@@ -52,7 +58,6 @@ def read_sightings(
     settings: FusionNodeSettings,
     truth: Track | None = None,
 ) -> dict[str, Sightings]:
-    require_ranges(recording)
     if truth is None:
         truth = read_track(args.truth) if args.truth else recording.truth()
     if truth is None:

@@ -14,7 +14,12 @@ from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.cli.fusion_options import add_config_option, settings_from
 from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
 from uwb_imu_fusion.cli.site_drive import add_heights_option, by_id, heights_from
-from uwb_imu_fusion.cli.site_inputs import add_truth_option, is_recording, read_sightings
+from uwb_imu_fusion.cli.site_inputs import (
+    add_truth_option,
+    is_recording,
+    read_sightings,
+    require_ranges,
+)
 from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
 from uwb_imu_fusion.cli.survey_drive import from_drive
 from uwb_imu_fusion.commissioning.drive import NOT_METRES
@@ -72,6 +77,7 @@ def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     args.anchors = earlier  # not the parameters' anchors_file, which is the one to be made
     recording = recording_from(args.source, args)
+    require_ranges(recording)
     truth = read_track(args.truth) if args.truth else recording.truth()
     if truth is None:
         return from_drive(recording, args, settings)

@@ -15,6 +15,7 @@ from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.cli.progress import progress_line
 from uwb_imu_fusion.cli.site_drive import DriveInputs, drive_inputs
 from uwb_imu_fusion.cli.site_outputs import Outputs, print_table
+from uwb_imu_fusion.commissioning.odometry_motion import OdometryMotion
 from uwb_imu_fusion.commissioning.problem import Problem
 from uwb_imu_fusion.commissioning.survey import Distance, Survey, survey_drive
 from uwb_imu_fusion.commissioning.wheel_motion import WheelMotion
@@ -29,13 +30,14 @@ _ODD_SCALE_ERROR = 0.04
 _POOR_MISFIT = 2.0
 _OFTEN_BLOCKED = 0.3
 _LATE = 0.05  # s
+_GIVERS = {WheelMotion: "wheels give", OdometryMotion: "odometry gives"}
 
 _log = logging.getLogger(__name__)
 
 
 def from_drive(recording: Recording, args: argparse.Namespace, settings: FusionNodeSettings) -> int:
     outputs = Outputs(args, [*args.config, args.tags, args.heights, *recording.files()])
-    inputs = drive_inputs(recording, args, settings)
+    inputs = drive_inputs(recording, args, settings, with_odometry=True)
     names = inputs.drive.anchors
     frame = _numbers(names, args.frame or [], "--frame needs three")
     distances = [_distance(names, *words) for words in args.distance]
@@ -45,6 +47,8 @@ def from_drive(recording: Recording, args: argparse.Namespace, settings: FusionN
         for number, anchor in inputs.known.items():
             earlier[number] = anchor.position[:2]
     problem = Problem(inputs.drive, inputs.settings, inputs.heights, inputs.arms)
+    if isinstance(problem.motion, OdometryMotion):
+        _log.info("The motion is that of the other odometry (--odometry-topic none leaves it out).")
     with progress_line("Fitting") as progress:
         survey = survey_drive(problem, distances, earlier, progress)
     if frame:
@@ -169,7 +173,9 @@ def _print_verdict(survey: Survey, problem: Problem, inputs: DriveInputs) -> Non
         f"{np.nanmedian(survey.spreads):.2f} m, and ± is one standard deviation of the layout."
     )
     if abs(survey.latency - inputs.settings.range_latency) > _LATE:
-        print(f"The ranges have a latency of {survey.latency:.2f} s: run calibrate robot next.")
+        has_odometry = isinstance(problem.motion, OdometryMotion)
+        cure = "set range_latency to that" if has_odometry else "run calibrate robot next"
+        print(f"The ranges have a latency of {survey.latency:.2f} s: {cure}.")
     names = np.array(inputs.drive.anchors)
     if survey.disturbed.any():
         _log.warning(
@@ -195,7 +201,7 @@ def _print_verdict(survey: Survey, problem: Problem, inputs: DriveInputs) -> Non
         _log.warning(
             "The %s distances %.0f%% %s than the radio, and the drive cannot tell which is right: "
             "check their units, or measure between two far anchors and give --distance A B METRES.",
-            "wheels give" if isinstance(problem.motion, WheelMotion) else "IMU gives",
+            _GIVERS.get(type(problem.motion), "IMU gives"),
             100 * abs(survey.motion_scale - 1.0),
             "longer" if survey.motion_scale > 1.0 else "shorter",
         )

@@ -13,9 +13,11 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.commissioning.odometry_path import WIDTH, continuous_path
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.rotations import Array
-from uwb_imu_fusion.samples import ImuSample, RangeRound, Sample, WheelOdometry
+from uwb_imu_fusion.samples import ImuSample, OdometryPose, RangeRound, Sample, WheelOdometry
 
 PERIOD = 0.25  # s between keyframes, over which a straight line follows a robot to a centimetre
 FEWEST_RANGES = 20  # of an anchor or a tag
@@ -62,16 +64,21 @@ class Drive:
     range_noise: float  # the white part, of a single range
     imu: Array  # t, specific force and angular velocity in the IMU's frame; may be empty
     wheels: Array  # t, forward speed, lateral speed, yaw rate; may be empty
+    odometry: Array  # as `continuous_path` gives it; may be empty
 
 
 def read_drive(
-    samples: Iterable[Sample], calibration: Mapping[str, Anchor], own_tags: Collection[str] = ()
+    samples: Iterable[Sample],
+    calibration: Mapping[str, Anchor],
+    own_tags: Collection[str] = (),
+    odometry_sensor: Pose | None = None,
 ) -> Drive:
     """The ranges to the anchors in `calibration` get its scale and offset.
 
     If any of `own_tags`, which are canonical ids, is heard, other tags belong to other robots.
+    Another odometry is read only if its sensor's pose in base_link is given.
     """
-    imu, wheels, ranges = array("d"), array("d"), array("d")
+    imu, wheels, poses, ranges = array("d"), array("d"), array("d"), array("d")
     anchor_ids: dict[str, int] = {}
     tag_ids: dict[str, int] = {}
     for sample in samples:
@@ -84,6 +91,8 @@ def read_drive(
                 ranges.extend((sample.t, anchor, tag, item.range))
         elif isinstance(sample, WheelOdometry):
             wheels.extend((sample.t, sample.forward_speed, sample.lateral_speed, sample.yaw_rate))
+        elif odometry_sensor and isinstance(sample, OdometryPose):
+            poses.extend((sample.t, *sample.position, *sample.orientation))
 
     rows = np.array(ranges).reshape(-1, 4)
     if ours := [number for tag, number in tag_ids.items() if canonical_id(tag) in own_tags]:
@@ -92,6 +101,7 @@ def read_drive(
     readings = [
         _usable(np.array(imu).reshape(-1, 7), "IMU", "m/s²"),
         _usable(np.array(wheels).reshape(-1, 4), "wheel", "m/s"),
+        continuous_path(np.array(poses).reshape(-1, WIDTH), odometry_sensor or Pose()),
     ]
     start, end = _span(rows[:, 0], readings)
     rows = rows[(start <= rows[:, 0]) & (rows[:, 0] <= end)]
@@ -209,7 +219,7 @@ def _span(stamps: Array, readings: list[Array]) -> tuple[float, float]:
     motion = motion[(stretch[0] <= motion) & (motion <= stretch[-1])]
     if not len(motion) or motion[-1] - motion[0] < _SHORTEST:
         raise InputError(
-            f"The ranges overlap the wheels or the IMU for under {_SHORTEST:.0f} s: check that "
+            f"The ranges overlap the odometry or the IMU for under {_SHORTEST:.0f} s: check that "
             "they share a clock, and drive for two minutes."
         )
     start, end = float(motion[0]), float(motion[-1])

@@ -11,6 +11,7 @@ import numpy as np
 from uwb_imu_fusion.commissioning.constants import Constants
 from uwb_imu_fusion.commissioning.drive import PERIOD, Drive, Ranges, unseen_time
 from uwb_imu_fusion.commissioning.inertial_motion import InertialMotion
+from uwb_imu_fusion.commissioning.odometry_motion import OdometryMotion
 from uwb_imu_fusion.commissioning.range_model import RangeModel
 from uwb_imu_fusion.commissioning.solver import Factors, minimize
 from uwb_imu_fusion.commissioning.wheel_motion import WheelMotion
@@ -42,12 +43,19 @@ class Problem:
         self.usable = drive.ranges  # until walls have been found
         self.extras: list[Callable[[Solution], Factors]] = []  # what else is known
         self.origin = np.zeros(3)  # of the keyframes, in base_link
-        self.motion: WheelMotion | InertialMotion
-        if _covers(drive.wheels, drive.times) and drive.wheels[:, 1:].any():
+        self.motion: OdometryMotion | WheelMotion | InertialMotion
+        if _covers(drive.odometry, drive.times) and drive.odometry[:, 1:4].any():
+            self.motion = OdometryMotion(drive, settings, self.constants, len(heights))
+        elif _covers(drive.wheels, drive.times) and drive.wheels[:, 1:].any():
             self.motion = WheelMotion(drive, settings, self.constants)
         elif _covers(drive.imu, drive.times):
             self.motion = InertialMotion(drive, settings, self.constants)
             self.origin = np.array(settings.imu_position)
+        elif len(drive.odometry):
+            raise InputError(
+                "The odometry never moves, or is silent for most of the recording: record it "
+                "while driving around for two minutes."
+            )
         else:
             raise InputError(
                 "The wheels never turn, or they and the IMU are silent for most of the recording: "
@@ -62,6 +70,12 @@ class Problem:
             settings.base_height,
             settings.range_latency,
         )
+        if isinstance(self.motion, OdometryMotion):  # on a hill, the floor rises with the track
+            prior, relief = self.constants, np.ptp(drive.odometry[:, 3])
+            for anchor in set(range(len(drive.anchors))) - heights.keys():
+                z = self.radio.anchors[anchor, 2]
+                prior.mean[z] += _rise_near(drive, anchor)
+                prior.stddev[z] = math.hypot(prior.stddev[z], relief)
 
     def blank(self, states: Array) -> Solution:
         return Solution(states, self.constants.mean.copy(), np.zeros(len(self.drive.anchors), bool))
@@ -158,6 +172,14 @@ class Problem:
 
     def sizes(self, solution: Solution) -> tuple[int, int]:
         return len(solution.states) * self.motion.size, len(self.constants)
+
+
+def _rise_near(drive: Drive, anchor: int) -> float:
+    """Of the odometry since the start, at the lowest of the places nearest to an anchor."""
+    own = drive.ranges.select(drive.ranges.anchor == anchor)
+    near = own.t[own.range <= np.percentile(own.range, 25)]
+    start, *heights = np.interp([0.0, *near], drive.odometry[:, 0], drive.odometry[:, 3])
+    return float(min(heights) - start)
 
 
 def _covers(table: Array, times: Array) -> bool:

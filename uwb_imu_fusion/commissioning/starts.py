@@ -11,6 +11,7 @@ import numpy as np
 from uwb_imu_fusion.commissioning.drive import PERIOD
 from uwb_imu_fusion.commissioning.inertial_motion import InertialMotion
 from uwb_imu_fusion.commissioning.inertial_start import inertial_starts, on_track, tag_heights
+from uwb_imu_fusion.commissioning.odometry_motion import OdometryMotion
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
 from uwb_imu_fusion.rotations import Array
 
@@ -31,6 +32,9 @@ def starts_from_nothing(problem: Problem) -> Iterator[Solution]:
         for count in dict.fromkeys(_opening(problem, duration) for duration in _OPENINGS):
             if best := _best(problem, inertial_starts(problem, motion, count)):
                 yield best
+        return
+    if isinstance(motion, OdometryMotion):
+        yield problem.blank(motion.start()[None])
         return
     for scale in _TURN_SCALES:
         start = problem.blank(motion.start()[None])

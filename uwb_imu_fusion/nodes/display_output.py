@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 from geometry_msgs.msg import Point, PoseStamped
@@ -31,6 +31,7 @@ class DisplayOutput:
     ) -> None:
         self.estimate: Estimate | None = None
         self.status = Status()
+        self.more_shapes: Callable[[Estimate | None], list[display.Shape]] = lambda _: []
         self._anchors, self._frame = anchors, settings.map_frame
         self._poses: deque[PoseStamped] = deque(maxlen=settings.path_length)
         self._last_in_path: Estimate | None = None
@@ -56,6 +57,7 @@ class DisplayOutput:
         if self._markers.get_subscription_count():
             shapes = display.shapes(self._anchors, self.estimate, self.status.anchors)
             shapes.append(display.caption(self._anchors, self.estimate, self.status))
+            shapes += self.more_shapes(self.estimate)
             gone = self._marker_cache.keys() - {(shape.ns, shape.id) for shape in shapes}
             markers = [*map(self._marker, shapes), *map(self._deletion, gone)]
             self._markers.publish(MarkerArray(markers=markers))

@@ -34,7 +34,7 @@ from uwb_imu_fusion.nodes.status_output import StatusOutput
 from uwb_imu_fusion.nodes.tf_output import TfOutput
 from uwb_imu_fusion.pose import checked_pose
 from uwb_imu_fusion.recordings import sensors
-from uwb_imu_fusion.samples import DifferenceRound, OdometryPose, RangeRound, Sample
+from uwb_imu_fusion.samples import DifferenceRound, GnssFix, OdometryPose, RangeRound, Sample
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.sources.forms import Context, Forms
 from uwb_imu_fusion.sources.tdoa.forms import FORMS as DIFFERENCES
@@ -65,6 +65,8 @@ class FusionNode(Node):
         self._tf = TfOutput(self, settings, self._mounting.tree)
         self._display = DisplayOutput(self, settings, anchors)
         self._status = StatusOutput(self, settings)
+        if self._fix:
+            self._display.more_shapes = self._fix.shapes
 
         self.create_subscription(TFMessage, "/tf_static", self._on_static_transforms, _LATCHED)
         has_ranges = anchors and settings.ranges_topic
@@ -91,6 +93,8 @@ class FusionNode(Node):
                 self._note_odom_pose(message)
             elif isinstance(sample, OdometryPose):
                 self._tf.note_odometry(sample, message.header.frame_id)
+            elif self._fix and isinstance(sample, GnssFix):
+                self._fix.received = sample
             self._add(sample, message.header.stamp if hasattr(message, "header") else None)
 
         source = SensorInput(self, forms, forms.live_topic(self._settings), read)

@@ -13,6 +13,7 @@ from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.status import AnchorStatus, State, Status
 
 _LEVELS = {State.TRACKING: OK, State.LOST: ERROR}
+_OTHERS = ("odometry", "tdoa", "position", "gnss")  # inputs with no field in FusionStatus
 
 
 class StatusOutput:
@@ -41,6 +42,7 @@ class StatusOutput:
             "IMU rate (Hz)": status.imu_rate,
             "range rate (Hz)": status.range_rate,
             "wheel rate (Hz)": status.wheel_rate,
+            **{f"{name} rate (Hz)": status.rates[name] for name in _OTHERS if name in status.rates},
             "HDOP": status.hdop,
             **{f"frame of {sensor}": frame for sensor, frame in frames.items()},
             **{f"anchor {anchor.anchor}": _describe(anchor) for anchor in status.anchors},

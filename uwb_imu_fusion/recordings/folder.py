@@ -95,6 +95,9 @@ class Folder:
     def track(self, topic: str = "") -> Track | None:
         return None
 
+    def has(self, forms: Forms) -> bool:
+        return self._file(forms) is not None
+
     def has_imu(self) -> bool:
         return self._file(IMU) is not None
 

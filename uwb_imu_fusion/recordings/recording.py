@@ -45,6 +45,9 @@ class Recording(Protocol):
     def track(self, topic: str = "") -> Track | None:
         """The estimates that a fusion node or a replay left in a bag."""
 
+    def has(self, forms: Forms) -> bool:
+        """Whether there is a file or a chosen topic of a source other than the ranges."""
+
     def has_imu(self) -> bool:
         """Whether there is a file or topic of IMU samples."""
 

@@ -31,6 +31,7 @@ class Journal:
         self.states: list[State] = []
         self.warnings: dict[str, str] = {}  # the first wording of each
         self.warned: dict[str, list[int]] = defaultdict(list)  # at which looks
+        self.inputs: dict[str, list[int]] = defaultdict(list)  # at which looks each was heard
         self._anchors: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._learnt: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self.last, self.complete = Status(), False
@@ -87,6 +88,11 @@ class Journal:
         """Rows of time and value."""
         return {name: np.array(rows).reshape(-1, 2) for name, rows in self._learnt.items()}
 
+    @property
+    def has_only_differences(self) -> bool:
+        """Whether the anchors' residuals are those of time differences, and not of ranges."""
+        return "tdoa" in self.inputs and "range" not in self.inputs
+
     def share(self, state: State) -> float:
         """Of the time."""
         steps = np.diff(self.times, prepend=0.0)
@@ -109,6 +115,8 @@ class Journal:
         for code, text in status.warnings.items():
             self.warnings.setdefault(code, text)
             self.warned[code].append(look)
+        for name, rate in status.rates.items():
+            self.inputs[name] += [look] * (rate > 0.0)
         if status.state is State.WAITING:
             return
         for one in status.anchors:

@@ -30,6 +30,7 @@ def write_report(
     anchors: Mapping[str, Anchor],
     residuals: Mapping[str, Residuals],
     failures: Sequence[str] | None = None,
+    differences: Mapping[str, Residuals] | None = None,
 ) -> None:
     """Write the page. `failures` are those of the gate, or None if no limit was set."""
     track, truth = usable_rows(track), usable_rows(truth)
@@ -47,7 +48,9 @@ def write_report(
             f"scoring starts at {comparison.start - origin:.1f} s."
         )
         history = section("Error over time", charts.errors_over_time(comparison, origin), note)
-        ranges = _residual_section(residuals, origin)
+        ranges = _residual_section(residuals, origin) if residuals or not differences else ""
+        if differences:
+            ranges += _residual_section(differences, origin, "Time difference", "pair")
     pair = f'<div class="pair">{plan}{spread}</div>'
     with output_file(path) as file:
         file.write(
@@ -62,13 +65,15 @@ def _verdict(failures: Sequence[str] | None) -> str:
     return failed or '<p class="passed">Within all limits.</p>'
 
 
-def _residual_section(residuals: Mapping[str, Residuals], origin: float) -> str:
-    heading = "Range residuals by anchor"
+def _residual_section(
+    residuals: Mapping[str, Residuals], origin: float, what: str = "Range", of: str = "anchor"
+) -> str:
+    heading = f"{what} residuals by {of}"
     if not residuals:
         return f"<h2>{heading}</h2><p>These need the ranges and anchors: give --recording.</p>\n"
-    note = "Range minus true distance. Orange points on an edge lie beyond it."
+    note = f"{what} minus its true value. Orange points on an edge lie beyond it."
     if len(residuals) > charts.MAX_PANELS:
-        note += f" The plots show the first {charts.MAX_PANELS} anchors, and the table all."
+        note += f" The plots show the first {charts.MAX_PANELS} {of}s, and the table all."
     rows = ""
     for name, (_, error) in residuals.items():
         median = float(np.median(error))
@@ -81,7 +86,13 @@ def _residual_section(residuals: Mapping[str, Residuals], origin: float) -> str:
             f"{np.mean(distance > _OUTLIER):.1%}",
         )
         rows += f"<tr><td>{escape(name)}</td>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>\n"
-    names = ("Anchor", "Ranges", "Median (m)", "Robust σ (m)", f"Over {_OUTLIER} m from median")
+    names = (
+        of.capitalize(),
+        f"{what}s",
+        "Median (m)",
+        "Robust σ (m)",
+        f"Over {_OUTLIER} m from median",
+    )
     head = "".join(f"<th>{name}</th>" for name in names)
     plots = section(heading, charts.residual_panels(residuals, origin), note)
     return f"{plots}<table><tr>{head}</tr>\n{rows}</table>\n"

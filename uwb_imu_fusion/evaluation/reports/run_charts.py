@@ -24,6 +24,7 @@ _COLORS = {
     State.LOST: "#000000",
     State.WAITING: TRUTH,
 }
+_HEARD = "#009e73"
 _MOST_POINTS = 8000
 _FLOOR_CELLS = 24  # along the longer side
 _REJECTED = 0.5  # the accepted share below which an anchor counts as rejected
@@ -51,8 +52,10 @@ def track_plan(journal: Journal, anchors: Mapping[str, Anchor]) -> Figure:
 
 
 def timeline(journal: Journal) -> Figure:
-    """A bar for the state and for each warning, over the uncertainty that the filter claims."""
-    rows = 1 + len(journal.warned)
+    """A bar for the state, each input and each warning, over the uncertainty that is claimed."""
+    marks = [(f"{name} heard", looks, _HEARD) for name, looks in journal.inputs.items()]
+    marks += [(code, looks, ANCHOR) for code, looks in journal.warned.items()]
+    rows = 1 + len(marks)
     figure = Figure(figsize=(10, 2.6 + 0.3 * rows), layout="constrained")
     bars, spread = figure.subplots(2, sharex=True, height_ratios=(0.3 * rows, 1.5))
     times = np.array(journal.times)
@@ -60,9 +63,9 @@ def timeline(journal: Journal) -> Figure:
     for state in seen:
         looks = [look for look, one in enumerate(journal.states) if one is state]
         bars.broken_barh(_spans(looks, times), (-0.4, 0.8), color=_COLORS[state], lw=0.3)
-    for row, looks in enumerate(journal.warned.values(), start=1):
-        bars.broken_barh(_spans(looks, times), (row - 0.3, 0.6), color=ANCHOR, lw=0.3)
-    bars.set_yticks(range(rows), ["state", *map(literal, journal.warned)])
+    for row, (_, looks, color) in enumerate(marks, start=1):
+        bars.broken_barh(_spans(looks, times), (row - 0.3, 0.6), color=color, lw=0.3)
+    bars.set_yticks(range(rows), ["state", *(literal(label) for label, _, _ in marks)])
     bars.set_ylim(rows - 0.5, -0.5)
     patches = [Patch(color=_COLORS[state], label=state.value) for state in seen]
     bars.legend(handles=patches, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=5)

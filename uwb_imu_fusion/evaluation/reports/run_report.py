@@ -27,8 +27,8 @@ _STATE_ADVICE = {
     State.WAITING: (0.25, "Start where more anchors are in view, or give a start pose."),
     State.HEADING_UNKNOWN: (
         0.25,
-        "The heading needs motion, and wheels or an IMU that no warning leaves out: drive more, or "
-        "see to those.",
+        "The heading needs motion, and wheels, an IMU or an odometry that no warning leaves out: "
+        "drive more, or see to those.",
     ),
     State.DEAD_RECKONING: (
         0.02,
@@ -49,8 +49,8 @@ def write_run_report(
         f'<p class="failed">{escape(step)}</p>' for step in _steps(journal, heard, anchors)
     )
     caveat = (
-        "The ranges agree with the track, which does not prove that the anchors' coordinates are "
-        "right."
+        f"The {_measured(journal)} agree with the track, which does not prove that the anchors' "
+        "coordinates are right."
         if heard
         else "An error that all position fixes share cannot be seen here."
     )
@@ -97,10 +97,13 @@ def _steps(
     off = [name for name, rows in heard.items() if np.mean(np.abs(rows[:, 1]) > _OFF) > _OFTEN]
     rejected = [name for name, rows in heard.items() if rows[:, 2].mean() < 1.0 - _MANY_REJECTED]
     if poor := list(dict.fromkeys(off + rejected)):
+        cure = "the coordinates: run survey on this recording, with --anchors"
+        if journal.has_only_differences:  # which survey cannot take
+            cure = "the coordinates, and if they are off everywhere, the synchronisation"
         yield (
-            f"The ranges to {_listed(poor)} often miss the track. If they read long in one part "
-            "of the floor, something blocks the path. If the sign changes with the place, check "
-            "the coordinates: run survey on this recording, with --anchors."
+            f"The {_measured(journal)} to {_listed(poor)} often miss the track. If they read long "
+            "in one part of the floor, something blocks the path. If the sign changes with the "
+            f"place, check {cure}."
         )
     if heard and (silent := [name for name in anchors if name not in heard]):
         yield f"Never heard: {_listed(silent)}. If the robot came near, check power and ids."
@@ -113,9 +116,12 @@ def _residual_sections(
         return
     worst = sorted(heard, key=lambda name: -np.abs(heard[name][:, 1]).mean())[:MAX_PANELS]
     shown = {name: rows for name, rows in heard.items() if name in worst}
+    what = (
+        "Each time difference, with this anchor first," if journal.has_only_differences else "Range"
+    )
     note = (
-        "Range minus what the filter expected, as a median over the last few seconds. Orange "
-        "points are where it rejected most ranges, and points on an edge lie beyond it."
+        f"{what} minus what the filter expected, as a median over the last few seconds. Orange "
+        "points are where it rejected most of them, and points on an edge lie beyond it."
     )
     if len(shown) < len(heard):
         note += f" The plots show the {len(shown)} anchors that fit worst, and the table all."
@@ -159,6 +165,10 @@ def _learnt_section(journal: Journal) -> str:
 def _counter_section(journal: Journal) -> str:
     counters = [[name.replace("_", " "), str(n)] for name, n in journal.last.counters.items() if n]
     return f"<h2>Counted events</h2>{as_html([['Event', 'Count'], *counters])}" if counters else ""
+
+
+def _measured(journal: Journal) -> str:
+    return "time differences" if journal.has_only_differences else "ranges"
 
 
 def _percent(share: float) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from uwb_imu_fusion.anchors import canonical_id
 from uwb_imu_fusion.inertial import stance
 from uwb_imu_fusion.recordings import sensors
-from uwb_imu_fusion.samples import ImuSample, RangeRound, Sample
+from uwb_imu_fusion.samples import ImuSample, OdometryPose, RangeRound, Sample
 from uwb_imu_fusion.settings.fusion import COUPLED
 
 _SWING = 2.5  # rad/s, which a foot passes in every stride
@@ -26,12 +26,13 @@ class Contents:
     has_imu: bool = False
     has_bearings: bool = False  # measured at an anchor
     has_strides: bool = False
-    has_positions: bool = False
+    has_odometry: bool = False
+    fixes: set[str] = field(default_factory=set)  # the nouns of all else that locates
 
     def obstacle(self, estimator: str) -> str:
         """Why the estimator does not apply, or nothing."""
-        if self.has_positions and estimator not in COUPLED:
-            return "cannot take position fixes"
+        if self.fixes and estimator not in COUPLED:
+            return f"cannot take {' or '.join(sorted(self.fixes))}"
         if estimator == "dpa" and not self.has_bearings:
             return "no anchor measures bearings"
         if estimator in ("zupt", "particle") and not self.has_strides:
@@ -56,7 +57,9 @@ def survey(samples: Iterable[Sample], stance_threshold: float) -> Contents:
                 contents.has_bearings |= item.bearing is not None and not item.bearing_at_tag
         elif type(sample) in fixes:
             contents.first_range = min(contents.first_range, sample.t)
-            contents.has_positions = True
+            contents.fixes.add(fixes[type(sample)].noun)
+        elif isinstance(sample, OdometryPose):
+            contents.has_odometry = True
         elif isinstance(sample, ImuSample) and not contents.has_strides:
             contents.has_imu = True
             window = stance.extended(window, sample)

@@ -15,7 +15,7 @@ from uwb_imu_fusion.localizer.timing.tracker import Tracker
 from uwb_imu_fusion.models.epoch import Epoch
 from uwb_imu_fusion.models.interface import NO_ERRORS, Innovation
 from uwb_imu_fusion.sources.registry import SOURCES
-from uwb_imu_fusion.sources.report import WINDOW, Report, Words
+from uwb_imu_fusion.sources.report import WINDOW, Report, Words, rate
 from uwb_imu_fusion.sources.robot import Robot
 from uwb_imu_fusion.status import State, Status
 
@@ -66,7 +66,8 @@ class Health:
             fields |= {**own, "learnt": learnt}
         if frozen and report.estimate:
             fields |= {"state": State.LOST, "anchors": ()}
-        return Status(warnings=warnings, counters=dict(+self._counters), **fields)
+        rates = {n: rate([s.t for s in f.lately()]) for n, f in self.feeds.items() if f.samples}
+        return Status(rates=rates, warnings=warnings, counters=dict(+self._counters), **fields)
 
     def warnings(
         self, tracker: Tracker, now: float, report: Report | None = None

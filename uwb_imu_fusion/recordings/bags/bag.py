@@ -102,6 +102,9 @@ class Bag:
         found = self._finder.track(topic)
         return read_poses(self._reader, found, topic.partition(":")[2]) if found else None
 
+    def has(self, forms: Forms) -> bool:
+        return bool(self._topic(forms))
+
     def has_imu(self) -> bool:
         return bool(self._topic(IMU))
 
