@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import other_inputs
 import pytest
+from command_support import refusal, run
 from other_inputs import flight, merged
 
 from uwb_imu_fusion import DifferenceRound, TimeDifference
@@ -12,8 +13,6 @@ from uwb_imu_fusion.evaluation.scoring.residuals import difference_residuals
 from uwb_imu_fusion.recordings.folder import write_folder
 from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.track import Track
-
-from command_support import refusal, run
 
 TRUE = flight(6.0)
 TRUTH = Track(TRUE.truth.t, TRUE.truth.position, TRUE.truth.orientation)

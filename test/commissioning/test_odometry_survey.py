@@ -3,6 +3,7 @@
 import numpy as np
 import other_inputs
 import pytest
+from command_support import attempt, refusal, run
 from drive_support import SITE, overlay_errors, plan
 from other_inputs import LIDAR, merged
 
@@ -15,8 +16,6 @@ from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.trajectories import FigureOfEight
-
-from command_support import attempt, refusal, run
 
 PATH = FigureOfEight(amplitude=(3.5, 2.5, 1.0), centre=(5.0, 4.0, 1.2))
 FLIGHT = Scenario(duration=35.0, trajectory=PATH, anchors=SITE, imu=None, ranges=RangeModel(rate=5))
@@ -52,7 +51,9 @@ def test_jacobians_agree_with_finite_differences(flight):
     states = np.vstack([motion.start(), motion.predicted(motion.start(), 0, 40, values)])
     assert np.abs(motion.factors(states, 0, values)[0].residual).max() < 1e-9
     states = motion.moved(states, rng.normal(0.0, 0.05, (len(states), motion.size)))
-    step, change = (rng.normal(0.0, 1e-7, size) for size in ((len(states), motion.size), len(values)))
+    step, change = (
+        rng.normal(0.0, 1e-7, size) for size in ((len(states), motion.size), len(values))
+    )
     after = motion.factors(motion.moved(states, step), 0, values + change)
     for old, new in zip(motion.factors(states, 0, values), after, strict=True):
         linear = sum(slope * step.ravel()[at] for at, slope in old.by_keyframes)

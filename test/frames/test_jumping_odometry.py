@@ -59,6 +59,20 @@ def test_the_robot_stays_where_it_is_in_the_map(after, limit, lag, on_tf):
     assert not link.warnings()
 
 
+def test_a_backlog_of_odometry_with_a_jump_in_it():
+    link, ours, theirs = map_link(), [], []
+    for tick in range(150):
+        t = tick / 100
+        if tick % 10 == 3:
+            theirs.append((t, (FAR if t < 0.8 else JUMPS["large"][0]) @ truth(t)))
+        for stamp, pose in theirs[-5:] if tick % 50 == 49 else ():
+            link.note_transform(stamp, "odom", "base_link", pose)
+        news = link.updates(t, truth(t))
+        ours += [(t + ahead, pose) for ahead, pose in news if link.child == "odom"]
+    for t in np.arange(0.5, 1.4, 0.0007):
+        assert math.dist(composed(t, ours, theirs).position, truth(t).position) < 0.011
+
+
 def test_without_a_transform_of_its_own_the_map_holds_the_base_unless_we_relay_it():
     alone, relaying = map_link(), map_link(publish_odom_tf=True)
     for t in (0.0, 2.1):

@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import math
 import os
 import re
 import signal
@@ -17,6 +18,7 @@ from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion.messages import pose
 from uwb_imu_fusion.nodes.demo import demo_devices, scenes
+from uwb_imu_fusion.recordings.site.site_files import read_anchors
 from uwb_imu_fusion.simulation.emulated_devices import EmulatedDevice
 
 from ros_support import LATCHED, LAUNCH
@@ -163,6 +165,26 @@ def test_bringup_on_the_radios_own_fix(ros, tmp_path, arguments_of):
     assert pose(odometry[0])[0] == pytest.approx((1.25, -2.5, 0.3), abs=0.05)
     assert re.search(arguments_of("ros2")[-1], "/uwb/position")
     assert_ends_cleanly(process, nodes=2)
+
+
+def test_bringup_on_time_differences(ros, tmp_path, arguments_of):
+    (tmp_path / "a.csv").write_text("anchor,x,y,z\n0,0,0,0\n1,8,0,3\n2,8,6,0\n3,0,6,3\n4,4,0,1\n")
+    ways = [
+        math.dist(anchor.position, (3, 2, 1))
+        for anchor in read_anchors(tmp_path / "a.csv").values()
+    ]
+    lines = "".join(f"{k},0,{ways[k] - ways[0]:.3f}\r\n" for k in range(1, 5)).encode()
+    odometry = ros.collect(Odometry, "odometry/filtered")
+    parameters = Path(get_package_share_directory("uwb_imu_fusion"), "config/tdoa.yaml")
+    with EmulatedDevice(tmp_path / "port", "text") as device:
+        robot = {"params_file": parameters, "anchors_file": tmp_path / "a.csv"}
+        process = launch(
+            ros, "bringup", record="true", **robot, **NO_PORTS | {"uwb_port": device.port}
+        )
+        ros.wait_until(lambda: device.write(lines) or ros.spin(0.05) or odometry, "odometry")
+    assert pose(odometry[0])[0] == pytest.approx((3, 2, 1), abs=0.1)
+    assert re.search(arguments_of("ros2")[-1], "/uwb/tdoa")
+    assert_ends_cleanly(process, nodes=3)
 
 
 def test_fusion(ros, tmp_path, monkeypatch):

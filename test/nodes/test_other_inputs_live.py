@@ -2,6 +2,7 @@
 
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 import other_inputs
@@ -26,6 +27,11 @@ from fusion_rig import Rig, stamp, transform, warnings
 from ros_support import LATCHED
 
 
+def config(name):
+    """The arguments for one of the parameter files that we ship."""
+    return "--params-file", Path(__file__).resolve().parents[2] / f"config/{name}.yaml"
+
+
 def describe(ros, child, place):
     static = ros.node.create_publisher(TFMessage, "/tf_static", LATCHED)
     static.publish(TFMessage(transforms=[transform("base_link", child, *place)]))
@@ -44,10 +50,10 @@ def fix_message(fix):
 @pytest.mark.parametrize("own_tf", [True, False])
 def test_an_odometry_that_jumps_under_map_to_odom(ros, tmp_path, own_tf):
     run = flight(11.0)
-    settings = {"imu_topic": "", "odometry_topic": "lio", "publish_odom_tf": not own_tf}
-    rig = Rig(ros, tmp_path, run.anchors, transform_tolerance=0.2, **settings)
+    settings = {"transform_tolerance": 0.2, "publish_odom_tf": not own_tf}
+    rig = Rig(ros, tmp_path, run.anchors, *config("lidar_odometry"), **settings)
     describe(ros, "lidar", LIDAR)
-    poses, tf = rig.publisher(Odometry, "lio"), rig.publisher(TFMessage, "/tf")
+    poses, tf = rig.publisher(Odometry, "lidar/odometry"), rig.publisher(TFMessage, "/tf")
     rig.connect(imu=False)
 
     def send(sample):
@@ -82,7 +88,7 @@ def test_an_odometry_that_jumps_under_map_to_odom(ros, tmp_path, own_tf):
 
 def test_gnss_places_the_map_and_the_pose_comes_back_as_a_fix(ros, tmp_path):
     run = other_inputs.crossing()
-    rig = Rig(ros, tmp_path, run.anchors, imu_topic="", gnss_topic="gps/fix")
+    rig = Rig(ros, tmp_path, run.anchors, *config("gnss"), imu_topic="")
     published, receiver = ros.collect(NavSatFix, "fusion/fix"), rig.publisher(NavSatFix, "gps/fix")
     describe(ros, "gps", Pose((0.0, 0.0, 0.5)))
     rig.connect(imu=False)
@@ -115,7 +121,9 @@ def test_gnss_places_the_map_and_the_pose_comes_back_as_a_fix(ros, tmp_path):
     shown = {pair.key: pair.value for pair in rig.diagnostics[-1].status[0].values}
     assert float(shown["gnss rate (Hz)"]) == pytest.approx(5.0)
     markers = ros.collect(MarkerArray, "fusion/markers")
-    (disc,) = rig.wait_until(lambda: [m for a in markers[-1:] for m in a.markers if m.ns == "gnss"], "it")
+    (disc,) = rig.wait_until(
+        lambda: [m for a in markers[-1:] for m in a.markers if m.ns == "gnss"], "it"
+    )
     assert math.dist(pose(disc)[0], true_pose(run, 1014.87).position) < 0.4
     for values in (printed, shown):
         origin = (float(values["map_latitude"]), float(values["map_longitude"]))
@@ -150,7 +158,7 @@ def test_a_given_place_serves_indoors_but_not_for_a_pose_that_is_withheld(ros, t
 
 def test_time_differences_alone_draw_no_advice_about_ranges(ros, tmp_path):
     run = flight(11.0)
-    rig = Rig(ros, tmp_path, run.anchors, imu_topic="", tdoa_topic="uwb/tdoa")
+    rig = Rig(ros, tmp_path, run.anchors, *config("tdoa"), imu_topic="")
     assert "Nothing publishes /uwb/tdoa" in rig.warning("tdoa_topic")
     radio = rig.publisher(TimeDifferenceArray, "uwb/tdoa")
     rounds = list(other_inputs.differences(run))[:100]
@@ -184,10 +192,8 @@ def test_time_differences_in_a_foreign_message(ros, tmp_path):
 def test_the_driver_publishes_lines_of_time_differences(ros, tmp_path):
     with EmulatedDevice(tmp_path / "uwb", "text") as device:
         heard = ros.collect(TimeDifferenceArray, "uwb/tdoa")
-        ros.start(
-            "uwb_driver", port=device.port, template="TD {anchor}-{reference} {difference:cm}"
-        )
-        ros.wait_until(lambda: device.write(b"TD 3-1 -125\r\n") or ros.spin(0.05) or heard, "one")
+        ros.start("uwb_driver", *config("tdoa"), port=device.port)
+        ros.wait_until(lambda: device.write(b"3,1,-1.25\r\n") or ros.spin(0.05) or heard, "one")
     (one,) = heard[0].differences
     assert (one.anchor_id, one.reference_id, one.difference) == ("3", "1", -1.25)
     assert (heard[0].header.frame_id, stamp(heard[0]) > 1e9) == ("uwb_link", True)

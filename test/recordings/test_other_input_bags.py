@@ -67,6 +67,16 @@ def test_replay_and_its_report_give_a_learnt_place_with_enough_digits(tmp_path):
         assert values["map_yaw"] == pytest.approx(other_inputs.YAW, abs=0.05)
 
 
+def test_files_as_a_spreadsheet_saves_them(tmp_path):
+    (tmp_path / "tdoa.csv").write_text("Time;Anchor;Master;Diff (ns)\n1,5;A;B;-10,0\n", "utf-16")
+    (tmp_path / "gnss.csv").write_text(
+        "t;Lat (°);Lon (°)\n2,5;48,1234567;11,5876543\n", "utf-8-sig"
+    )
+    first, second = open_recording(tmp_path).samples()
+    assert first.differences == (TimeDifference("A", "B", pytest.approx(-2.997, abs=1e-3)),)
+    assert (second.latitude, second.longitude) == pytest.approx((48.1234567, 11.5876543), abs=1e-10)
+
+
 @pytest.fixture
 def robot_bag(tmp_path):
     """Its description places the lidar and the antenna."""

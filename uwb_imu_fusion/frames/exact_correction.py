@@ -15,7 +15,8 @@ from uwb_imu_fusion.pose import Pose
 Stamped = tuple[float, Pose]
 
 _TOLERANCE = 0.01  # m and rad by which tf2's interpolation may miss the estimate
-_MOST_HALVINGS = 6  # so that a burst fits in the 100 messages that a tf2 listener queues
+_MOST_PIECES = 50  # of one step of the odometry, so that a burst fits a tf2 listener's queue
+_MOST_ESTIMATES = 8  # that are checked between two corrections
 
 
 class ExactCorrection:
@@ -29,8 +30,14 @@ class ExactCorrection:
         if (last and t == last[0]) or (correction := self._at(t)) is None:
             return []
         self._last = newest = (t, correction)
-        earlier = self._between(last, newest, _MOST_HALVINGS) if last and last[0] < t else []
-        return [*earlier, newest]
+        if last is None or last[0] > t:
+            return [newest]
+        stamps = self._estimates.stamps_between(last[0], t)
+        stamps = stamps[:: len(stamps) // _MOST_ESTIMATES + 1]
+        poses = self._odometry.stamps_between(last[0], t)
+        corners = sorted({*stamps, *poses})
+        step = (t - last[0]) / (len(poses) + 1)
+        return [*self._between(last, newest, corners, step / _MOST_PIECES), newest]
 
     def _at(self, t: float) -> Pose | None:
         map_to_base, odom_to_base = self._estimates.at(t), self._odometry.at(t)
@@ -39,19 +46,26 @@ class ExactCorrection:
         position, orientation = map_to_base @ odom_to_base.inverse()
         return Pose(position, rotations.normalized(orientation))
 
-    def _between(self, first: Stamped, last: Stamped, halvings: int) -> list[Stamped]:
-        """tf2 interpolates each transform by itself, which across a jump swings the robot wide."""
-        t = 0.5 * (first[0] + last[0])
-        if not halvings or (exact := self._at(t)) is None:
+    def _between(
+        self, first: Stamped, last: Stamped, corners: list[float], shortest: float
+    ) -> list[Stamped]:
+        """tf2 interpolates each transform by itself, which across a jump swings the robot wide.
+
+        As in the Douglas-Peucker algorithm, the worst instant is added until none is left.
+        """
+        inside = [t for t in corners if first[0] < t < last[0]]
+        if not inside and last[0] - first[0] > shortest:
+            inside = [0.5 * (first[0] + last[0])]
+        exact = [(t, correction) for t in inside if (correction := self._at(t))]
+        miss, worst = max(((self._miss(one, first, last), one) for one in exact), default=(0, last))
+        if miss < _TOLERANCE:
             return []
-        odom_to_base = self._odometry.at(t) or Pose()
-        miss = (exact @ odom_to_base).inverse() @ first[1].towards(last[1], 0.5) @ odom_to_base
-        turn = rotations.to_rotation_vector(miss.orientation)
-        if math.hypot(*miss.position, *turn) < _TOLERANCE:
-            return []
-        middle, halvings = (t, exact), halvings - 1
-        return [
-            *self._between(first, middle, halvings),
-            middle,
-            *self._between(middle, last, halvings),
-        ]
+        before = self._between(first, worst, inside, shortest)
+        return [*before, worst, *self._between(worst, last, inside, shortest)]
+
+    def _miss(self, middle: Stamped, first: Stamped, last: Stamped) -> float:
+        """How far interpolation puts the robot from where the correction in the middle does."""
+        (t, exact), odom_to_base = middle, self._odometry.at(middle[0]) or Pose()
+        implied = first[1].towards(last[1], (t - first[0]) / (last[0] - first[0]))
+        miss = (exact @ odom_to_base).inverse() @ implied @ odom_to_base
+        return math.hypot(*miss.position, *rotations.to_rotation_vector(miss.orientation))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from itertools import takewhile
 
 from uwb_imu_fusion.pose import Pose
 
@@ -24,6 +25,10 @@ class PoseHistory:
         self.newest = t
         while len(entries) > 2 and entries[1][0] < t - self._span:
             entries.popleft()
+
+    def stamps_between(self, start: float, end: float) -> list[float]:
+        later = takewhile(lambda entry: entry[0] > start, reversed(self._entries))
+        return sorted({stamp for stamp, _ in later if stamp < end})
 
     def at(self, t: float) -> Pose | None:
         """The pose at `t`, interpolated but never extrapolated."""

@@ -37,6 +37,8 @@ class TfOutput:
         self._sensor_to_base = Pose(settings.odometry_position, mounted).inverse()
         self._log = ThrottledLog(node, period=math.inf)
         self._sent: deque[bytes] = deque(maxlen=QUEUE_DEPTH)
+        # In a backlog, a transform that is taken early passes older ones, and would hide a jump.
+        self._needs_order = bool(settings.odometry_topic)
         self._publisher = None
         if settings.tf_mode != "none":
             self._publisher = node.create_publisher(TFMessage, "/tf", QUEUE_DEPTH)
@@ -75,7 +77,8 @@ class TfOutput:
         assert self._publisher
         self._sent.appendleft(ending := POSE.pack(*pose.position, *pose.orientation))
         self._publisher.publish(_template(parent, child).filled(stamp, ending))
-        deliver_now(self._listener)  # our own transform has just come back
+        if not self._needs_order:
+            deliver_now(self._listener)  # our own transform has just come back
 
     def _on_bytes(self, data: bytes) -> None:
         if self.link.root.encode() not in data and self._odom.encode() not in data:

@@ -8,10 +8,12 @@ from typing import Any
 from uwb_imu_fusion import columns as units
 from uwb_imu_fusion.anchors import canonical_id
 from uwb_imu_fusion.columns import Column, Columns, optional
+from uwb_imu_fusion.ranging.raw_ranges import SECONDS_PER_UNIT, difference_in_metres
 from uwb_imu_fusion.samples import DifferenceRound, TimeDifference
 from uwb_imu_fusion.sources.forms import ANTENNA, Context, Forms
 
 DIFFERENCE_ARRAY = "uwb_imu_fusion/msg/TimeDifferenceArray"
+_UNITS = {**units.LENGTH, **{unit: difference_in_metres(1.0, unit) for unit in SECONDS_PER_UNIT}}
 
 
 def _from_rows(chunk: Columns) -> Iterator[DifferenceRound]:
@@ -62,9 +64,9 @@ FORMS = Forms(
     columns=(
         Column("anchor", aliases=("anchor_id",), text=True),
         Column("reference", aliases=("reference_id", "ref", "master"), text=True),
-        Column("difference", units.LENGTH, ("distance_difference", "diff")),
+        Column("difference", _UNITS, ("distance_difference", "diff")),
         Column("tag", aliases=("tag_id",), required=False, text=True),
-        Column("difference_stddev", units.LENGTH, ("stddev",), required=False),
+        Column("difference_stddev", _UNITS, ("stddev",), required=False),
     ),
     from_rows=_from_rows,
     to_rows=_to_rows,
