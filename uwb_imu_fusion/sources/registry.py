@@ -8,7 +8,7 @@ from uwb_imu_fusion.sources.interface import Source
 from uwb_imu_fusion.sources.odometry.source import Odometry
 from uwb_imu_fusion.sources.positions.source import Positions
 from uwb_imu_fusion.sources.ranges.bearings import Bearings
-from uwb_imu_fusion.sources.ranges.source import Ranges
+from uwb_imu_fusion.sources.ranges.beside_odometry import RangesBesideOdometry
 from uwb_imu_fusion.sources.tdoa.source import TimeDifferences
 from uwb_imu_fusion.sources.wheels.source import Wheels
 
@@ -17,7 +17,7 @@ SOURCES: list[type[Source]] = [
     Imu,
     Wheels,
     Odometry,
-    Ranges,
+    RangesBesideOdometry,
     Bearings,
     TimeDifferences,
     Positions,

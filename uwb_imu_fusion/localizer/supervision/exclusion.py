@@ -169,7 +169,10 @@ class Exclusion(Snapshot):
             return True
         if self.leader.monitor.is_blacked_out(rival.t):  # an excluded sensor is better than none
             lacking = not any(source.drives for source in self.leader.used)
-            return lacking or not rival.monitor.is_blacked_out(rival.t)
+            # So are wheels that agree with the IMU, which alone would soon be metres off.
+            helps = any(s.distance and s.name in self.leader.excluded for s in rival.used)
+            agrees = rival.t - rival.since > 0.5 * _TRIAL and rival.monitor.alarm < 0.5
+            return lacking or (helps and agrees) or not rival.monitor.is_blacked_out(rival.t)
         return rival.monitor.accepted >= rival.trial_end and rival.monitor.alarm < 0.5
 
     def _rank(self, solution: Solution) -> tuple[bool, int, float]:

@@ -74,7 +74,8 @@ class Tracker(Snapshot):
             epoch.silence, epoch.dt = epoch.dt, self.settings.update_period
             readings = {k: [r for r in own if r.t > t - _SILENCE] for k, own in readings.items()}
         for name, source in sources.items():
-            sources[name] = source = source.after(readings.get(name, ()), epoch, last)
+            if name in readings or source.heard > -math.inf or source.part_of:
+                sources[name] = source = source.after(readings.get(name, ()), epoch, last)
             if source.heard > -math.inf:
                 heard[name] = source
         recent = self.recent

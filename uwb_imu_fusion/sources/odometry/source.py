@@ -105,11 +105,8 @@ class Odometry(Source):
             self._level = Pose(
                 orientation=rotations.multiply(tilt, rotations.inverse(self._end.orientation))
             )
-        before, now = self._level @ start, self._level @ self._end
-        self.pose, self.turn = (
-            None if is_first else now,
-            yaw_between(now.orientation, before.orientation),
-        )
+        then, now = (self._level @ start).orientation, self._level @ self._end
+        self.pose, self.turn = None if is_first else now, yaw_between(now.orientation, then)
         guessed = (track.guessed[0] - old.guessed[0], track.guessed[1] - old.guessed[1])
         return (step._replace(guessed=guessed, is_first=is_first, is_fresh=track.t > old.t),)
 

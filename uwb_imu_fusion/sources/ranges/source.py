@@ -6,8 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from statistics import fmean
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -28,22 +27,20 @@ from uwb_imu_fusion.sources.interface import (
     Located,
     Source,
     Steps,
-    sources_of,
 )
-from uwb_imu_fusion.sources.ranges import acquisition, anchor_status, intake, site_checks, trail_fit
+from uwb_imu_fusion.sources.ranges import acquisition, anchor_status, intake, site_checks
 from uwb_imu_fusion.sources.ranges.forms import FORMS
 from uwb_imu_fusion.sources.ranges.noise import RadioNoise
 from uwb_imu_fusion.sources.ranges.places import Places
-from uwb_imu_fusion.sources.ranges.snapshots import MOST_ANCHORS, latest_ranges, within
-from uwb_imu_fusion.sources.ranges.trail import Trail
+from uwb_imu_fusion.sources.ranges.snapshots import MOST_ANCHORS, latest_ranges
 from uwb_imu_fusion.sources.report import Finding, Report, Words, listed, rate
-from uwb_imu_fusion.sources.robot import Robot, floats
+from uwb_imu_fusion.sources.robot import Robot
 from uwb_imu_fusion.sources.stale import Held
 
+R = TypeVar("R", bound="Ranges")
+
 _MOST_PER_LINK = 5  # in one epoch. More say nothing new, since their errors are not white
-_LONGEST_WAIT = 5.0  # s
 _REPEATS = 5  # of a range: a slow radio that rounds to centimetres makes fewer by chance
-_NO_TRAIL = Trail()
 
 
 class Ranges(Source):
@@ -58,10 +55,8 @@ class Ranges(Source):
         ("no_ranges", "No ranges are arriving: check the UWB driver, its topic and the anchors."),
     )
     readings: Sequence[Observation] = ()
-    _width = 0.0  # m from the first anchor that was heard to the farthest
-    _first: tuple[float, ...] = ()
-    _trail = _NO_TRAIL
-    _arms: Mapping[str, Vector] = {}  # by tag
+    _width = 0.0  # m, of the site, if its far errors can be learnt
+    _middle: Vector | None = None  # of the antennas, if they disagree
     _unbroken = -math.inf  # since when ranges have kept coming
 
     def __init__(self, settings: Settings) -> None:
@@ -91,15 +86,10 @@ class Ranges(Source):
             return ()
         fresh, last_values = [], self._values if len(self._values) < 4 * tuning.MOST_LINKS else {}
         self._values, self._held = values, held = dict(last_values), dict(self._held)
-        self.untested, leap = (), tuning.GROSS_ERROR + 2.0 * tuning.SIGMAS * self.noise.stddev
         for seen in _thinned(readings):
             link, old = seen.link, values.get(seen.link)
             if old is None or old.range != seen.range or old.bearing != seen.bearing:
                 values[link] = seen
-                if old and abs(seen.range - old.range) > leap + tuning.FAST_SPEED * (
-                    seen.t - old.t
-                ):
-                    self.untested = (*self.untested, link)  # no motion does that, so it is wild
                 if held:
                     held.pop(link, None)
             else:
@@ -109,24 +99,12 @@ class Ranges(Source):
             fresh.append(seen)
         if fresh:
             fresh = self._with_returns(fresh, epoch.t)
-            self._note_links(fresh, epoch.t, any(s.pose for s in sources_of(epoch).values()))
+            self._note_links(fresh, epoch.t)
             self.noise = self.noise.after(fresh, epoch.t)
             if learns_radio(self.settings):
                 fresh = self.noise.widened(fresh, self.settings.range_stddev)
             self.variance = fresh[0].variance
         return fresh
-
-    def after(self, readings: Sequence[Any], epoch: Epoch, last: Estimate | None) -> Ranges:
-        successor = super().after(readings, epoch, last)
-        driver = next((source for source in sources_of(epoch).values() if source.pose), None)
-        if driver or self._trail is not _NO_TRAIL:
-            successor, trail = successor.clone(), _NO_TRAIL
-            if driver and driver.pose:
-                tame = [seen for seen in successor.readings if seen.link not in successor.untested]
-                trail = self._trail.after(tame, driver.pose, driver.distance, epoch.t)
-            successor._trail = trail
-            successor.searches += trail.fits > self._trail.fits and trail.is_young
-        return successor
 
     def _with_returns(self, ranges: list[Observation], t: float) -> list[Observation]:
         if t - self.heard > BLACKOUT:
@@ -141,7 +119,7 @@ class Ranges(Source):
             for seen in ranges
         ]
 
-    def _note_links(self, ranges: Sequence[Observation], t: float, has_odometry: bool) -> None:
+    def _note_links(self, ranges: Sequence[Observation], t: float) -> None:
         """A state exists only while its radio is in view, so a large site costs no more."""
         known, self._links = len(self._links), self._links | {seen.link: t for seen in ranges}
         arm = ranges[0].arm[:2]
@@ -149,21 +127,17 @@ class Ranges(Source):
             self._other_arm = t
         self._arm, self.shows_heading = arm, t - self._other_arm < tuning.LINK_MEMORY
         if len(self._links) > known:
-            self._first = self._first or ranges[0].anchor
             self._newcomer = t
-            self._arms = {**self._arms, **{seen.link[0]: seen.arm for seen in ranges}}
-            self._width = max(
-                self._width, *(math.dist(seen.anchor, self._first) for seen in ranges)
-            )
             self._links = range_errors.links_in_view(self._links, t)
-            width = self._width * has_odometry  # nothing else is steady enough to show those errors
             self.blocks, self.doubted_blocks = (
-                range_errors.blocks(self.settings, sorted(self._links), width, misplaced)
+                range_errors.blocks(self.settings, sorted(self._links), self._width, misplaced)
                 for misplaced in (False, True)
             )
 
     def unobservable(self, now: Prediction) -> Collection[str]:
-        """With no anchor to spare, any calibration fits some track, unless motion is measured."""
+        """With no anchor to spare, any calibration fits some track, unless an IMU or wheels
+        measure the motion. Another odometry has a scale of its own to learn.
+        """
         if now.motion.measured and not now.motion.measures_tilt:
             return ()
         lately = {link[1] for link, t in self._links.items() if now.t - t < tuning.LINK_MEMORY}
@@ -171,35 +145,16 @@ class Ranges(Source):
 
     def measurements(self, now: Prediction) -> Iterator[Measurement]:
         ranges = self.readings
-        model = RangeModel(ranges, *when_measured(now, TIME_SHIFT))
-        if self.shows_heading and self._trail.links and ranges[0].learnt:
-            model.middle = floats([fmean(axis) for axis in zip(*self._arms.values(), strict=True)])
+        model = RangeModel(ranges, *when_measured(now, TIME_SHIFT), self._middle)
         noise = np.zeros((len(ranges), len(ranges)))
         noise.ravel()[:: len(ranges) + 1] = [seen.variance for seen in ranges]
         values, links = [seen.range for seen in ranges], [seen.link for seen in ranges]
         yield Measurement(now.t, RANGE, model, values, noise, channels=links)
 
     def search(self, recent: Sequence[Epoch], held: Expectation | None) -> Steps[Located]:
-        settings, trail = self.settings, self._trail
-        if trail.links:
-            found = yield from trail_fit.located(
-                settings,
-                trail,
-                self.heard,
-                held and held.estimate,
-                bool(held and (held.is_routine or self.heard - self._newcomer < BLACKOUT)),
-            )
-            # On the way, a fix from three anchors is a poor one, and a better is to come.
-            is_poor = trail.way > 1.0 and len(within(recent, BLACKOUT)) < 4 and held is None
-            if found.start or (is_poor and self.heard - trail.began < _LONGEST_WAIT):
-                return found
         if held is None:
-            return (
-                yield from acquisition.first_fix(settings, recent, self.first_heard, self._newcomer)
-            )
-        if held.is_routine:
-            return Located(None)
-        return (yield from acquisition.better_fix(settings, recent, held))
+            return acquisition.first_fix(self.settings, recent, self.first_heard, self._newcomer)
+        return acquisition.better_fix(self.settings, recent, held)
 
     def is_at_rest(self, quiet: Sequence[Epoch], was: bool) -> bool | None:
         series: dict[Link, list[tuple[float, float]]] = {}
@@ -208,18 +163,15 @@ class Ranges(Source):
         return scatter.are_steady(series.values(), quiet, self.noise.stddev, was)
 
     def reviewed(
-        self, recent: Sequence[Epoch], estimate: Estimate | None, found: Sequence[Innovation]
-    ) -> Ranges:
+        self: R, recent: Sequence[Epoch], estimate: Estimate | None, found: Sequence[Innovation]
+    ) -> R:
         noise = self.noise.compared(found)
-        if self.shows_heading and self._trail.links:  # or a wrong heading would pass for it
-            noise = noise.with_antennas(found, self.heard)
         places = self.places.after(recent, estimate, found, noise.stddev)
         if noise is self.noise and places is self.places:
             return self
         successor = self.clone()
         successor.noise, successor.places = noise, places
-        successor.doubt = max(places.rival_variance, noise.lasting)
-        successor.discredited = bool(places.accusation)
+        successor.doubt, successor.discredited = places.rival_variance, bool(places.accusation)
         return successor
 
     @classmethod
