@@ -37,9 +37,8 @@ def cut(mission, duration=5.0):
 
 # The namespace and the frames' prefix, and the fault on the way to some of the goals.
 RUNS = {
-    "stall": ((), dict.fromkeys((1, 4, 12, 17), stall)),
     "kill": (("/robot1", "robot1/"), dict.fromkeys((1, 4, 12, 17), kill)),
-    "cut": ((), {1: cut, 4: cut, 12: cut, 17: partial(cut, duration=30.0)}),
+    "cut": ((), {1: cut, 4: cut, 7: stall, 12: cut, 14: stall, 17: partial(cut, duration=30.0)}),
 }
 
 
@@ -79,7 +78,7 @@ def main():
         rclpy.init(args=[])
         for name in args.runs:
             robot, faults = RUNS[name]
-            seed, rviz = list(RUNS).index(name) + 1, str(args.rviz).lower()
+            seed, rviz = list(RUNS).index(name) + 2, str(args.rviz).lower()
             with tempfile.TemporaryDirectory() as folder, Probe(Path(folder)) as probe:
                 with Mission(probe, Path(folder), seed, *robot, rviz=rviz) as mission:
                     print(f"| {name} | {run(mission, faults, args.goals)} |", flush=True)

@@ -34,7 +34,9 @@ def start(context):
     nodes = [
         launching.stack_node(context, "uwb_driver", uwb),
         launching.stack_node(context, "imu_driver", imu),
-        *launching.fusion_nodes(context, anchors_file=anchors, **scene.parameters),
+        *launching.fusion_nodes(
+            context, anchors_file=anchors, keep_state=False, **scene.parameters
+        ),
     ]
     return once_it_says(context, emulation(context, folder, scene), demo_devices.READY, nodes)
 

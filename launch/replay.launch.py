@@ -79,6 +79,7 @@ def start(context):
 
     # With the recorded /tf goes the robot's odom to base, so the map must hold the base itself.
     overrides = {"use_sim_time": "true", "tf_mode": "map_to_base", **site_files(context, bag)}
+    overrides["keep_state"] = False  # a bag must neither read nor replace the robot's own
     nodes = launching.fusion_nodes(context, bag_on_lost=False, **overrides)
     return [player, *once_it_says(context, starter, player_start.READY, nodes)]
 

@@ -62,8 +62,6 @@ class Mission(ExitStack):
         arguments |= {"use_sim_time": "true", "drivers": "false"}
         arguments |= {"namespace": namespace, "frame_prefix": prefix}
         command = [
-            "env",
-            f"ROS_HOME={folder}",
             "ros2",
             "launch",
             "uwb_imu_fusion",

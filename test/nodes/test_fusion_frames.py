@@ -61,6 +61,8 @@ def test_map_to_odom_completes_the_odometry_to_the_estimate(ros, tmp_path):
 
     rig.play(between(drive, 0, 10), send)
     check(of_wheels)
+    at_once, ahead = map(stamp, rig.transforms("map")[:2])  # so that tf2 has one for the present
+    assert ahead == pytest.approx(at_once + 0.25, abs=1e-6)
     rig.play(between(drive, 10, 14), lambda sample: send(sample, with_filter=True))
     check(of_local_filter)
     assert {link.child_frame_id for link in rig.transforms("map")} == {"o"}

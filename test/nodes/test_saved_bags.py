@@ -68,8 +68,7 @@ def test_a_saved_bag_replays_to_the_live_track(ros, tmp_path):
     assert "or set bag_folder" in ros.call(Trigger, "r1/fusion/save_bag").message
 
 
-def test_a_lost_pose_leaves_a_bag_and_a_caption_where_the_robot_was(ros, tmp_path, monkeypatch):
-    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+def test_a_lost_pose_leaves_a_bag_and_a_caption_where_the_robot_was(ros, tmp_path):
     flight = scenes.FLIGHT.simulate(17.0)
     rig = Rig(ros, tmp_path, flight.anchors, bag_on_lost=True).connect()
     markers = ros.collect(MarkerArray, "fusion/markers")
@@ -77,7 +76,7 @@ def test_a_lost_pose_leaves_a_bag_and_a_caption_where_the_robot_was(ros, tmp_pat
     assert rig.status().state == FusionStatus.LOST
     rig.wait_until(lambda: "Saved" in rig.process.output, "the bag")
 
-    [bag] = (tmp_path / "uwb_imu_fusion/bags").iterdir()
+    [bag] = (ros.ros_home / "uwb_imu_fusion/bags").iterdir()
     assert "because the pose was lost" in (bag / "fusion_params.yaml").read_text()
     assert "[no_ranges]" in run("replay", bag, "--out", tmp_path / "track.csv").err
     assert (tmp_path / "track.csv").read_text().endswith(f",{FusionStatus.LOST}\n")

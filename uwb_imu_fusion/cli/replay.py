@@ -29,9 +29,12 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.evaluation.reports.journal import Journal
 from uwb_imu_fusion.frames.mounting import Mounting, RecordedMounting
+from uwb_imu_fusion.frames.on_earth import KnownPlace, learnt_text
 from uwb_imu_fusion.frames.robot_localizer import POSITION_STDDEV, YAW_STDDEV
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
+from uwb_imu_fusion.persistence.conditions import Conditions, describe
+from uwb_imu_fusion.persistence.state_file import read_state
 from uwb_imu_fusion.recordings import sensors
 from uwb_imu_fusion.recordings.output import refuse_overwriting, require_suffix
 from uwb_imu_fusion.recordings.recording import Recording
@@ -40,7 +43,9 @@ from uwb_imu_fusion.recordings.track import write_estimates
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.sources.gnss.forms import FORMS as GNSS
 from uwb_imu_fusion.status import Status
+from uwb_imu_fusion.text_files import require_file
 
 _log = logging.getLogger(__name__)
 
@@ -66,6 +71,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where base_link starts, in m and rad, to within about 0.5 m and 15 degrees",
     )
     parser.add_argument(
+        "--state-file",
+        metavar="FILE.json",
+        help="start as the node would from this saved state, which is only read",
+    )
+    parser.add_argument(
         "--imu-calibration",
         metavar="FILE",
         help="from calibrate imu, for a recording that imu_driver made without it",
@@ -89,12 +99,15 @@ def run(args: argparse.Namespace) -> int:
         settings = _starting_at(settings, *args.initial_pose)
     recording = usable_recording(args)
     inputs = [*args.config, args.anchors, args.tags, args.imu_calibration, *recording.files()]
+    inputs.append(args.state_file)
     refuse_overwriting(args.out, [recording.path, *inputs])
     tags = tags_from(args, settings, recording)
     localizer = _localizer(recording, settings, tags)
+    if args.state_file:
+        _resume(localizer, Path(args.state_file), describe(recording.anchors, tags, settings))
     mounting = RecordedMounting(localizer, settings, tags)
     with reporting(args, localizer, recording, inputs) as journal:
-        estimates = _estimates(localizer, recording, mounting, args, journal)
+        estimates = _estimates(localizer, recording, mounting, args, settings, journal)
         if _is_bag(Path(args.out)):
             from uwb_imu_fusion.recordings.bags.track_bag import write_track_bag
 
@@ -118,6 +131,14 @@ def _starting_at(
         initial_position_stddev=settings.initial_position_stddev or POSITION_STDDEV,
         initial_yaw_stddev=settings.initial_yaw_stddev or YAW_STDDEV,
     )
+
+
+def _resume(localizer: Localizer, path: Path, conditions: Conditions) -> None:
+    require_file(path)
+    try:
+        localizer._resume(read_state(path, conditions).memory)
+    except InputError as error:
+        _log.warning("The saved state is ignored. %s", error)
 
 
 def _localizer(
@@ -145,6 +166,7 @@ def _estimates(
     recording: Recording,
     mounting: Mounting,
     args: argparse.Namespace,
+    settings: FusionNodeSettings,
     journal: Journal | None,
 ) -> Iterator[Estimate]:
     """The estimates. Having none is an error, so that no empty track is written."""
@@ -174,10 +196,14 @@ def _estimates(
         _log.warning("%s [%s]", text, code)
     if not count and recording.fixes() and not recording.has_ranges():
         what = " and ".join(forms.noun for forms in recording.fixes())
-        raise InputError(
-            f"The {what} in {recording.path} gave no track: check that they are numbers, "
-            "in metres, and stamped on the clock of the other sensors."
+        cure = (
+            "check that they are numbers, in metres, and stamped on the clock of the other sensors"
         )
+        if recording.fixes() == [GNSS]:
+            cure = (
+                "set map_latitude, map_longitude and map_yaw, and check that the receiver had a fix"
+            )
+        raise InputError(f"The {what} in {recording.path} gave no track: {cure}.")
     if not count:
         raise InputError(
             f"The ranges in {recording.path} gave no position: check that it has ranges, in "
@@ -187,11 +213,23 @@ def _estimates(
         _log.info("/tf_static placed the %s, as frame %s.", sensor, frame)
     status = localizer.status()
     if status.learnt:
-        learnt = (f"{name.replace('_', ' ')} {value:.3f}" for name, value in status.learnt.items())
-        _log.info("Learnt, in SI units: %s.", ", ".join(learnt))
+        _tell_learnt(status.learnt, settings)
     counters = Counter(status.counters).most_common()
     events = ", ".join(f"{name.replace('_', ' ')} {n}" for name, n in counters if n)
     _log.info("Made %d estimates%s.", count, f" ({events})" if events else "")
+
+
+def _tell_learnt(learnt: dict[str, float], settings: FusionNodeSettings) -> None:
+    place = None if KnownPlace.given(settings) else KnownPlace.learnt(learnt)
+    texts = [
+        f"{name.replace('_', ' ')} {learnt_text(name, value, '.3f')}"
+        for name, value in learnt.items()
+        if not (place and name.startswith("map_"))
+    ]
+    if texts:
+        _log.info("Learnt, in SI units: %s.", ", ".join(texts))
+    for line in place.announcement().splitlines() if place else ():
+        _log.info("%s", line)
 
 
 def _is_bag(out: Path) -> bool:

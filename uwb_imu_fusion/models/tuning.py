@@ -1,5 +1,7 @@
 """The constants of `arckf`, `ekf` and `ukf`. Whatever depends on the robot is a setting instead."""
 
+import math
+
 UNKNOWN_ANGLE_VARIANCE = 3.29  # rad², of an angle spread evenly over the circle
 SIGMAS = 3.0  # standard deviations, beyond which a difference is no chance
 
@@ -32,8 +34,8 @@ SCALE_REACH = 20.0  # m: over shorter ranges, multipath and antenna patterns pas
 WIDEST_TAG_OFFSET = 0.7  # m: the antenna delay of a radio fresh from the box
 WIDEST_ANCHOR_OFFSET = 0.25  # m by which such radios differ
 ANCHOR_SHIFT_STDDEVS = (0.08, 0.7)  # m along each axis, in a doubtful file: taped, or moved
-FAR_SHARE = 0.001
-FAR_DISTANCE = 30.0
+FAR_SHARE = 0.001  # of a site's width, by which its anchors are misplaced and its paths bent
+FAR_DISTANCE = 30.0  # m of driving over which that error of a range changes
 WIDEST_LATENCY = 0.25  # s: radios that smooth their ranges, and slow serial links
 SETTLING_TIME = 3.0  # s of measured motion for which a latency keeps that prior
 UNSTATED_RANGE_LATENCY = 0.06  # s: the RMS of that mixture
@@ -119,6 +121,15 @@ EVIDENCE_COUNT = 400  # readings that are remembered at least, for a slow radio
 PRUNING_LOG_ODDS = 10.0  # behind the leader, at which a hypothesis is dropped
 MIRROR_LOG_ODDS = 4.0  # the prior against the side of the anchors that is not assumed
 GUESS_LOG_ODDS = 8.0  # the prior against a heading other than the user's
+# The rivals of a given heading: the angle from it, the variance, and the log-odds against each.
+AFTER_A_GUESS = tuple(
+    (k * math.tau / HEADINGS, WIDEST_YAW_VARIANCE, GUESS_LOG_ODDS) for k in range(1, HEADINGS)
+)
+# A remembered heading is too narrow to reach the nearest of those, so two more fill the gaps.
+AFTER_A_PAUSE = (
+    *((angle, variance, 6.0) for angle, variance, _ in AFTER_A_GUESS),
+    *((angle, 0.15**2, 3.0) for angle in (-0.35, 0.35)),
+)
 RIVAL_LATENCY = (0.4, 0.1)  # s, and its standard deviation: that of a radio that is very late
 LATENCY_LOG_ODDS = 5.0  # the prior against it
 GUESS_TOLERANCE = 0.06  # log-likelihood per range, by which guesses at the radio differ for free

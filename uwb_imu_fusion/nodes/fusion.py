@@ -19,9 +19,12 @@ from uwb_imu_fusion.frames.mounting import Mounting
 from uwb_imu_fusion.frames.robot_localizer import RobotLocalizer
 from uwb_imu_fusion.nodes.bag_output import BagOutput
 from uwb_imu_fusion.nodes.controls import Controls
+from uwb_imu_fusion.nodes.difference_input import DifferenceInput
 from uwb_imu_fusion.nodes.display_output import DisplayOutput
 from uwb_imu_fusion.nodes.executor import LeanExecutor
+from uwb_imu_fusion.nodes.fix_output import FixOutput
 from uwb_imu_fusion.nodes.inputs import Input, RangeInput, SensorInput
+from uwb_imu_fusion.nodes.kept_state import start_keeper
 from uwb_imu_fusion.nodes.messages import stamp_at
 from uwb_imu_fusion.nodes.odometry_output import OdometryOutput
 from uwb_imu_fusion.nodes.parameters import declare_settings
@@ -33,9 +36,10 @@ from uwb_imu_fusion.nodes.status_output import StatusOutput
 from uwb_imu_fusion.nodes.tf_output import TfOutput
 from uwb_imu_fusion.pose import checked_pose
 from uwb_imu_fusion.recordings import sensors
-from uwb_imu_fusion.samples import RangeRound, Sample
+from uwb_imu_fusion.samples import DifferenceRound, GnssFix, OdometryPose, RangeRound, Sample
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.sources.forms import Context, Forms
+from uwb_imu_fusion.sources.tdoa.forms import FORMS as DIFFERENCES
 from uwb_imu_fusion.sources.wheels.forms import FORMS as WHEELS
 from uwb_imu_fusion.status import State
 
@@ -51,6 +55,7 @@ class FusionNode(Node):
         anchors, tags = read_site(settings)
         self._robot = RobotLocalizer(anchors or None, settings, tags)
         self._mounting = Mounting(self._robot, settings, tags)
+        self._keeper = start_keeper(self, self._robot, settings, tags)
         self._expiry = Expiry(settings)
         self._output_limit = RateLimit(settings.max_output_rate)
         self._change_limit = RateLimit(_CHANGE_RATE)
@@ -59,10 +64,13 @@ class FusionNode(Node):
 
         self._odometry = OdometryOutput(self, settings)
         self._pose = PoseOutput(self, settings)
+        self._fix = FixOutput(self, settings) if settings.gnss_topic else None
         self._tf = TfOutput(self, settings, self._mounting.tree)
         self._display = DisplayOutput(self, settings, anchors)
         self._status = StatusOutput(self, settings)
         self._bags = BagOutput(self, settings, self._robot, tags)
+        if self._fix:
+            self._display.more_shapes = self._fix.shapes
 
         self.create_subscription(TFMessage, "/tf_static", self._on_static_transforms, _LATCHED)
         has_ranges = anchors and settings.ranges_topic
@@ -76,9 +84,17 @@ class FusionNode(Node):
         topics = ", ".join(source.topic for source in self._inputs)
         self.get_logger().info(f"{settings.estimator} with {len(anchors)} anchors, on {topics}.")
 
+    def destroy_node(self) -> None:
+        if self._keeper:
+            self._keeper.close()
+        super().destroy_node()
+
     def _input(self, forms: Forms) -> Input:
         options = {name: getattr(self._settings, name) for name in forms.options}
         context = Context(self._mounting, options, self._now, has_ranges=bool(self._ranges))
+        if forms is DIFFERENCES:
+            anchors = self._robot.anchors
+            return DifferenceInput(self, self._settings, context, anchors, self._on_round)
         convert, has_odom_pose = forms.from_message, forms is WHEELS
         assert convert
 
@@ -86,6 +102,10 @@ class FusionNode(Node):
             sample = convert(message, context)
             if has_odom_pose:
                 self._note_odom_pose(message)
+            elif isinstance(sample, OdometryPose):
+                self._tf.note_odometry(sample, message.header.frame_id)
+            elif self._fix and isinstance(sample, GnssFix):
+                self._fix.received = sample
             self._add(sample, message.header.stamp if hasattr(message, "header") else None)
 
         source = SensorInput(self, forms, forms.live_topic(self._settings), read)
@@ -97,7 +117,7 @@ class FusionNode(Node):
     def _now(self) -> float:
         return float(self.get_clock().now().nanoseconds / 1e9)
 
-    def _on_round(self, sample: RangeRound, header: Header | None) -> None:
+    def _on_round(self, sample: RangeRound | DifferenceRound, header: Header | None) -> None:
         self._mounting.note_tag(sample.tag, header.frame_id if header else "")
         self._add(sample, header.stamp if header else None)
 
@@ -105,7 +125,10 @@ class FusionNode(Node):
         """The wheels' pose is never fused, but the map to odom transform rests on it."""
         if pose := checked_pose(*messages.pose(message)):
             child = self._mounting.wheels
-            self._tf.note_wheels(message.header.stamp, pose @ child.inverse() if child else pose)
+            pose = pose @ child.inverse() if child else pose
+            self._tf.note_wheels(message.header.stamp, pose)
+            if self._keeper:
+                self._keeper.note_odometry(messages.seconds(message.header.stamp), pose)
 
     def _add(self, sample: Sample, stamp: Time | None) -> None:
         if (estimate := self._robot.add(sample)) is None:
@@ -121,24 +144,32 @@ class FusionNode(Node):
                 self._display.estimate = estimate
                 if not expired:
                     self._pose.publish(estimate, stamp)
+                    if self._fix:
+                        self._fix.publish(estimate, stamp)
         self._robot.localizer.catch_up()
+        if self._keeper:
+            self._keeper.note_estimate(estimate.t)
         if state is not self._announced and self._change_limit.passes(estimate.t):
             self._announced = state
             self._report()
 
     def _on_static_transforms(self, message: TFMessage) -> None:
-        origin = self._mounting.fix_origin
+        references = self._mounting.references
         self._mounting.add_transforms(message.transforms)
         self._tf.link.note_tree()
         self._bags.note_static(message.transforms)
-        if self._mounting.fix_origin != origin:  # the fixes so far were misplaced
+        if self._mounting.references != references:
             self._robot.reset()
             self._on_restart()
 
     def _on_restart(self) -> None:
         self._expiry.renew()
-        if self._ranges:
-            self._ranges.set_anchors(self._robot.anchors)
+        if self._keeper:
+            self._keeper.note_restart()
+        for source in self._inputs:
+            source.set_anchors(self._robot.anchors)
+        if self._fix:
+            self._fix.note({})
         self._display.restart(self._robot.anchors)
 
     def _check_and_report(self) -> None:
@@ -152,6 +183,7 @@ class FusionNode(Node):
         status = self._robot.localizer.status(now or None)
         warnings = self._tf.warnings() | self._mounting.warnings() | self._input_warnings
         warnings |= self._bags.warnings()
+        warnings |= self._keeper.warnings() if self._keeper else {}
         if not now:
             warnings["no_clock"] = (
                 "use_sim_time is set, but no time comes on /clock: play the bag with --clock, "
@@ -159,6 +191,8 @@ class FusionNode(Node):
             )
         if self._settings.tf_mode != "none":
             warnings |= self._expiry.warnings()
+        if self._fix:
+            self._fix.note(status.learnt)
         self._status.publish(status, warnings, self._mounting.found)
         self._display.status = replace(status, warnings=status.warnings | warnings)
         self._bags.note_status(self._display.status)

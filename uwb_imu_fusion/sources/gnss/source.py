@@ -60,7 +60,7 @@ _INVALID = "GNSS fixes were NaN or on no place on Earth: check that they are in 
 
 class Gnss(Source):
     name, sample, forms, locates = model.GNSS, GnssFix, FORMS, True
-    evolves, untested = True, model.REFLECTED
+    evolves, hands_over, untested = True, True, model.REFLECTED
     words = Words(
         "GNSS fixes",
         "the GNSS fixes",
@@ -159,6 +159,7 @@ class Gnss(Source):
         if self._trust.is_reflected(fix.t):
             measured.channels = model.REFLECTED
         yield measured
+        yield from model.rigidity(self.blocks, now)
 
     def reviewed(
         self, recent: Sequence[Epoch], estimate: Estimate | None, found: Sequence[Innovation]
@@ -208,7 +209,7 @@ class Gnss(Source):
         place = model.refined(placement, report.errors)
         learnt = {f"map_{name}": value for name, value in place._asdict().items()}
         learnt["map_position_stddev"] = math.hypot(max(x, y), turn * abs(placement.pivot))
-        learnt["map_yaw_stddev"] = turn
+        learnt["map_yaw_stddev"], learnt["map_altitude_stddev"] = turn, z
         if z > tuning.SITE_HEIGHT and not (self.settings.planar and place.altitude):
             del learnt["map_altitude"]
         return {"learnt": learnt}

@@ -46,7 +46,7 @@ STRAFE: Key = ("wheel strafe",)
 BLOCKS = tuple(
     StateBlock(
         [key], usual, tuning.GRIP_TIME if key is SPEED else tuning.OFFSET_TIME, widest=widest
-    )
+    )._replace(lasts=key is not DRIFT)  # which is a gyroscope's bias
     for key, (usual, widest) in (
         (SPEED, tuning.WHEEL_SPEED_STDDEVS),
         (TURN, tuning.WHEEL_TURN_STDDEVS),
@@ -56,7 +56,8 @@ BLOCKS = tuple(
     )
 )
 # The rollers of mecanum and omni wheels slip more sideways than forwards.
-OMNIDIRECTIONAL_BLOCKS = (*BLOCKS, StateBlock([STRAFE], tuning.STRAFE_STDDEV, tuning.OFFSET_TIME))
+_STRAFE_BLOCK = StateBlock([STRAFE], tuning.STRAFE_STDDEV, tuning.OFFSET_TIME, lasts=True)
+OMNIDIRECTIONAL_BLOCKS = (*BLOCKS, _STRAFE_BLOCK)
 
 
 @dataclass(slots=True)
@@ -195,7 +196,7 @@ class WheelDriven(MotionModel):
         distance, turn = abs(shift), abs(turn)
         speed_variance = settings.wheel_speed_stddev**2
         slipped = distance + tuning.SLIP_PER_TURN * turn + tuning.CREEP * dt
-        turned = turn + tuning.TURN_PER_DISTANCE * distance + tuning.CREEP * dt
+        turned = turn + tuning.TURN_PER_DISTANCE * distance + tuning.CREEP * abs(moving)
         Q = strapdown.process_noise(settings, 0.0, 0.0, dt)
         Q[0, 0] = Q[1, 1] = speed_variance * tuning.SLIP_FACTOR * slipped
         Q[2, 2] = tuning.CLIMB_STDDEV**2 * distance
