@@ -20,6 +20,7 @@ OUTPUTS = (
     "/diagnostics",
     "odometry/filtered",
     "fusion/pose",
+    "fusion/fix",
     "fusion/status",
     "fusion/path",
     "fusion/markers",
