@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks import real_recordings
-from uwb_imu_fusion import Localizer, PositionFix, RangeRound, Settings
+from uwb_imu_fusion import DifferenceRound, GnssFix, Localizer, PositionFix, RangeRound, Settings
 from uwb_imu_fusion.evaluation.scoring.scores import compare, interpolate, summarize
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.models.epoch import Epoch
@@ -17,6 +17,7 @@ from uwb_imu_fusion.simulation.faults import map_ranges
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.sources.registry import SOURCES
 
+LOCATING = RangeRound | PositionFix | DifferenceRound | GnssFix
 FILTERS = ("arckf", "ekf", "ukf")
 BENCHMARK = real_recordings.NAMES
 
@@ -32,9 +33,7 @@ class Case:
 
     @property
     def start(self):
-        return next(
-            sample.t for sample in self.samples if isinstance(sample, RangeRound | PositionFix)
-        )
+        return next(sample.t for sample in self.samples if isinstance(sample, LOCATING))
 
     def with_fault(self, fault, *arguments, **options):
         return replace(self, samples=fault(self.samples, *arguments, **options))

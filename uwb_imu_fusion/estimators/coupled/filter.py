@@ -18,7 +18,7 @@ from uwb_imu_fusion.models.interface import MotionModel
 from uwb_imu_fusion.models.latency import Latency
 from uwb_imu_fusion.models.layout import Layout, StateBlock
 from uwb_imu_fusion.models.motion import ConstantTurn, ConstantVelocity
-from uwb_imu_fusion.models.range_errors import CALIBRATION
+from uwb_imu_fusion.models.range_errors import CALIBRATION, FAR
 from uwb_imu_fusion.models.start import NO_GUESS, Guess, Start
 from uwb_imu_fusion.models.strapdown import POSITION
 from uwb_imu_fusion.ranging.multilateration import Fix
@@ -85,7 +85,8 @@ class CoupledFilter(LearningFilter):
     def covariance(self) -> Array:
         """In the form of `Estimate.covariance`."""
         covariance = output_covariance(self.settings, self.belief.P)
-        self.variance_factor.apply(covariance, self.settings, may_shrink=len(self._lags) < 2)
+        may_shrink = len(self._lags) < 2 and FAR not in self.layout.slices
+        self.variance_factor.apply(covariance, self.settings, may_shrink)
         if self._latency and not self.motion.measured:
             add_unseen_lag(covariance, math.hypot(max(self._lags), self.shift), self.belief.state)
         elif lead := self.lead:  # unless a clock is off instead

@@ -55,7 +55,7 @@ class VarianceFactor(NamedTuple):
         )
 
     def apply(self, covariance: Array, settings: Settings, may_shrink: bool) -> None:
-        """To the position's part of it, in place. Good paths say nothing of another source."""
+        """To the position's part of it, in place. Good paths say nothing of other errors."""
         item = covariance.item
         # Of a wide covariance, as in a blackout, only a part comes from the paths.
         share = 1.0 / (1.0 + (item(0, 0) + item(1, 1)) / tuning.PATH_ERROR_REACH**2)

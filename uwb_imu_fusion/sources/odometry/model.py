@@ -47,7 +47,7 @@ _POSE = [0, 1, 2, YAW]  # the states that the gap follows
 _HEIGHT_FACTOR = 2.0  # by which the height drifts more
 _TURN_PER_DRIFT = (0.1, 0.3)  # rad for each metre of drift, from driving and from turning
 _TILT_SHARE = 0.3  # of the heading's drift
-_LEVEL_STDDEV = 0.02  # rad by which the odometry's frame is tilted
+_LEVEL_STDDEV = 0.012  # rad by which the odometry's frame is tilted
 _CREEP = 0.002  # m/s, as in the wheels' model
 
 BLOCKS = (
@@ -106,6 +106,7 @@ class OdometryDriven(MotionModel):
 
     def propagate(self, state: NavState, errors: Errors) -> NavState:
         (x, y, z), q, _, accel_bias, gyro_bias = state
+        errors = {**{key: errors[key] for key in (SCALE, VEER, _YAW)}, _PITCH: 0.0}
         dx, dy, dz = rotate(q, self.step.shift(errors))
         veer = rotations.from_rotation_vector(0.0, 0.0, errors[VEER] * self.step.distance)
         q = multiply(veer, multiply(q, self.step.way.orientation))
@@ -122,7 +123,9 @@ class OdometryDriven(MotionModel):
 
     def error_jacobian(self, before: NavState, errors: Errors) -> ErrorJacobian:
         veer = (0.0,) * YAW + (self.step.distance,)
-        return {**self.step.shift_jacobian(before.orientation), VEER: veer}
+        columns = {**self.step.shift_jacobian(before.orientation), VEER: veer}
+        del columns[_PITCH]  # the tilt is then the odometry's own, so no mounting makes it climb
+        return columns
 
     def noise(self, state: NavState) -> Array:
         step, Q = self.step, strapdown.process_noise(self.settings, 0.0, 0.0, self.step.dt)
