@@ -52,6 +52,7 @@ def run(mission, faults, goals):
         if not leg.succeeded:
             resent += 1
             mission.run_until(mission.is_tracking, "the pose")
+            mission.run_for(5.0)  # each of Nav2's servers must discover a node that has restarted
             leg = mission.go_to(goal)
         legs.append(leg)
         print(number, leg, resent, notes[-1:], file=sys.stderr)

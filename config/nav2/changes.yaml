@@ -1,6 +1,6 @@
 # What nav2.launch.py changes in the stock parameters of the installed Nav2, besides the frames and
 # the odometry's topic. Copy it, add any other parameter, and pass it as nav2_params_file:=.
-# These names were checked against Nav2's source from Humble to Lyrical. Nav2 has not been run.
+# These names were checked against Nav2's source from Humble to Lyrical, and run on Jazzy.
 
 controller_server:
   ros__parameters:

@@ -222,7 +222,7 @@ def test_nav2(ros, tmp_path, arguments_of):
         (bringup / name).parent.mkdir(exist_ok=True)
         (bringup / name).write_text(text)
     site = {"anchors_file": demo_devices.write_site(tmp_path), "map": bringup / "map.yaml"}
-    process = launch(ros, "nav2", namespace="r1", drivers="false", **site)
+    process = launch(ros, "nav2", namespace="r1", drivers="false", rviz="true", **site)
     assert ros.parameters("r1/fusion", "tf_mode", "use_sim_time") == ["map_to_odom", False]
     assert ros.parameters("r1/fusion", "transform_tolerance") == [1.0]
     ros.wait_until(lambda: ros.node.count_publishers("/r1/tf"), "the namespace's TF")
@@ -235,6 +235,8 @@ def test_nav2(ros, tmp_path, arguments_of):
     parameters = yaml.safe_load(Path(seen["params_file"]).read_text())
     assert parameters["bt_navigator"]["ros__parameters"] == {"odom_topic": "odom"}
     assert "__ns:=/r1" in arguments_of("map_server")
+    shown = yaml.safe_load(Path(arguments_of("rviz2")[1]).read_text())["Visualization Manager"]
+    assert [item["Enabled"] for item in shown["Displays"] if item["Name"] == "Map"] == [True]
     assert "map_server" in Path(arguments_of("lifecycle_manager")[-1]).read_text()
     assert_ends_cleanly(process, nodes=1)
 
