@@ -100,5 +100,6 @@ def test_the_settings_stand_in_for_what_a_receiver_does_not_state():
 
 @pytest.mark.parametrize("receiver", [RTK, RTK.plain()])
 def test_the_covariance_is_honest(receiver):
-    runs = [outdoors(seed, receiver, duration=10.0).run(**GIVEN) for seed in range(8)]
+    runs = [outdoors(seed, receiver, duration=8.0, imu=None) for seed in range(8)]
+    runs = [case.run(latency_stddev=0.0, **GIVEN) for case in runs]  # as the simulation has none
     assert 0.15 < np.mean([run.between(1005.0).horizontal_nees.mean() for run in runs]) / 2 < 1.5

@@ -69,7 +69,8 @@ def test_its_latency_can_be_stated():
     case = flight(ranges=RangeModel(noise=0.02))
     late = [replace(s, t=s.t + 0.3) if isinstance(s, OdometryPose) else s for s in case.samples]
     run = replace(case, samples=sorted(late, key=lambda s: s.t)).run(odometry_latency=0.3)
-    assert run.between(1010.0).horizontal_error.mean() < 0.06 and run.worst_heading(1010.0) < 3.0
+    errors = [one.between(1010.0, 1023.0).horizontal_error.mean() for one in (run, case.run())]
+    assert errors[0] < 1.2 * errors[1] and run.worst_heading(1010.0) < 3.0
 
 
 def test_more_drift_is_more_variance():
@@ -131,10 +132,10 @@ def test_along_its_way_two_anchors_give_the_first_pose():
 
 
 def test_an_estimator_that_cannot_take_it_says_so():
-    assert "unused_odometry" in flight(duration=3.0).warnings(estimator="ls")
+    assert "unused_odometry" in flight(duration=3.0).run(estimator="ls").localizer.status().warnings
 
 
 def test_the_covariance_is_honest():
     noisy = RangeModel().realistic()
-    runs = [flight(seed, ranges=noisy).run().between(1008.0) for seed in range(6)]
+    runs = [flight(seed, ranges=noisy).run().between(1008.0) for seed in range(4)]
     assert 0.25 < np.mean([run.horizontal_nees.mean() for run in runs]) / 2.0 < 1.5

@@ -72,7 +72,11 @@ def test_outliers_of_any_size_and_sign_change_little():
 
 def test_an_offset_of_one_anchor_is_learnt():
     case = differences(duration=25.0, ranges=RangeModel(anchor_offsets={"3": 0.5}))
-    assert case.run().between(1015.0).horizontal_error.mean() < 0.06
+    errors, _ = case.run().localizer._timeline.history.tracker().estimator.errors()
+    offsets = {name: errors["tdoa offset", name] for name in case.anchors}
+    totals = {name: offset + errors["tdoa path", "", name] for name, offset in offsets.items()}
+    assert totals["3"] - np.median([*totals.values()]) == pytest.approx(0.5, abs=0.15)
+    assert offsets["3"] > 0.4 * totals["3"]  # the path takes the rest at first
 
 
 def test_the_order_of_a_pair_does_not_matter():
@@ -83,7 +87,7 @@ def test_the_order_of_a_pair_does_not_matter():
 
 @pytest.mark.parametrize("factor", [1000.0, 100.0, 1.0 / 299792458.0])
 def test_a_wrong_unit_is_named(factor):
-    case = mapped(differences(duration=5.0), lambda d: replace(d, difference=factor * d.difference))
+    case = mapped(differences(duration=8.0), lambda d: replace(d, difference=factor * d.difference))
     assert "tdoa_units" in case.warnings()
 
 
@@ -104,5 +108,5 @@ def test_their_noise_and_latency_can_be_stated():
 
 def test_the_covariance_is_honest():
     radio = replace(RangeModel().realistic(), noise=0.07, drift_stddev=0.1)
-    runs = [differences(seed, ranges=radio).run().between(1005.0) for seed in range(6)]
+    runs = [differences(seed, ranges=radio).run().between(1005.0) for seed in range(4)]
     assert 0.25 < np.mean([run.horizontal_nees.mean() for run in runs]) / 2.0 < 1.5

@@ -34,7 +34,7 @@ REFLECTED = [(GNSS, f"reflected {axis}") for axis in "xyz"]  # the same, for whi
 
 _SLOW_TIME, _SLOW_DISTANCE = 60.0, 50.0  # s and m of correlation
 _WHITE_SHARE = 0.25  # of the standard deviation
-_LEAST_WHITE = 0.02  # m
+_LEAST_WHITE = 0.012  # m
 _SITE_SCALE = 0.002  # by which a surveyed map is off
 _UNKNOWN_ALTITUDE = 30.0  # m
 _BESIDE_OTHERS = 0.2  # m of lasting error near the walls that carry anchors

@@ -47,7 +47,7 @@ from uwb_imu_fusion.sources.robot import LARGEST_STAMP, Robot, antenna_height
 from uwb_imu_fusion.sources.stale import Held
 
 _OPTIMISM = 1.5  # by which a receiver's real errors exceed those that it states
-_LEAST_STDDEV, _LARGEST_STDDEV = 0.02, 50.0  # m
+_LEAST_STDDEV, _LARGEST_STDDEV = 0.012, 50.0  # m
 _HEIGHT_FACTOR = 2.0  # by which the altitude is worse, if its error is not stated
 _HIGHEST = 1e5  # m
 _UNSTATED_LATENCY = 0.1  # s

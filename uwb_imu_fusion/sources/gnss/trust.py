@@ -16,12 +16,13 @@ _LONGEST_REFLECTION = 20.0  # s, after which the supervisor decides who is wrong
 _SUDDEN = 8.0  # standard deviations, by which no drift of the robot's own sensors grows in a step
 _LATELY = 2.5  # s, in which even a slow receiver gives a fix
 _PROVEN = 15.0  # m of agreement, over which no reflection stays the same
+_STRIDE = 3.0  # m
 _DISPROVEN = 1.0  # s of disagreement before that
 
 
 class Trust(NamedTuple):
-    agreed: float = 0.0  # m from the first accepted fix to the farthest
-    first: complex | None = None
+    agreed: float = 0.0  # m of way with accepted fixes, in long strides so that noise adds none
+    mark: complex | None = None
     accepted: float = -math.inf  # when a fix last was
     rejected_for: float = 0.0  # s
     rejected_since: float = math.inf
@@ -42,8 +43,13 @@ class Trust(NamedTuple):
     def after(self, t: float, point: complex, found: Sequence[Innovation], is_alone: bool) -> Trust:
         """`found` is empty if the fix was left out."""
         if found and found[0].accepted:
-            first = point if self.first is None else self.first
-            return Trust(max(self.agreed, abs(point - first)), first, t)
+            mark = point if self.mark is None else self.mark
+            stride = abs(point - mark)
+            return (
+                Trust(self.agreed + stride, point, t)
+                if stride > _STRIDE
+                else Trust(self.agreed, mark, t)
+            )
         since, reflected = min(self.rejected_since, t), self.reflected_since
         is_sudden = t - self.accepted < _LATELY and any(
             one.value**2 > _SUDDEN**2 * one.variance for one in found

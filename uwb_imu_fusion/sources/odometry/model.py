@@ -51,7 +51,7 @@ _LEVEL_STDDEV = 0.012  # rad by which the odometry's frame is tilted
 _CREEP = 0.002  # m/s, as in the wheels' model
 
 BLOCKS = (
-    StateBlock([SCALE], 0.003, tuning.GRIP_TIME, widest=0.05),
+    StateBlock([SCALE], 0.008, tuning.GRIP_TIME, widest=0.05),
     StateBlock([VEER], 5e-5, tuning.OFFSET_TIME, widest=0.002),
     StateBlock([_PITCH, _YAW], 0.01, tuning.OFFSET_TIME, lasts=True),
 )
