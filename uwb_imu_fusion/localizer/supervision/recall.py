@@ -62,14 +62,10 @@ class Recall(NamedTuple):
         if found.start is None or not self.has_place:
             return found
         if _is_ambiguous(found.start) or not self._near(found.start, settings):
-            t, errors = (
-                recent[-1].t,
-                {k: value for k, (value, _) in self.memory.calibration.items()},
-            )
+            errors = {key: value for key, (value, _) in self.memory.calibration.items()}
+            estimate, always = self._estimate(recent[-1].t, settings), -math.inf
             # As after a long blackout: the source must answer, and weighs the place as a prior.
-            held = Expectation(
-                self._estimate(t, settings), errors, -math.inf, -math.inf, True, False
-            )
+            held = Expectation(estimate, errors, always, always, contradicted=True, given=False)
             start = (yield from source.search(recent, held)).start
             if start and self._near(start, settings):
                 return Located(start)
