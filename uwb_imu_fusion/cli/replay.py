@@ -24,6 +24,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.evaluation.reports.journal import Journal
 from uwb_imu_fusion.frames.mounting import Mounting
+from uwb_imu_fusion.frames.on_earth import KnownPlace, learnt_text
 from uwb_imu_fusion.frames.robot_localizer import POSITION_STDDEV, YAW_STDDEV
 from uwb_imu_fusion.localizer.localizer import Localizer
 from uwb_imu_fusion.localizer.replay import replay
@@ -37,6 +38,7 @@ from uwb_imu_fusion.recordings.track import write_estimates
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.sources.gnss.forms import FORMS as GNSS
 from uwb_imu_fusion.status import Status
 from uwb_imu_fusion.text_files import require_file
 
@@ -99,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
         _resume(localizer, Path(args.state_file), describe(recording.anchors, tags, settings))
     mounting = Mounting(localizer, settings, tags)
     with reporting(args, localizer, recording, inputs) as journal:
-        estimates = _estimates(localizer, recording, mounting, args, journal)
+        estimates = _estimates(localizer, recording, mounting, args, settings, journal)
         if _is_bag(Path(args.out)):
             from uwb_imu_fusion.recordings.bags.track_bag import write_track_bag
 
@@ -158,6 +160,7 @@ def _estimates(
     recording: Recording,
     mounting: Mounting,
     args: argparse.Namespace,
+    settings: FusionNodeSettings,
     journal: Journal | None,
 ) -> Iterator[Estimate]:
     """The estimates. Having none is an error, so that no empty track is written."""
@@ -187,10 +190,14 @@ def _estimates(
         _log.warning("%s [%s]", text, code)
     if not count and recording.fixes() and not recording.has_ranges():
         what = " and ".join(forms.noun for forms in recording.fixes())
-        raise InputError(
-            f"The {what} in {recording.path} gave no track: check that they are numbers, "
-            "in metres, and stamped on the clock of the other sensors."
+        cure = (
+            "check that they are numbers, in metres, and stamped on the clock of the other sensors"
         )
+        if recording.fixes() == [GNSS]:
+            cure = (
+                "set map_latitude, map_longitude and map_yaw, and check that the receiver had a fix"
+            )
+        raise InputError(f"The {what} in {recording.path} gave no track: {cure}.")
     if not count:
         raise InputError(
             f"The ranges in {recording.path} gave no position: check that it has ranges, in "
@@ -200,11 +207,23 @@ def _estimates(
         _log.info("/tf_static placed the %s, as frame %s.", sensor, frame)
     status = localizer.status()
     if status.learnt:
-        learnt = (f"{name.replace('_', ' ')} {value:.3f}" for name, value in status.learnt.items())
-        _log.info("Learnt, in SI units: %s.", ", ".join(learnt))
+        _tell_learnt(status.learnt, settings)
     counters = Counter(status.counters).most_common()
     events = ", ".join(f"{name.replace('_', ' ')} {n}" for name, n in counters if n)
     _log.info("Made %d estimates%s.", count, f" ({events})" if events else "")
+
+
+def _tell_learnt(learnt: dict[str, float], settings: FusionNodeSettings) -> None:
+    place = None if KnownPlace.given(settings) else KnownPlace.learnt(learnt)
+    texts = [
+        f"{name.replace('_', ' ')} {learnt_text(name, value, '.3f')}"
+        for name, value in learnt.items()
+        if not (place and name.startswith("map_"))
+    ]
+    if texts:
+        _log.info("Learnt, in SI units: %s.", ", ".join(texts))
+    for line in place.announcement().splitlines() if place else ():
+        _log.info("%s", line)
 
 
 def _is_bag(out: Path) -> bool:

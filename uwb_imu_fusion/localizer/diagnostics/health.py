@@ -15,7 +15,7 @@ from uwb_imu_fusion.localizer.timing.tracker import Tracker
 from uwb_imu_fusion.models.epoch import Epoch
 from uwb_imu_fusion.models.interface import NO_ERRORS, Innovation
 from uwb_imu_fusion.sources.registry import SOURCES
-from uwb_imu_fusion.sources.report import WINDOW, Report, Words
+from uwb_imu_fusion.sources.report import WINDOW, Report, Words, rate
 from uwb_imu_fusion.sources.robot import Robot
 from uwb_imu_fusion.status import State, Status
 
@@ -66,7 +66,8 @@ class Health:
             fields |= {**own, "learnt": learnt}
         if frozen and report.estimate:
             fields |= {"state": State.LOST, "anchors": ()}
-        return Status(warnings=warnings, counters=dict(+self._counters), **fields)
+        rates = {n: rate([s.t for s in f.lately()]) for n, f in self.feeds.items() if f.samples}
+        return Status(rates=rates, warnings=warnings, counters=dict(+self._counters), **fields)
 
     def warnings(
         self, tracker: Tracker, now: float, report: Report | None = None
@@ -75,7 +76,7 @@ class Health:
         report, feeds = report or self._report(tracker), list(self.feeds.values())
         for feed in feeds:
             feed.watch(now)
-        warnings = dict(check_arrival(feeds, self._robot, now))
+        warnings = dict(check_arrival(feeds, self._robot, now, _has_handed_over(tracker)))
         if tracker.estimator is not None:
             warnings.update(tracker.estimator.warnings)
         # Wrong anchors would be the judge of the other sensors.
@@ -112,3 +113,9 @@ class Health:
             reference=reference.words if reference else Words("", "the other sensors"),
             turn_scales=self._path.turn_scales(),
         )
+
+
+def _has_handed_over(tracker: Tracker) -> bool:
+    """Whether a robot that goes in and out of doors has one of its sources."""
+    known = [s for s in tracker.sources.values() if s.locates and s.heard > -math.inf]
+    return any(s.hands_over for s in known) and any(tracker.t - s.heard < WINDOW for s in known)
