@@ -152,9 +152,9 @@ def _panels(
 
 
 def _reach(shown: Mapping[str, Array]) -> float:
-    return max(
-        0.2, *(1.2 * float(np.percentile(np.abs(rows[:, 1]), 95)) for rows in shown.values())
-    )
+    """A few strays from a distant anchor must not flatten the plots of the others."""
+    usual = [rows for rows in shown.values() if len(rows) >= 0.1 * max(map(len, shown.values()))]
+    return max(0.2, *(1.2 * float(np.percentile(np.abs(rows[:, 1]), 95)) for rows in usual))
 
 
 def _spans(looks: Sequence[int], times: Array) -> list[tuple[float, float]]:
