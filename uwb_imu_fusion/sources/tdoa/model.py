@@ -69,7 +69,7 @@ def blocks(settings: Settings, links: Sequence[Link]) -> list[StateBlock]:
     return [
         latency.block(TIME_SHIFT, settings.latency_stddev, settings.learn_radio),
         slow([SLOPE], _SLOPE_FACTOR * settings.range_slope_stddev),
-        slow(offsets, settings.anchor_offset_stddev, widest=widest, first=0.3 * widest),
+        slow(offsets, settings.anchor_offset_stddev, widest=widest, first=0.3 * widest, lasts=True),
         StateBlock(paths, PATH_STDDEV, settings.multipath_time, settings.multipath_distance),
     ]
 
