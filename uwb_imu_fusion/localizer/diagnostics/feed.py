@@ -113,7 +113,9 @@ def check_arrival(
 
 
 def _stamps(feed: Feed) -> str:
-    first = feed.source.words.samples.split()[0]
+    if (words := feed.source.words).samples.startswith("Time"):
+        return f"stamps of {words.sensor}"
+    first = words.samples.split()[0]
     return f"{first if first.isupper() else first.lower().removesuffix('s')} stamps"
 
 
