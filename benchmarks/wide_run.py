@@ -18,7 +18,7 @@ CLOCKS += ("odometry_latency", "tdoa_latency", "gnss_latency")
 ODOMETRY = ("odometry_disagrees", "odometry_frozen", "odometry_jumped", "odometry_restarted")
 ODOMETRY += ("odometry_scale", "rejected_odometry")
 GNSS = ("gnss_disagrees", "rejected_gnss", "gnss_stale")
-DIFFERENCES = ("tdoa_stale", "tdoa_offset", "tdoa_no_fix", "tdoa_units")
+DIFFERENCES = ("tdoa_stale", "tdoa_offset", "tdoa_misfit", "tdoa_no_fix", "tdoa_units")
 RADIO = ("range_stale", "path_blocked", "range_offset", "anchor_offset", "range_noise")
 ANCHORS = ("anchor_moved", "anchors_swapped", "anchors_disagree", "anchors_mirrored")
 # As in the narrow campaign, `wheel_slips` accuses nothing, because sound wheels slip too.

@@ -7,6 +7,7 @@ import pytest
 from tracking_support import FILTERS, simulated
 
 from uwb_imu_fusion import DifferenceRound, RangeRound, TimeDifference
+from uwb_imu_fusion.simulation.layouts import room
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.sensors import WheelModel
 from uwb_imu_fusion.simulation.tdoa import as_differences
@@ -110,3 +111,11 @@ def test_the_covariance_is_honest():
     radio = replace(RangeModel().realistic(), noise=0.07, drift_stddev=0.1)
     runs = [differences(seed, ranges=radio).run().between(1005.0) for seed in range(4)]
     assert 0.25 < np.mean([run.horizontal_nees.mean() for run in runs]) / 2.0 < 1.5
+
+
+def test_swapped_anchors_are_reported_and_no_sensor_is_blamed():
+    case = differences(duration=25.0, anchors=dict(list(room().items())[:6]))
+    first, last = "1", "6"
+    swapped = {**case.anchors, first: case.anchors[last], last: case.anchors[first]}
+    found = replace(case, anchors=swapped).warnings().keys()
+    assert found & {"tdoa_misfit", "tdoa_no_fix"} and "imu_disagrees" not in found

@@ -39,6 +39,7 @@ from uwb_imu_fusion.sources.tdoa.model import Difference
 from uwb_imu_fusion.sources.tdoa.noise import Noise
 
 _WINDOW = 0.3  # s of differences in a fit, or three times their usual gap
+_CONTRADICTING, _LASTING = 0.5, 8.0  # m of doubt and s, beyond which a warning is due
 _CONVINCING = 7  # pairs
 _FIT_COST = 5.0  # filter steps
 _PATIENCE = 1.5  # s, after which a fit must do without a spare difference
@@ -55,6 +56,7 @@ class TimeDifferences(Source):
     )
     readings: Sequence[Difference] = ()
     _held = Held()
+    _contradicted = 0.0  # s for which they have contradicted each other, less those without
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -163,7 +165,17 @@ class TimeDifferences(Source):
         if not (found and self.settings.learn_radio):
             return self
         successor = self.clone()
-        successor.noise = self.noise.after(self.readings, found, self.settings.tdoa_stddev)
+        white, epoch = self.settings.tdoa_stddev, recent[-1]
+        successor.noise = self.noise.after(self.readings, found, white, max(epoch.dt, self.gap))
+        heard = {
+            anchor for (_, anchor), t in self._links.items() if epoch.t - t < tuning.LINK_MEMORY
+        }
+        successor.doubt = successor.noise.doubt(len(heard) - 4 + self.settings.planar, white)
+        is_wide = successor.doubt > _CONTRADICTING**2
+        successor._contradicted = max(
+            min(self._contradicted + epoch.dt * (2 * is_wide - 1), 2 * _LASTING), 0.0
+        )
+        successor.discredited = successor._contradicted > _LASTING
         return successor
 
     @classmethod
@@ -186,3 +198,9 @@ class TimeDifferences(Source):
         if samples:
             stale = [pair for pair, held in self._pairs.items() if held.has_lasted(report.t)]
             yield from checks.warnings(samples, report, stale, self.first_heard)
+        if samples and self.discredited:
+            yield (
+                "tdoa_misfit",
+                "The time differences contradict each other by metres: unless paths are blocked, "
+                "check the anchors file and the anchors' synchronisation.",
+            )
