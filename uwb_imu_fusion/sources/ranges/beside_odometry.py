@@ -21,11 +21,13 @@ from uwb_imu_fusion.sources.ranges.source import Ranges
 from uwb_imu_fusion.sources.ranges.trail import Trail
 from uwb_imu_fusion.sources.robot import floats
 
+_YOUNG = 150.0  # m. Later the filter knows more than a trail, which is then asked only in doubt
 _LONGEST_WAIT = 5.0  # s for a trail to give the first pose
 
 
 class RangesBesideOdometry(Ranges):
     _trail: Trail | None = None  # while an odometry runs
+    _driven = 0.0  # m, over all trails
     _arms: Mapping[str, Vector] = {}  # by tag
     _first: Vector | None = None  # the place of the first anchor that was heard
 
@@ -44,7 +46,8 @@ class RangesBesideOdometry(Ranges):
                 self._trail or Trail(),
             )
             twin._trail = trail.after(tame, pose, drivers[0].distance, epoch.t)
-            twin.searches += twin._trail.fits > trail.fits and twin._trail.is_young
+            twin._driven += drivers[0].distance
+            twin.searches += twin._trail.fits > trail.fits and twin._driven < _YOUNG
             twin._note_geometry(readings)
         return super(RangesBesideOdometry, twin).after(readings, epoch, last)
 
@@ -72,6 +75,7 @@ class RangesBesideOdometry(Ranges):
             is_due = held is not None and (
                 held.is_routine or self.heard - self._newcomer < BLACKOUT
             )
+            is_due &= self._driven < _YOUNG
             estimate = held.estimate if held else None
             found = yield from trail_fit.located(self.settings, trail, self.heard, estimate, is_due)
             # On the way, a fix from three anchors is a poor one, and a better is to come.

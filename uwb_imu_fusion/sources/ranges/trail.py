@@ -37,11 +37,6 @@ class Trail(NamedTuple):
     fits: int = 0  # how many have fallen due
     due: tuple[float, float] = (_FIRST_FIT, math.inf)  # the way and the time of the next
 
-    @property
-    def is_young(self) -> bool:
-        """Later the filter knows more than the trail, which is then asked only in doubt."""
-        return self.way < _LONGEST
-
     def after(self, ranges: Sequence[Observation], pose: Pose, driven: float, t: float) -> Trail:
         links, way, began = dict(self.links), self.way + driven, min(self.began, t)
         fits, (far, late) = self.fits, self.due

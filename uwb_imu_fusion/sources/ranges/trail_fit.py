@@ -116,7 +116,10 @@ class _Problem:
 def located(
     settings: Settings, trail: Trail, t: float, held: Estimate | None, is_due: bool
 ) -> Steps[Located]:
-    """The pose that alone fits, unless a filter `held` that one already."""
+    """The pose that alone fits, unless a filter `held` that one already.
+
+    `is_due` says that the filter is young, and that the trail has grown by much.
+    """
     if len({anchor for _, anchor in trail.links}) < 2:
         return Located(None)
     problem = _Problem(settings, trail)
@@ -135,7 +138,7 @@ def located(
         return Located(None)
     # With no anchor to spare, the filter has been linearised at a pose that was barely known.
     known = {link[1] for link, own in trail.links.items() if t - own[0].seen.t > _NEW}
-    if held and not (trail.is_young and len(known) <= 3 - settings.planar and is_due):
+    if held and not (len(known) <= 3 - settings.planar and is_due):
         pose, own = np.array([*held.position, held.yaw]), held.covariance[np.ix_(_POSE, _POSE)]
         if _distances(fitting, pose, covariance + own, [0, 1, 2, 3]).min() < tuning.SIGMAS**2:
             return Located(None)
