@@ -219,3 +219,13 @@ def test_a_long_blackout_ends_as_lost():
 
 def test_stamps_far_from_the_clock_suggest_sim_time():
     assert "use_sim_time" in CASE.run().localizer.status(now=2e9).warnings["wrong_clock"]
+
+
+def test_wheels_that_stop_are_not_on_another_clock():
+    case = simulated(duration=8.0, imu=None, trajectory=DifferentialDrive(), wheels=WheelModel())
+    localizer, found = case.localizer(planar=True), set()
+    for sample in case.samples:
+        if sample.t < 1004.0 or isinstance(sample, RangeRound):
+            localizer.add(sample)
+            found |= localizer.status().warnings.keys() if sample.t > 1004.0 else set()
+    assert found - {"no_imu"} == {"no_wheels"}

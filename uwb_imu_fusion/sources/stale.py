@@ -14,6 +14,7 @@ from uwb_imu_fusion.samples import Vector
 
 _GRACE = 0.2  # s, for which chance, rounding or a driver that polls too fast can repeat a value
 _LASTING = 1.5  # s, after which it deserves a warning
+_GONE = 5.0  # s
 _SPEED = 0.1  # m/s, and likewise
 _DISTANCE = 0.25  # m, which are motion if they also exceed the filter's own error
 
@@ -24,6 +25,7 @@ class Held(NamedTuple):
     place: Vector | None = None  # of the robot then
     stale: bool = False  # the robot has moved meanwhile
     repeats: int = 0
+    last: float = -math.inf  # when it was last repeated
 
     def followed(
         self, value: object, t: float, epoch: Epoch, last: Estimate | None, felt: bool = False
@@ -42,7 +44,8 @@ class Held(NamedTuple):
             or distance > max(_DISTANCE, 2.0 * math.sqrt(max(item(0, 0), item(1, 1))))
             or epoch.distance > _SPEED * epoch.dt
         )
-        return Held(value, self.since, place, self.stale or moved, self.repeats + 1)
+        return Held(value, self.since, place, self.stale or moved, self.repeats + 1, t)
 
     def has_lasted(self, t: float) -> bool:
-        return self.stale and t - self.since > _LASTING
+        """And still comes: an anchor that has gone out of reach repeats nothing."""
+        return self.stale and t - self.since > _LASTING and t - self.last < _GONE

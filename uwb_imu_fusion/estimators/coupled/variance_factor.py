@@ -31,7 +31,7 @@ class VarianceFactor(NamedTuple):
         if not (paths and learns_radio(settings)):
             return VarianceFactor()
         prior = settings.multipath_stddev**2
-        usual = prior + settings.anchor_offset_stddev**2
+        usual = _usual_variance(settings)
         own = layout.sums(own_keys, links).dot(belief.errors)
         own = np.minimum(own, tuning.GROSS_ERROR).tolist()  # more is an obstacle's
         mean = fmean(own)
@@ -70,9 +70,12 @@ class VarianceFactor(NamedTuple):
         if excess > 0.0:
             # Of n errors along lines of sight, each axis of the position takes up about 2 / n.
             # Their estimates show only about a third of their variance.
-            usual = settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
-            covariance[[0, 1], [0, 1]] += excess * 6 * usual / self.links
+            covariance[[0, 1], [0, 1]] += excess * 6 * _usual_variance(settings) / self.links
             covariance[2, 2] *= 1.0 + excess
+
+
+def _usual_variance(settings: Settings) -> float:
+    return settings.multipath_stddev**2 + settings.anchor_offset_stddev**2
 
 
 def _followed(last: float, new: float, down: float, up: float) -> float:

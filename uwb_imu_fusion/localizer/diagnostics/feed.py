@@ -97,6 +97,8 @@ def check_arrival(
             stamped.append(feed)
     for feed in stamped[1:]:
         lead = feed.lead_over(stamped[0])
+        if abs(stamped[0].lead_over(feed)) <= _OTHER_CLOCK:  # so that one has only just stopped
+            continue
         if abs(lead) > _OTHER_CLOCK + stamped[0].longest_pause() * (not stamped[0].source.drives):
             yield (
                 "different_clocks",

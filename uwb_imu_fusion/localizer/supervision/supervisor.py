@@ -19,7 +19,6 @@ from uwb_imu_fusion.models.start import Start
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.snapshot import Snapshot
-from uwb_imu_fusion.sources.interface import sources_of
 from uwb_imu_fusion.status import State
 
 _SETTLING = 2.0  # s in which a new estimator may still correct its start
@@ -177,7 +176,8 @@ class Supervisor(Snapshot):
             self._given = given.checked(self._settings, leader, epoch)
             if self._given and self._given.was_overruled > given.was_overruled:
                 self.events = [*self.events, "overruled_pose"]
-        doubt = max([opinion.variance(t), *[source.doubt for source in sources_of(epoch).values()]])
+        relied_on = (*leader.used, leader.monitor.reference)  # which stays through a blackout
+        doubt = max([opinion.variance(t), *[source.doubt for source in relied_on if source]])
         self.covariance = verdict.covariance(self.exclusion, doubt)
         unsettled = t - self._failed < _SETTLING or (
             opinion.moves > 1 and t - opinion.moved < MEMORY

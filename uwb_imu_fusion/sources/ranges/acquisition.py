@@ -145,7 +145,7 @@ def better_fix(settings: Settings, recent: Sequence[Epoch], held: Expectation) -
         if own is fitted and most - odds < radio_fit.RIVAL_LOG_ODDS
     ]
     # With no range to spare, other paths than these may be the blocked ones.
-    if len(ranges) - len(best.guess.blocked) <= (3 if settings.planar else 4):
+    if snapshots.spare(settings, len(ranges) - len(best.guess.blocked)) <= 1:
         doubt = max([doubt, *map(abs, best.guess.blocked.values())])
     return Located((yield from fitted.at(fits, antenna)), doubt)
 
@@ -197,7 +197,7 @@ class _Snapshot:
     @property
     def is_redundant(self) -> bool:
         """With no range to spare, any calibration fits."""
-        return len(self.ranges) > 3 - self.settings.planar
+        return snapshots.spare(self.settings, len(self.ranges)) > 0
 
     def start(self, fixes: Sequence[Fix], guesses: Sequence[Guess] = ()) -> Start | None:
         return Start(self.t, fixes, self.arm, guesses=guesses) if fixes else None

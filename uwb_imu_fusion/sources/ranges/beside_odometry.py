@@ -38,13 +38,11 @@ class RangesBesideOdometry(Ranges):
         if not (drivers or self._trail):
             return super().after(readings, epoch, last)
         twin = self.clone()
-        twin._trail, twin.untested = None, ()
+        twin._trail, twin._middle, twin.untested = None, None, ()
         if drivers and (pose := drivers[0].pose):
             twin.untested = wild = set(self._leaping(readings))
-            tame, trail = (
-                [seen for seen in readings if seen.link not in wild],
-                self._trail or Trail(),
-            )
+            tame = [seen for seen in readings if seen.link not in wild]
+            trail = self._trail or Trail()
             twin._trail = trail.after(tame, pose, drivers[0].distance, epoch.t)
             twin._driven += drivers[0].distance
             twin.searches += twin._trail.fits > trail.fits and twin._driven < _YOUNG
@@ -65,24 +63,18 @@ class RangesBesideOdometry(Ranges):
             self._width = max(self._width, math.dist(seen.anchor, self._first))
             if seen.link[0] not in self._arms:
                 self._arms = {**self._arms, seen.link[0]: seen.arm}
-        is_mixed = len(self._arms) > 1 and self.noise.stddev > self.settings.range_stddev
-        self._middle = (
-            floats([*map(fmean, zip(*self._arms.values(), strict=True))]) if is_mixed else None
-        )
+        if len(self._arms) > 1 and self.noise.stddev > self.settings.range_stddev:
+            self._middle = floats([fmean(axis) for axis in zip(*self._arms.values(), strict=True)])
 
     def search(self, recent: Sequence[Epoch], held: Expectation | None) -> Steps[Located]:
         if trail := self._trail:
-            is_due = held is not None and (
-                held.is_routine or self.heard - self._newcomer < BLACKOUT
-            )
-            is_due &= self._driven < _YOUNG
+            has_grown = bool(held and held.is_routine) or self.heard - self._newcomer < BLACKOUT
             estimate = held.estimate if held else None
+            is_due = has_grown and self._driven < _YOUNG
             found = yield from trail_fit.located(self.settings, trail, self.heard, estimate, is_due)
             # On the way, a fix from three anchors is a poor one, and a better is to come.
-            is_poor = (
-                held is None and trail.way > 1.0 and len(snapshots.within(recent, BLACKOUT)) < 4
-            )
-            if found.start or (is_poor and self.heard - trail.began < _LONGEST_WAIT):
+            is_poor = trail.way > 1.0 and len(snapshots.within(recent, BLACKOUT)) < 4
+            if found.start or (is_poor and not held and self.heard - trail.began < _LONGEST_WAIT):
                 return found
         if held and held.is_routine:
             return Located(None)

@@ -54,4 +54,9 @@ def slow_ranges(epochs: Sequence[Epoch], longest: float = math.inf) -> list[Obse
 def spare_anchors(settings: Settings, epoch: Epoch, count: int) -> int:
     """How many of them are checks on the others. With measured motion, each is."""
     driven = any(source.drives and source.readings for source in sources_of(epoch).values())
-    return count if driven else count - (2 if settings.planar else 3)
+    return count if driven else spare(settings, count)
+
+
+def spare(settings: Settings, count: int) -> int:
+    """How many of so many anchors a position does not need."""
+    return count - (2 if settings.planar else 3)

@@ -32,7 +32,7 @@ from uwb_imu_fusion.sources.ranges import acquisition, anchor_status, intake, si
 from uwb_imu_fusion.sources.ranges.forms import FORMS
 from uwb_imu_fusion.sources.ranges.noise import RadioNoise
 from uwb_imu_fusion.sources.ranges.places import Places
-from uwb_imu_fusion.sources.ranges.snapshots import MOST_ANCHORS, latest_ranges
+from uwb_imu_fusion.sources.ranges.snapshots import MOST_ANCHORS, latest_ranges, spare
 from uwb_imu_fusion.sources.report import Finding, Report, Words, listed, rate
 from uwb_imu_fusion.sources.robot import Robot
 from uwb_imu_fusion.sources.stale import Held
@@ -141,7 +141,7 @@ class Ranges(Source):
         if now.motion.measured and not now.motion.measures_tilt:
             return ()
         lately = {link[1] for link, t in self._links.items() if now.t - t < tuning.LINK_MEMORY}
-        return () if len(lately) > 3 - self.settings.planar else range_errors.CALIBRATION
+        return () if spare(self.settings, len(lately)) > 0 else range_errors.CALIBRATION
 
     def measurements(self, now: Prediction) -> Iterator[Measurement]:
         ranges = self.readings

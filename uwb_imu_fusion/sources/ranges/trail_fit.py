@@ -20,6 +20,7 @@ from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.sources.interface import Located, Steps
+from uwb_imu_fusion.sources.ranges.snapshots import spare
 from uwb_imu_fusion.sources.ranges.trail import Trail
 
 _STDDEV = 0.15  # m, of a range's passing error, and of an anchor's lasting one
@@ -138,7 +139,7 @@ def located(
         return Located(None)
     # With no anchor to spare, the filter has been linearised at a pose that was barely known.
     known = {link[1] for link, own in trail.links.items() if t - own[0].seen.t > _NEW}
-    if held and not (len(known) <= 3 - settings.planar and is_due):
+    if held and not (spare(settings, len(known)) <= 0 and is_due):
         pose, own = np.array([*held.position, held.yaw]), held.covariance[np.ix_(_POSE, _POSE)]
         if _distances(fitting, pose, covariance + own, [0, 1, 2, 3]).min() < tuning.SIGMAS**2:
             return Located(None)
@@ -150,7 +151,7 @@ def located(
     if settings.tag_side != "auto":
         places = places[-1:] if settings.tag_side == "above" else places[:1]
     fixes = [Fix(at, covariance[:3, :3], len(problem.names), k) for k, at in enumerate(places)]
-    guess = CAUTIOUS_GUESS if len(problem.names) > 3 - settings.planar else CALIBRATED
+    guess = CAUTIOUS_GUESS if spare(settings, len(problem.names)) > 0 else CALIBRATED
     yaw, guesses = rotations.wrap(best[3]), [guess] * len(fixes)
     start = Start(t, fixes, Pose().position, None, yaw, covariance[3, 3], guesses)
     return Located(start, replaces=True)

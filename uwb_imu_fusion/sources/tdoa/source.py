@@ -30,6 +30,7 @@ from uwb_imu_fusion.sources.interface import (
     Steps,
     weighed_against,
 )
+from uwb_imu_fusion.sources.ranges.snapshots import spare
 from uwb_imu_fusion.sources.report import Finding, Report, Words
 from uwb_imu_fusion.sources.robot import Robot, antenna_height
 from uwb_imu_fusion.sources.stale import Held
@@ -53,9 +54,9 @@ class TimeDifferences(Source):
         "the time differences",
         "check their sign, the anchors' synchronisation and the anchors file",
         "the anchors file",
+        ("no_tdoa", "No time differences are arriving: check the UWB driver and tdoa_topic."),
     )
     readings: Sequence[Difference] = ()
-    _held = Held()
     _contradicted = 0.0  # s for which they have contradicted each other, less those without
 
     def __init__(self, settings: Settings) -> None:
@@ -80,7 +81,7 @@ class TimeDifferences(Source):
     ) -> Sequence[Difference]:
         fresh, pairs = [], dict(self._pairs)
         for one in intake.thinned(readings):
-            held = pairs.get(one.channel, self._held).followed(one.value, one.t, epoch, last)
+            held = (pairs.get(one.channel) or Held()).followed(one.value, one.t, epoch, last)
             pairs[one.channel] = held
             if not held.stale:
                 fresh.append(one)
@@ -121,11 +122,8 @@ class TimeDifferences(Source):
         # On the floor, the paths to low anchors are blocked, which passes for a sudden rise.
         fix, (x, y, z) = start.fixes[0], held.estimate.position
         rise = fix.position[2] - z - start.arm[2]
-        if (
-            rise > math.dist(fix.position[:2], (x, y))
-            and held.drifted_since == math.inf
-            and not held.given
-        ):
+        is_sure = held.drifted_since == math.inf and not held.given
+        if is_sure and rise > math.dist(fix.position[:2], (x, y)):
             return Located(None)
         # It is asked once the filter rejects half of the pairs, and many do not agree by chance.
         reach = tuning.SIGMAS * math.sqrt(fix.covariance.trace())
@@ -146,8 +144,9 @@ class TimeDifferences(Source):
         apart = max(math.dist(one.arm, (x, y, z)) for one in differences)
         stddev = math.sqrt(self.variance + (0.5 * window) ** 2 + apart**2)
         height = antenna_height(settings, (x, y, z), rotations.IDENTITY)
-        spare = t - self.first_heard < _PATIENCE or len(self._links) > 4 - settings.planar
-        fixes = fit.locate(differences, ranges, stddev, height if settings.planar else None, spare)
+        checked = t - self.first_heard < _PATIENCE or spare(settings, len(self._links) - 1) > 0
+        known = height if settings.planar else None
+        fixes = fit.locate(differences, ranges, stddev, known, checked)
         if len(fixes) == 2 and checks.are_mirror_images(*fixes):
             fixes.sort(key=lambda fix: fix.position[2], reverse=settings.tag_side == "above")
             fixes = fixes if settings.tag_side == "auto" else fixes[:1]
@@ -167,14 +166,11 @@ class TimeDifferences(Source):
         successor = self.clone()
         white, epoch = self.settings.tdoa_stddev, recent[-1]
         successor.noise = self.noise.after(self.readings, found, white, max(epoch.dt, self.gap))
-        heard = {
-            anchor for (_, anchor), t in self._links.items() if epoch.t - t < tuning.LINK_MEMORY
-        }
-        successor.doubt = successor.noise.doubt(len(heard) - 4 + self.settings.planar, white)
-        is_wide = successor.doubt > _CONTRADICTING**2
-        successor._contradicted = max(
-            min(self._contradicted + epoch.dt * (2 * is_wide - 1), 2 * _LASTING), 0.0
-        )
+        heard = {link[1] for link, t in self._links.items() if epoch.t - t < tuning.LINK_MEMORY}
+        # The unknown time of sending takes one anchor more than ranges need.
+        successor.doubt = successor.noise.doubt(spare(self.settings, len(heard) - 1), white)
+        change = epoch.dt if successor.doubt > _CONTRADICTING**2 else -epoch.dt
+        successor._contradicted = min(max(self._contradicted + change, 0.0), 2.0 * _LASTING)
         successor.discredited = successor._contradicted > _LASTING
         return successor
 
