@@ -99,7 +99,11 @@ def test_the_settings_stand_in_for_what_a_receiver_does_not_state():
 
 
 @pytest.mark.parametrize("receiver", [RTK, RTK.plain()])
-def test_the_covariance_is_honest(receiver):
-    runs = [outdoors(seed, receiver, duration=8.0, imu=None) for seed in range(8)]
-    runs = [case.run(latency_stddev=0.0, **GIVEN) for case in runs]  # as the simulation has none
-    assert 0.15 < np.mean([run.between(1005.0).horizontal_nees.mean() for run in runs]) / 2 < 1.5
+def test_the_covariance_is_honest_for_a_receiver_as_optimistic_as_assumed(receiver):
+    def nees(seed):
+        case = outdoors(seed, replace(receiver, stddev=1.5 * receiver.stddev), duration=8, imu=None)
+        case = mapped(case, lambda fix: replace(fix, stddev=receiver.stddev))
+        run = case.run(latency_stddev=0.0, **GIVEN)  # as the simulation has none
+        return run.between(1005.0).horizontal_nees.mean() / 2.0
+
+    assert 0.25 < np.mean([nees(seed) for seed in range(8)]) < 1.5

@@ -68,9 +68,11 @@ def test_its_sensor_may_be_anywhere_and_face_any_way():
 def test_its_latency_can_be_stated():
     case = flight(ranges=RangeModel(noise=0.02))
     late = [replace(s, t=s.t + 0.3) if isinstance(s, OdometryPose) else s for s in case.samples]
-    run = replace(case, samples=sorted(late, key=lambda s: s.t)).run(odometry_latency=0.3)
-    errors = [one.between(1010.0, 1023.0).horizontal_error.mean() for one in (run, case.run())]
-    assert errors[0] < 1.2 * errors[1] and run.worst_heading(1010.0) < 3.0
+    delayed = replace(case, samples=sorted(late, key=lambda s: s.t))
+    # Smoothed, since a live pose must guess at the 0.3 s that have not yet been reported.
+    runs = delayed.run(smooth=True, odometry_latency=0.3), case.run(smooth=True)
+    stated, on_time = (run.between(1010.0, 1023.0).horizontal_error.mean() for run in runs)
+    assert stated < 1.2 * on_time and runs[0].worst_heading(1010.0) < 3.0
 
 
 def test_more_drift_is_more_variance():
