@@ -9,13 +9,14 @@ import numpy as np
 
 from uwb_imu_fusion.cli.numbers import number_from
 from uwb_imu_fusion.cli.site_inputs import add_imu_options, read_imu_log
-from uwb_imu_fusion.cli.site_outputs import add_output_options, print_table
+from uwb_imu_fusion.cli.site_outputs import add_output_options
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.reports.imu_charts import allan_deviations
 from uwb_imu_fusion.inertial.allan import Term
 from uwb_imu_fusion.inertial.noise_profile import NoiseProfile, SensorNoise, measure_noise
 from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion import Settings
+from uwb_imu_fusion.terminal.tables import print_table
 
 # In the order of Term.
 _UNITS = {

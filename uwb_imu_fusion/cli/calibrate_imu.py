@@ -10,11 +10,12 @@ import numpy as np
 
 from uwb_imu_fusion.cli.numbers import number_from
 from uwb_imu_fusion.cli.site_inputs import add_imu_options, read_imu_log
-from uwb_imu_fusion.cli.site_outputs import add_output_options, print_table
+from uwb_imu_fusion.cli.site_outputs import add_output_options
 from uwb_imu_fusion.evaluation.reports.imu_charts import calibration_poses
 from uwb_imu_fusion.inertial.calibration_file import to_yaml
 from uwb_imu_fusion.inertial.self_calibration import SelfCalibration, self_calibrate
 from uwb_imu_fusion.samples import STANDARD_GRAVITY
+from uwb_imu_fusion.terminal.tables import print_table
 
 _log = logging.getLogger(__name__)
 

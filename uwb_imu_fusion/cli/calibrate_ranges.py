@@ -20,7 +20,7 @@ from uwb_imu_fusion.cli.site_inputs import (
     read_sightings,
     require_ranges,
 )
-from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
+from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.reports.site_charts import range_errors
 from uwb_imu_fusion.ranging.range_calibration import RangeFit, fit_ranges
@@ -29,6 +29,7 @@ from uwb_imu_fusion.recordings.site.site_files import read_anchors, write_anchor
 from uwb_imu_fusion.recordings.site.survey_files import read_distances
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.terminal.tables import print_table
 
 _FEWEST_IN_MOTION = 20  # ranges; a table's rows may each be a careful mean
 _POOR_SPREAD = 0.15  # m

@@ -16,7 +16,6 @@ from uwb_imu_fusion.cli.fusion_options import (
     tags_from,
     take_own_parameters,
 )
-from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import RECORDING_HELP, add_recording_options
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimators.registry import NAMES
@@ -31,6 +30,7 @@ from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.settings.fusion import COUPLED
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.terminal.progress import with_progress
 
 _REFERENCE = "arckf"
 

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from uwb_imu_fusion import rotations
-from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import (
     RECORDING_HELP,
     add_recording_options,
@@ -25,6 +24,7 @@ from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.topics import NONE, SeveralTopicsError, position_option
 from uwb_imu_fusion.recordings.track import Track, write_track
 from uwb_imu_fusion.samples import GnssFix, Quaternion, Sample, Vector
+from uwb_imu_fusion.terminal.progress import with_progress
 
 _FILE_FORMATS = {".mcap": "mcap", ".db3": "sqlite", ".csv": "truth", ".tum": "truth"}
 

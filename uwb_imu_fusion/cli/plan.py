@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.cli.numbers import number_from
 from uwb_imu_fusion.cli.site_inputs import is_recording
-from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
+from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.reports.site_charts import coverage_maps
 from uwb_imu_fusion.ranging.coverage import Area, Coverage
@@ -22,6 +22,7 @@ from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.site.site_files import MAX_COORDINATE, read_anchors, write_anchors
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.sources.tdoa.forms import FORMS as DIFFERENCES
+from uwb_imu_fusion.terminal.tables import print_table
 
 _MAP_POINTS = 10_000
 _WIDEST_SPACING = 100.0  # m; a layout in cm or mm has more

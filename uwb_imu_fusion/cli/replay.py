@@ -18,13 +18,12 @@ from uwb_imu_fusion.cli.fusion_options import (
     tags_from,
     take_own_parameters,
 )
-from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import (
     RECORDING_HELP,
     add_recording_options,
     refuse_ros1_output,
 )
-from uwb_imu_fusion.cli.replay_report import reporting
+from uwb_imu_fusion.cli.replay_report import lacking_sensors, reporting
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.evaluation.reports.journal import Journal
@@ -45,6 +44,7 @@ from uwb_imu_fusion.settings.definition import definitions
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.sources.gnss.forms import FORMS as GNSS
 from uwb_imu_fusion.status import Status
+from uwb_imu_fusion.terminal.progress import with_progress
 from uwb_imu_fusion.text_files import require_file
 
 _log = logging.getLogger(__name__)
@@ -106,7 +106,7 @@ def run(args: argparse.Namespace) -> int:
     if args.state_file:
         _resume(localizer, Path(args.state_file), describe(recording.anchors, tags, settings))
     mounting = RecordedMounting(localizer, settings, tags)
-    with reporting(args, localizer, recording, inputs) as journal:
+    with reporting(args, localizer, recording, settings, inputs) as journal:
         estimates = _estimates(localizer, recording, mounting, args, settings, journal)
         if _is_bag(Path(args.out)):
             from uwb_imu_fusion.recordings.bags.track_bag import write_track_bag
@@ -176,10 +176,7 @@ def _estimates(
 
         samples = read_calibration(args.imu_calibration).apply_to_recording(samples)
 
-    # A sensor that the recording lacks has not failed.
-    lacking = ("[no_imu]",) * (not recording.has_imu()) + ("[no_ranges]",) * (
-        not recording.has_ranges()
-    )
+    lacking = tuple(f"[{code}]" for code in lacking_sensors(recording))
 
     def warn(text: str) -> None:
         if not text.endswith(lacking):

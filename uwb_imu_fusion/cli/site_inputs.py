@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from uwb_imu_fusion.cli.fusion_options import tags_from
-from uwb_imu_fusion.cli.progress import with_progress
 from uwb_imu_fusion.cli.recording_options import RECORDING_HELP
 from uwb_imu_fusion.cli.site_outputs import Outputs
 from uwb_imu_fusion.columns import STAMP
@@ -24,6 +23,7 @@ from uwb_imu_fusion.recordings.topics import NONE, Topics
 from uwb_imu_fusion.recordings.track import Track, read_track
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.sources.imu.forms import FORMS as IMU
+from uwb_imu_fusion.terminal.progress import with_progress
 
 _log = logging.getLogger(__name__)
 

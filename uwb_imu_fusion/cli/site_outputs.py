@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -55,12 +55,3 @@ class Outputs:
             else:
                 content(file)
         _log.info("Wrote %s and %s.", self.file, self.plot)
-
-
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    """The first and last columns are words, and those between are numbers."""
-    rows = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for first, *numbers, last in rows:
-        middle = (cell.rjust(width) for cell, width in zip(numbers, widths[1:], strict=False))
-        print("  ".join([first.ljust(widths[0]), *middle, last]).rstrip())

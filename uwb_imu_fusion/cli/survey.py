@@ -13,16 +13,18 @@ from scipy.linalg import orthogonal_procrustes
 from uwb_imu_fusion.anchors import Anchor, canonical_id
 from uwb_imu_fusion.cli.fusion_options import add_config_option, settings_from
 from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
-from uwb_imu_fusion.cli.site_drive import add_heights_option, by_id, heights_from
+from uwb_imu_fusion.cli.site_drive import add_heights_option
 from uwb_imu_fusion.cli.site_inputs import (
     add_truth_option,
     is_recording,
     read_sightings,
     require_ranges,
 )
-from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options, print_table
+from uwb_imu_fusion.cli.site_outputs import Outputs, add_output_options
 from uwb_imu_fusion.cli.survey_drive import from_drive
 from uwb_imu_fusion.commissioning.drive import NOT_METRES
+from uwb_imu_fusion.commissioning.heights import heights_from, require_reachable, warn_of_unit
+from uwb_imu_fusion.commissioning.inputs import by_id
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.evaluation.reports.site_charts import survey_plan
 from uwb_imu_fusion.ranging.pair_survey import PairSurvey, survey_pairs
@@ -33,6 +35,7 @@ from uwb_imu_fusion.recordings.site.survey_files import MAX_RANGE, read_pairs
 from uwb_imu_fusion.recordings.track import Track, read_track
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+from uwb_imu_fusion.terminal.tables import print_table
 
 _POOR_SPREAD = 0.25  # m
 _POOR_AGREEMENT = 0.09  # m
@@ -104,6 +107,7 @@ def _from_pairs(args: argparse.Namespace) -> int:
             f"The height of anchor {missing[0]} is not known: give --heights, with one number for "
             "all anchors or a CSV file with the columns anchor,z."
         )
+    warn_of_unit(heights_from(args.heights, [*names]).values())
     frame = [names.get(canonical_id(name), "") for name in args.frame or ()]
     if "" in frame or len(set(frame)) < len(frame):
         raise InputError(f"--frame needs three different anchors of {', '.join(names.values())}.")
@@ -151,6 +155,11 @@ def _from_track(
     outputs = Outputs(args, [*args.config, args.truth, args.tags, args.heights, *recording.files()])
     sightings, earlier = read_sightings(recording, args, settings, truth), by_id(recording.anchors)
     heights = heights_from(args.heights, [*sightings])
+    given = {sightings[key].name: sightings[key] for key in heights if key in sightings}
+    require_reachable(
+        {n: np.abs(heights[canonical_id(n)] - s.antenna[:, 2]).min() for n, s in given.items()},
+        {name: float(np.percentile(seen.range, 10)) for name, seen in given.items()},
+    )
     fixes: dict[str, TrackFix] = {}
     for key in sorted(sightings, key=lambda key: (len(key), key)):
         seen, known = sightings[key], earlier.get(key)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from uwb_imu_fusion.anchors import canonical_id
 from uwb_imu_fusion.commissioning import verdict
 from uwb_imu_fusion.commissioning.fit import fit_from_nothing
 from uwb_imu_fusion.commissioning.growth import Progress, part_of, polished
@@ -19,6 +20,7 @@ from uwb_imu_fusion.commissioning.revisits import moved_meanwhile
 from uwb_imu_fusion.commissioning.solver import Factors
 from uwb_imu_fusion.commissioning.walls import blocked_shares, with_walls
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.site.survey_files import MAX_RANGE
 from uwb_imu_fusion.rotations import Array
 
 Distance = tuple[int, int, float]  # between two anchors, by number
@@ -54,11 +56,33 @@ class Survey:
     range_offsets: Array
     motion_scale: float  # the wheels' or the IMU's metre, over the radio's
     latency: float
+    latency_stddev: float
     track: Array
     scale_known: bool  # from a tape or from earlier anchors
     agreement: Agreement
     moved: Array  # since the earlier layout
     disturbed: Array  # moved during the drive, and so not placed
+    solution: Solution
+
+
+def numbered(names: Sequence[str], given: Sequence[str], need: str) -> list[int]:
+    """The numbers of the anchors that an option names. `need` begins the refusal."""
+    numbers = {canonical_id(name): number for number, name in enumerate(names)}
+    found = [numbers.get(canonical_id(name), -1) for name in given]
+    if -1 in found or len(set(found)) < len(found):
+        raise InputError(f"{need} different anchors of {', '.join(names[:20])}.")
+    return found
+
+
+def taped_distance(names: Sequence[str], first: str, second: str, text: str) -> Distance:
+    a, b = numbered(names, [first, second], "--distance needs two")
+    try:
+        metres = float(text)
+    except ValueError:
+        metres = math.nan
+    if not 0.0 < metres < MAX_RANGE:
+        raise InputError(f"--distance ends in {text}: give two anchors, then metres such as 7.25.")
+    return a, b, metres
 
 
 def survey_drive(
@@ -66,9 +90,14 @@ def survey_drive(
     distances: Sequence[Distance] = (),
     earlier: Array | None = None,
     progress: Progress = lambda share: None,
+    extras: Sequence[Callable[[Solution], Factors]] = (),
 ) -> Survey:
-    """In the frame of the robot's start, or that of `earlier`: x and y, or NaN, for each anchor."""
+    """In the frame of the robot's start, or that of `earlier`: x and y, or NaN, for each anchor.
+
+    `extras` are further factors, which need the whole track.
+    """
     solution = fit_from_nothing(problem, part_of(progress, 0.0, 0.5))
+    problem.extras += extras
     for a, b, metres in distances:
         found = math.dist(*problem.anchors(solution)[[a, b]])
         if solution.placed[[a, b]].all() and abs(found - metres) > _ODD_DISTANCE * max(metres, 2.0):
@@ -96,7 +125,8 @@ def survey_drive(
     if earlier is not None:
         solution, agreement = _refined(problem, solution, earlier)
     scale_known = bool(distances) or agreement.fits
-    shape = _layout_covariance(problem, solution, scale_known)
+    full = covariance(problem, solution)
+    shape = _layout_covariance(problem, solution, full, scale_known)
     moved = agreement.shifts > np.maximum(_MOVED, 3.0 * _horizontal(shape))
 
     radio, values = problem.radio, solution.values
@@ -113,11 +143,13 @@ def survey_drive(
         -offsets / gain,
         math.exp(values[problem.motion.scale]) / gain,
         float(values[radio.latency]),
+        math.sqrt(full[radio.latency, radio.latency]),
         problem.motion.poses(solution.states)[0],
         scale_known,
         agreement,
         moved,
         disturbed,
+        solution,
     )
 
 
@@ -130,7 +162,8 @@ def _refined(problem: Problem, solution: Solution, earlier: Array) -> tuple[Solu
             "frame: check their ids, drive past more of them, or leave that file out."
         )
     plan, old = problem.anchors(solution)[common, :2], earlier[common]
-    stddev = float(np.median(_horizontal(_layout_covariance(problem, solution, False))[common]))
+    shape = _layout_covariance(problem, solution, covariance(problem, solution), False)
+    stddev = float(np.median(_horizontal(shape)[common]))
     # The drive's errors are mostly those of its scale, so the anchors may agree far better.
     for tolerance in (_MOVED, _MOVED + 3.0 * stddev):
         weights, distances = consensus(plan, old, tolerance / 3.0)
@@ -167,10 +200,11 @@ def _at_the_start(problem: Problem, solution: Solution) -> Solution:
     return solution
 
 
-def _layout_covariance(problem: Problem, solution: Solution, scale_known: bool) -> Array:
+def _layout_covariance(
+    problem: Problem, solution: Solution, full: Array, scale_known: bool
+) -> Array:
     """Each anchor's, with what the residuals cannot show."""
     radio, placed = problem.radio, solution.placed
-    full = covariance(problem, solution)
     columns = radio.anchors[placed, :2]
     plan = solution.values[columns]
     block = full[np.ix_(columns.ravel(), columns.ravel())]

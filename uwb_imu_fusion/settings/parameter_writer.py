@@ -1,4 +1,4 @@
-"""A parameter file made of others, with some settings of one node replaced."""
+"""A parameter file made of others, with some settings replaced."""
 
 from __future__ import annotations
 
@@ -16,14 +16,13 @@ from uwb_imu_fusion.settings.parameter_file import located, node_sections
 def amended(
     sources: Sequence[str | Path],
     target: Path,
-    node_name: str,
-    lines: Mapping[str, str],
-    paths: Mapping[str, Path],
+    changes: Mapping[str, Mapping[str, str | Path]],
     notes: Sequence[str] = (),
 ) -> str:
-    """The text for `target`. `lines` are values as YAML, and `notes` become comments.
+    """The text for `target`. `changes` has paths, or values as YAML, by node and setting.
 
-    Values keep their spelling, and the names of files are made relative to the new one.
+    Values keep their spelling, and the names of files are made relative to the new one. `notes`
+    become comments, after the last change.
     """
     sections: dict[str, dict[str, str]] = {}
     for source in map(Path, sources):
@@ -35,12 +34,16 @@ def amended(
                     section[key.value] = _path_line(key.value, located(source, value.value), target)
                 else:
                     section[key.value] = _line(key, value)
-    own = [name for name in sections if name.rpartition("/")[2] == node_name]
-    # The section that names the node most exactly has the last word.
-    name = max(own, key=lambda name: ("*" not in name, name.count("/")), default=f"**/{node_name}")
-    section = sections.setdefault(name, {})
-    section |= {key: _path_line(key, path, target) for key, path in paths.items()}
-    section |= {key: f"{key}: {value}\n" for key, value in lines.items()}
+    for node_name, values in changes.items():
+        own = [name for name in sections if name.rpartition("/")[2] == node_name]
+        # The section that names the node most exactly has the last word.
+        name = max(own, key=lambda n: ("*" not in n, n.count("/")), default=f"**/{node_name}")
+        section = sections.setdefault(name, {})
+        for setting, new in values.items():
+            is_path = isinstance(new, Path)
+            section[setting] = (
+                _path_line(setting, new, target) if is_path else f"{setting}: {new}\n"
+            )
     section[""] = "".join(f"# {''.join(filter(str.isprintable, note))}\n" for note in notes)
     return "\n".join(
         f"{_node_key(name)}:\n  ros__parameters:\n{indent(''.join(section.values()), '    ')}"

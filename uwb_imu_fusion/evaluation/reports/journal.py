@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -24,8 +24,9 @@ _STALE = 1.0  # s since an anchor's last range
 class Journal:
     """Times count from the first sample, and go on evenly where a clock leaps."""
 
-    def __init__(self, status: Callable[[], Status]) -> None:
-        self._status = status
+    def __init__(self, status: Callable[[], Status], ignored: Collection[str] = ()) -> None:
+        """`ignored` are codes of warnings."""
+        self._status, self._ignored = status, ignored
         self.times, self._stamps, self._track = array("d"), array("d"), array("d")
         self._estimated, self._usable = array("d"), array("b")  # for each estimate
         self.states: list[State] = []
@@ -113,8 +114,9 @@ class Journal:
         self._stamps.append(stamp)
         self.states.append(status.state)
         for code, text in status.warnings.items():
-            self.warnings.setdefault(code, text)
-            self.warned[code].append(look)
+            if code not in self._ignored:
+                self.warnings.setdefault(code, text)
+                self.warned[code].append(look)
         for name, rate in status.rates.items():
             self.inputs[name] += [look] * (rate > 0.0)
         if status.state is State.WAITING:

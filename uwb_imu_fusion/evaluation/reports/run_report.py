@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from html import escape
 from pathlib import Path
 
@@ -42,11 +42,16 @@ _STATE_ADVICE = {
 
 
 def write_run_report(
-    path: str | Path, title: str, journal: Journal, anchors: Mapping[str, Anchor]
+    path: str | Path,
+    title: str,
+    journal: Journal,
+    anchors: Mapping[str, Anchor],
+    survey: Callable[[], list[str] | None],
 ) -> None:
+    """`survey` gives its advice about the anchors, or None if the drive cannot be surveyed."""
     heard = {name: rows for name, rows in journal.anchors.items() if name in anchors}
     steps = "".join(
-        f'<p class="failed">{escape(step)}</p>' for step in _steps(journal, heard, anchors)
+        f'<p class="failed">{escape(step)}</p>' for step in _steps(journal, heard, anchors, survey)
     )
     caveat = (
         f"The {_measured(journal)} agree with the track, which does not prove that the anchors' "
@@ -84,7 +89,10 @@ def _figures(journal: Journal) -> Iterator[tuple[str, str]]:
 
 
 def _steps(
-    journal: Journal, heard: Mapping[str, Array], anchors: Mapping[str, Anchor]
+    journal: Journal,
+    heard: Mapping[str, Array],
+    anchors: Mapping[str, Anchor],
+    survey: Callable[[], list[str] | None],
 ) -> Iterator[str]:
     """The longest warnings come first."""
     for code, looks in sorted(journal.warned.items(), key=lambda item: -len(item[1])):
@@ -96,14 +104,18 @@ def _steps(
             yield f"The state was “{state.value}” for {_percent(share)} of the run. {advice}"
     off = [name for name, rows in heard.items() if np.mean(np.abs(rows[:, 1]) > _OFF) > _OFTEN]
     rejected = [name for name, rows in heard.items() if rows[:, 2].mean() < 1.0 - _MANY_REJECTED]
-    if poor := list(dict.fromkeys(off + rejected)):
-        cure = "the coordinates: run survey on this recording, with --anchors"
-        if journal.has_only_differences:  # which survey cannot take
-            cure = "the coordinates, and if they are off everywhere, the synchronisation"
+    poor = list(dict.fromkeys(off + rejected))
+    # Residuals show that something is amiss, but the filter spreads one anchor's error over others.
+    if poor and (surveyed := None if journal.has_only_differences else survey()) is not None:
+        yield from surveyed
+    elif poor:
+        cure = "measure the anchors again, or survey a drive in wide loops"
+        if journal.has_only_differences:
+            cure = "check the coordinates, and if they are off everywhere, the synchronisation"
         yield (
             f"The {_measured(journal)} to {_listed(poor)} often miss the track. If they read long "
             "in one part of the floor, something blocks the path. If the sign changes with the "
-            f"place, check {cure}."
+            f"place, {cure}."
         )
     if heard and (silent := [name for name in anchors if name not in heard]):
         yield f"Never heard: {_listed(silent)}. If the robot came near, check power and ids."

@@ -1,0 +1,1 @@
+"""What commands share on the terminal: progress, tables, warnings and errors."""
