@@ -39,6 +39,7 @@ endfunction()
 foreach(node fusion imu_driver uwb_driver)
   install_executable(${node} nodes.${node} lib/${PROJECT_NAME})
 endforeach()
+install_executable(setup nodes.setup.run lib/${PROJECT_NAME})
 install_executable(uwb-imu-fusion cli.main bin)
 
 if(BUILD_TESTING)

@@ -29,8 +29,9 @@ def start(context):
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     uwb = {"port": str(folder / "uwb"), "protocol": demo_devices.UWB_PROTOCOL}
     imu = {"port": str(folder / "imu"), "protocol": demo_devices.IMU_PROTOCOL}
-    anchors = context.launch_configurations["anchors_file"] or demo_devices.write_site(folder)
-    anchors = str(Path(anchors).expanduser().absolute())
+    anchors = launching.fusion_settings(context).anchors_file or str(
+        demo_devices.write_site(folder)
+    )
     nodes = [
         launching.stack_node(context, "uwb_driver", uwb),
         launching.stack_node(context, "imu_driver", imu),

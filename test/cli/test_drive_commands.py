@@ -14,8 +14,7 @@ from drive_support import LAPS, SITE, delayed, laps, overlay_errors, plan
 from scipy.spatial.transform import Rotation
 
 from uwb_imu_fusion import Anchor, InputError, WheelOdometry
-from uwb_imu_fusion.cli import progress
-from uwb_imu_fusion.cli.calibrate_robot import _require_plausible
+from uwb_imu_fusion.commissioning.finding_texts import require_plausible
 from uwb_imu_fusion.commissioning.robot import Finding
 from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
 from uwb_imu_fusion.recordings.folder import write_folder
@@ -25,6 +24,7 @@ from uwb_imu_fusion.settings.parameter_file import read_section, read_settings
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.sensors import WheelModel
 from uwb_imu_fusion.simulation.trajectories import Straight
+from uwb_imu_fusion.terminal import progress
 
 ARM = (0.3, -0.2, 0.5)
 FOUND = "anchors_surveyed.csv"
@@ -222,7 +222,7 @@ def test_a_skid_steered_base_is_calibrated_and_told_what_the_node_needs():
 def test_a_setting_that_the_node_would_refuse_is_not_written():
     scale = Finding("wheel_speed_scale", "", np.array([80.0]), np.array([2.0]), np.array([True]))
     with pytest.raises(InputError, match=r"wheel_speed_scale as 80\.000, outside 0\.1 to 10"):
-        _require_plausible([scale])
+        require_plausible([scale])
 
 
 def test_wheels_in_millimetres_and_a_misspelt_recording_are_named():

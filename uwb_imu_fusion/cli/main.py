@@ -14,6 +14,7 @@ PROGRAM = "uwb-imu-fusion"
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
 COMMANDS = {
+    "setup": "Survey the anchors and calibrate the robot from one drive, and write all its files.",
     "replay": "Run the localizer on a bag or a folder of CSV files, and write the track.",
     "evaluate": "Score a track against the truth or an earlier track.",
     "convert": "Turn a recording into CSV files or a ROS 2 bag.",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -58,21 +59,10 @@ def calibrate_robot(
     progress: Progress = lambda share: None,
 ) -> RobotCalibration:
     """`known` anchors and `heights` are by anchor number. With too few, the drive surveys too."""
-    problem = Problem(drive, settings, heights, arms)
-    has_imu = np.mean(unseen_time(drive.imu[:, 0], drive.times) > 0.0) < 0.5
-    tilt = rolling = None
-    if problem.on_floor and has_imu and drive.imu[:, 1:4].any():
-        tilt = imu_mounting.tilt(drive, _rotation(settings.imu_rpy), settings.accel_bias_stddev)
-    if tilt and not isinstance(problem.motion, WheelMotion):
-        # Without wheels the keyframes are the IMU's, so its mounting has to come first.
-        problem = Problem(drive, replace(settings, imu_rpy=_rpy(tilt.rotation)), heights, arms)
-        if settings.no_side_slip:
-            rough = _fitted(problem, known, part_of(progress, 0.0, 0.3))
-            yaw = -imu_mounting.direction_of_travel(problem, rough)
-            rpy = _rpy(Rotation.from_euler("z", yaw) * tilt.rotation)
-            problem = Problem(drive, replace(settings, imu_rpy=rpy), heights, arms)
-            rolling, progress = imu_mounting.Rolling(problem, yaw), part_of(progress, 0.3, 1.0)
-
+    problem, tilt, rolling = mounted(
+        drive, settings, arms, known, heights, part_of(progress, 0.0, 0.3)
+    )
+    progress = part_of(progress, 0.3, 1.0) if rolling else progress
     solution = _fitted(problem, known, part_of(progress, 0.0, 0.5))
     if len(known) > 2:
         _refuse_mirrored(Problem(drive, problem.settings, heights, arms), known, solution)
@@ -82,23 +72,53 @@ def calibrate_robot(
     solution = polished(problem, solution, _LEAST_MULTIPATH, part_of(progress, 0.8, 1.0))
     if len(known) < 2:
         solution = verdict.without_open_anchors(problem, solution, in_part=True)
-    findings = _findings(problem, solution, settings, arms, tilt, rolling)
-    return RobotCalibration([*findings, *_noise(problem, solution)], problem, solution)
+    found = findings(problem, solution, settings, arms, tilt, rolling)
+    return RobotCalibration(found, problem, solution)
 
 
-def _findings(
+def mounted(
+    drive: Drive,
+    settings: Settings,
+    arms: Array,
+    known: Mapping[int, Vector],
+    heights: Mapping[int, float],
+    progress: Progress,
+) -> tuple[Problem, imu_mounting.Tilt | None, imu_mounting.Rolling | None]:
+    """The problem to fit, with what the floor shows of the IMU's mounting."""
+    problem = Problem(drive, settings, heights, arms)
+    has_imu = np.mean(unseen_time(drive.imu[:, 0], drive.times) > 0.0) < 0.5
+    if not (problem.on_floor and has_imu and drive.imu[:, 1:4].any()):
+        return problem, None, None
+    tilt = imu_mounting.tilt(drive, _rotation(settings.imu_rpy), settings.accel_bias_stddev)
+    if isinstance(problem.motion, WheelMotion):
+        return problem, tilt, None
+    # Without wheels the keyframes are the IMU's, so its mounting has to come first.
+    problem = Problem(drive, replace(settings, imu_rpy=_rpy(tilt.rotation)), heights, arms)
+    if not settings.no_side_slip:
+        return problem, tilt, None
+    yaw = -imu_mounting.direction_of_travel(problem, _fitted(problem, known, progress))
+    rpy = _rpy(Rotation.from_euler("z", yaw) * tilt.rotation)
+    problem = Problem(drive, replace(settings, imu_rpy=rpy), heights, arms)
+    return problem, tilt, imu_mounting.Rolling(problem, yaw)
+
+
+def findings(
     problem: Problem,
     solution: Solution,
     settings: Settings,
     arms: Array,
     tilt: imu_mounting.Tilt | None,
     rolling: imu_mounting.Rolling | None,
-) -> Iterator[Finding]:
+    keep_all: bool = False,
+) -> list[Finding]:
+    """With `keep_all`, the fit's own unknowns count however uncertain they are."""
+    judged = partial(_judged, keep=keep_all)
+    found: list[Finding] = []
     radio, motion, values = problem.radio, problem.motion, solution.values
     joint = covariance(problem, solution)
     stddevs = np.sqrt(np.diag(joint))
     latency = (values[radio.latency], stddevs[radio.latency], settings.range_latency)
-    yield _judged("range_latency", "s", *latency, _USEFUL_TIME)
+    found.append(judged("range_latency", "s", *latency, _USEFUL_TIME))
 
     places, errors, heading = values[radio.arms] + problem.origin, stddevs[radio.arms], None
     if rolling:
@@ -108,14 +128,15 @@ def _findings(
         heading = imu_mounting.heading_by_wheels(problem.drive, tilt.rotation, scale)
     for tag, place, error, arm in zip(problem.drive.tags, places, errors, arms, strict=True):
         name = "tag_position" if len(arms) == 1 else f"tag {tag}"
-        yield _judged(name, "m", place, error, arm, _USEFUL_LENGTH)
+        found.append(judged(name, "m", place, error, arm, _USEFUL_LENGTH))
     if tilt:
-        yield from _mounting(settings, tilt, heading)
+        found += _mounting(settings, tilt, heading)
     if isinstance(motion, WheelMotion):
         for name, index in (("speed", motion.scale), ("turn", motion.turn_scale)):
             scale, present = math.exp(values[index]), getattr(settings, f"wheel_{name}_scale")
             stddev, useful = scale * stddevs[index], scale * _USEFUL_SCALE  # from logarithms
-            yield _judged(f"wheel_{name}_scale", "", scale, stddev, present, useful)
+            found.append(judged(f"wheel_{name}_scale", "", scale, stddev, present, useful))
+    return [*found, *_noise(problem, solution)]
 
 
 def _fitted(problem: Problem, known: Mapping[int, Vector], progress: Progress) -> Solution:
@@ -148,10 +169,11 @@ def _judged(
     stddev: Array | float,
     present: Array | Sequence[float] | float,
     useful: float,
+    keep: bool = False,
 ) -> Finding:
     """A figure counts if it is precise enough to be useful, or proves the present one wrong."""
     values, stddevs, before = np.atleast_1d(value, stddev, present)
-    shown = (stddevs < useful) | (np.abs(values - before) > 2.0 * stddevs)
+    shown = (stddevs < useful) | (np.abs(values - before) > 2.0 * stddevs) | keep
     return Finding(name, unit, np.where(shown, values, before), stddevs, shown)
 
 

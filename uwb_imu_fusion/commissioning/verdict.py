@@ -28,15 +28,32 @@ _MOST_VAGUE = 0.75  # m...
 _VAGUE_SHARES = (0.05, 0.4)  # ...but within these shares of the layout's radius
 
 
+class OpenLayoutError(InputError):
+    """The data may be sound, but the drive is too short or too straight."""
+
+
+def fewest_anchors(count: int, in_part: bool) -> float:
+    """A drive that is to cover the site only `in_part` may leave any number of them open."""
+    return min(count, 3) if in_part else max(min(count, 3), (1 - _MOST_OPEN) * count)
+
+
 def without_open_anchors(problem: Problem, solution: Solution, in_part: bool) -> Solution:
+    names = np.array(problem.drive.anchors)
+    fewest = fewest_anchors(len(names), in_part)
+    solution = settled(problem, solution, fewest)
+    if solution.placed.sum() < fewest:
+        raise OpenLayoutError(
+            f"The drive leaves open where anchors {', '.join(names[~solution.placed][:12])} are, "
+            f"as a straight line or a small circle does: {HOW_TO_DRIVE}."
+        )
+    return solution
+
+
+def settled(problem: Problem, solution: Solution, fewest: float) -> Solution:
     """Leaving an anchor out takes its ranges from the others, so they are judged again.
 
-    A drive that is to cover the site only `in_part` may leave any number of them open.
+    This ends when none is doubtful, or when fewer than `fewest` are left.
     """
-    names = np.array(problem.drive.anchors)
-    fewest = (
-        min(len(names), 3) if in_part else max(min(len(names), 3), (1 - _MOST_OPEN) * len(names))
-    )
     while solution.placed.sum() >= fewest:
         placed = solution.placed
         columns = problem.radio.anchors[placed, :2]
@@ -44,14 +61,11 @@ def without_open_anchors(problem: Problem, solution: Solution, in_part: bool) ->
         doubtful = misfits(problem, solution) > _WORST_MISFIT
         doubtful[placed] |= vague(solution.values[columns], block)
         if not doubtful.any() and not (doubtful := ambiguous(problem, solution)).any():
-            return solution
+            break
         solution = replace(solution, placed=placed & ~doubtful)
         if solution.placed.sum() >= fewest:
             solution = problem.solved(solution, 10, tolerance=0.05)
-    raise InputError(
-        f"The drive leaves open where anchors {', '.join(names[~solution.placed][:12])} are, as a "
-        f"straight line or a small circle does: {HOW_TO_DRIVE}."
-    )
+    return solution
 
 
 def spreads(problem: Problem, solution: Solution) -> Array:

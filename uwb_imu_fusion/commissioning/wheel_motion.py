@@ -52,7 +52,7 @@ class WheelMotion:
         self._chord_stddev = np.sqrt(floor + _SLIP**2 * (driven + turned))
         self._turn_stddev = np.sqrt(floor + _WANDER**2 * driven + _SKID**2 * turned)
 
-        self._gyro_turn = _gyro_turns(drive)
+        self._gyro_turn = gyro_turns(drive)
         unseen = unseen_time(drive.imu[:, 0], drive.times)
         self._has_gyro = (unseen < 0.1 * PERIOD) & self._gyro_turn.any()
         self._gyro_stddev = np.sqrt(
@@ -184,7 +184,7 @@ class WheelMotion:
         return float(np.median((gyro - wheels)[least])) / PERIOD
 
 
-def _gyro_turns(drive: Drive) -> Array:
+def gyro_turns(drive: Drive) -> Array:
     """About the mean direction of gravity, so that the IMU's mounting does not matter."""
     up = drive.imu[:, 1:4].sum(axis=0)
     if not up.any():

@@ -94,6 +94,24 @@ class SerialSource:
         rate = "" if port.startswith("socket://") else f" at {self._baud} baud"
         return f"{protocol} on {port}{rate}"
 
+    @property
+    def protocol(self) -> str:
+        """Empty until it is recognised."""
+        return self._decoder.protocol
+
+    @property
+    def baud(self) -> int:
+        return self._baud
+
+    @property
+    def is_silent(self) -> bool:
+        return not (self._has_decoded or self._undecoded)
+
+    @property
+    def is_searching(self) -> bool:
+        """Whether bytes come that another baud rate may make sense of."""
+        return bool(self._undecoded) and not diagnosis.is_text(self._undecoded)
+
     def explain_silence(self) -> str:
         protocol = self._decoder.protocol or AUTO
         # After a frame, a few bytes are only the start of the next.

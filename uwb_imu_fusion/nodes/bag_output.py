@@ -18,11 +18,10 @@ from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.frames.robot_localizer import RobotLocalizer
-from uwb_imu_fusion.nodes.definitions import definition, type_name
+from uwb_imu_fusion.nodes.definitions import bag_topic
 from uwb_imu_fusion.recordings.bag_setup import BagSetup
 from uwb_imu_fusion.recordings.evidence.archive import Archive
 from uwb_imu_fusion.recordings.evidence.recorder import Recorder, Trigger
-from uwb_imu_fusion.recordings.evidence.sqlite_bag import Topic
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.status import State, Status
@@ -59,7 +58,7 @@ class BagOutput:
             return
         if (number := self._numbers.get((topic, type(message)))) is None:
             number = self._numbers[topic, type(message)] = len(self._numbers)
-            self._recorder.topics.append(_topic(topic, type(message)))
+            self._recorder.topics.append(bag_topic(topic, type(message)))
         self._recorder.ring.add(number, self._clock.now().nanoseconds, serialize_message(message))
 
     def note_static(self, transforms: Iterable[TransformStamped]) -> None:
@@ -101,7 +100,7 @@ class BagOutput:
         settings = replace(self._settings, base_height=height)
         setup = BagSetup(settings, self._robot.anchors, self._tags, notes)
         static = serialize_message(TFMessage(transforms=list(self._static.values())))
-        topic = _topic(self._full_name("/tf_static"), TFMessage, is_latched=True)
+        topic = bag_topic(self._full_name("/tf_static"), TFMessage, is_latched=True)
         latched = [(topic, static)] if self._static else []
         self._writing = self._recorder.save(setup.resolved(self._full_name), latched, path)
 
@@ -115,10 +114,6 @@ class BagOutput:
         if "*" not in topic:
             return str(self._node.resolve_topic_name(topic))
         return topic if topic[0] == "/" else f"{self._node.get_namespace().rstrip('/')}/{topic}"
-
-
-def _topic(name: str, kind: type, is_latched: bool = False) -> Topic:
-    return Topic(name, type_name(kind), definition(kind), is_latched)
 
 
 def _usual_folder(node: Node) -> Path:

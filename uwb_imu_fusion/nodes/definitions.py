@@ -6,6 +6,8 @@ import importlib
 import re
 from typing import Any
 
+from uwb_imu_fusion.recordings.evidence.sqlite_bag import Topic
+
 _FIELD = re.compile(r"(?P<sequence>sequence<)?(?P<type>[\w/]+)(?:<\d+>)?(?P<length>\[\d+\])?")
 _OF_IDL = {"boolean": "bool", "octet": "byte", "float": "float32", "double": "float64"}
 
@@ -17,6 +19,10 @@ def type_name(kind: Any) -> str:
 def message_class(name: str) -> Any:
     package, *_, class_name = name.split("/")
     return getattr(importlib.import_module(f"{package}.msg"), class_name)
+
+
+def bag_topic(name: str, kind: type, is_latched: bool = False) -> Topic:
+    return Topic(name, type_name(kind), definition(kind), is_latched)
 
 
 def definition(kind: Any) -> str:

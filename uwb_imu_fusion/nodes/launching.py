@@ -20,7 +20,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.inertial.calibration_file import read_driver_calibration
 from uwb_imu_fusion.nodes.site import read_site
 from uwb_imu_fusion.settings.definition import from_values
-from uwb_imu_fusion.settings.drivers import ImuDriverSettings
+from uwb_imu_fusion.settings.drivers import TOPIC, DriverSettings, ImuDriverSettings
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_file import read_values
 from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES, SECTIONS
@@ -154,7 +154,7 @@ def fusion_nodes(context: LaunchContext, has_map: bool = False, **overrides: Any
 
 
 def driver_nodes(context: LaunchContext, **overrides: Any) -> list[Action]:
-    """Both drivers, or only the radio's for a robot whose imu_topic is empty."""
+    """Each driver whose port is not empty. That of the IMU also needs an imu_topic."""
     given = context.launch_configurations
     settings = fusion_settings(context)
     has_imu = settings.imu_topic or given["imu_port"]
@@ -164,7 +164,12 @@ def driver_nodes(context: LaunchContext, **overrides: Any) -> list[Action]:
     }
     if full_name(context, settings.position_topic) == full_name(context, "uwb/position"):
         drivers["uwb"]["publish_position"] = True
-    return [stack_node(context, f"{kind}_driver", own | overrides) for kind, own in drivers.items()]
+    nodes = {f"{kind}_driver": own | overrides for kind, own in drivers.items()}
+    return [
+        stack_node(context, name, own)
+        for name, own in nodes.items()
+        if _needs_driver(_settings(context, name, _chosen(context, own)))
+    ]
 
 
 def stack_node(context: LaunchContext, name: str, overrides: Mapping[str, Any]) -> Node:
@@ -220,6 +225,10 @@ def _fusion_overrides(context: LaunchContext) -> dict[str, Any]:
     given = context.launch_configurations
     anchors = given["anchors_file"] and str(Path(given["anchors_file"]).expanduser().absolute())
     return {"anchors_file": anchors} | {n: given[n] for n in ("estimator", "position_topic")}
+
+
+def _needs_driver(settings: DriverSettings) -> bool:
+    return bool(settings.port) or settings.protocol == TOPIC
 
 
 def _check_inputs(settings: object) -> None:

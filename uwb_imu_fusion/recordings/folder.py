@@ -98,6 +98,9 @@ class Folder:
     def has(self, forms: Forms) -> bool:
         return self._file(forms) is not None
 
+    def topics(self, forms: Forms) -> list[str]:
+        return [forms.topic] * self.has(forms)
+
     def has_imu(self) -> bool:
         return self._file(IMU) is not None
 

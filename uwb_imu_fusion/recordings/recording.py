@@ -48,6 +48,9 @@ class Recording(Protocol):
     def has(self, forms: Forms) -> bool:
         """Whether there is a file or a chosen topic of a source other than the ranges."""
 
+    def topics(self, forms: Forms) -> list[str]:
+        """Those chosen for a source. For a file, the one that `convert` would write."""
+
     def has_imu(self) -> bool:
         """Whether there is a file or topic of IMU samples."""
 

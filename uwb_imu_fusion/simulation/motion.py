@@ -27,6 +27,11 @@ class Curve:
         """The chain rule: f of this curve, given f, f' and f'' at its values."""
         return Curve(value, first * self.rate, second * self.rate**2 + first * self.acceleration)
 
+    def __add__(self, other: Curve) -> Curve:
+        return Curve(
+            self.value + other.value, self.rate + other.rate, self.acceleration + other.acceleration
+        )
+
     def scaled(self, factor: float, offset: float = 0.0) -> Curve:
         return Curve(offset + factor * self.value, factor * self.rate, factor * self.acceleration)
 

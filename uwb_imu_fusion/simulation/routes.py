@@ -28,6 +28,7 @@ class Route:
     rounding: float = 0.4  # m, the width of the Gaussian that smooths the polygon
     rest: float = 2.0  # seconds still at the start; 0 starts at full speed
     ramp: float = 1.0
+    stops: Sequence[tuple[float, float]] = ()  # the times at which it brakes, and sets off again
 
     def at(self, t: Array) -> Motion:
         x, y, yaw = self.along(self.distance(t))
@@ -35,7 +36,11 @@ class Route:
         return Motion.from_curves([x, y, Curve.constant(t, self.height)], [level, level, yaw])
 
     def distance(self, t: Array) -> Curve:
-        return time_under_way(t, self.rest, self.ramp).scaled(self.speed)
+        clock = time_under_way(t, self.rest, self.ramp)
+        for brake, go in self.stops:
+            clock += time_under_way(t, go, self.ramp)
+            clock += time_under_way(t, brake, self.ramp).scaled(-1.0)
+        return clock.scaled(self.speed)
 
     def along(self, distance: Curve) -> list[Curve]:
         """x, y and the heading, at a distance along the polygon."""
@@ -66,3 +71,13 @@ class Route:
         path = np.vstack([path, path[0]])
         dx, dy = CubicSpline(knots, path, bc_type="periodic")(knots, 1).T
         return CubicSpline(knots, np.column_stack([path, np.unwrap(np.arctan2(dy, dx))]))
+
+
+# What `setup` asks for, in `layouts.room`: a figure of eight past every corner, with stops.
+SETUP_DRIVE = Route(
+    corners=((5.0, 4.0), (8.8, 7.0), (8.8, 1.0), (1.2, 7.0), (1.2, 1.0)),
+    height=0.0,
+    speed=1.2,
+    rounding=0.7,
+    stops=[(t, t + 3.0) for t in range(14, 600, 20)],
+)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
 
@@ -47,11 +47,16 @@ def write_run_report(
     journal: Journal,
     anchors: Mapping[str, Anchor],
     survey: Callable[[], list[str] | None],
+    remarks: Sequence[str] = (),
 ) -> None:
-    """`survey` gives its advice about the anchors, or None if the drive cannot be surveyed."""
+    """`survey` gives its advice about the anchors, or None if the drive cannot be surveyed.
+
+    `remarks` come before the report's own.
+    """
     heard = {name: rows for name, rows in journal.anchors.items() if name in anchors}
     steps = "".join(
-        f'<p class="failed">{escape(step)}</p>' for step in _steps(journal, heard, anchors, survey)
+        f'<p class="failed">{escape(step)}</p>'
+        for step in (*remarks, *_steps(journal, heard, anchors, survey))
     )
     caveat = (
         f"The {_measured(journal)} agree with the track, which does not prove that the anchors' "

@@ -41,6 +41,7 @@ from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.range_fields import parse_range_fields
 from uwb_imu_fusion.sources.forms import Context, Forms
 from uwb_imu_fusion.sources.imu.forms import FORMS as IMU
+from uwb_imu_fusion.sources.ranges.forms import FORMS as RANGES
 from uwb_imu_fusion.sources.tdoa.forms import FORMS as DIFFERENCES
 
 _BY_SLOT = ("/LinktrackTagframe0", "/LinktrackAnchorframe0")
@@ -105,6 +106,9 @@ class Bag:
 
     def has(self, forms: Forms) -> bool:
         return bool(self._topic(forms))
+
+    def topics(self, forms: Forms) -> list[str]:
+        return self._own_range_topics if forms is RANGES else [*filter(None, [self._topic(forms)])]
 
     def has_imu(self) -> bool:
         return bool(self._topic(IMU))

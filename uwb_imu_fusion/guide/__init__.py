@@ -1,0 +1,1 @@
+"""The guided `setup` command, as far as it needs no ROS."""

@@ -1,0 +1,53 @@
+"""What has been heard of the robot, live or from a recording."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from statistics import median
+
+from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.commissioning.inputs import DriveInputs, drive_inputs
+from uwb_imu_fusion.frames.placement import Places
+from uwb_imu_fusion.samples import RangeRound, Sample, Vector
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
+
+
+@dataclass
+class Heard:
+    places: Places
+    anchors: dict[str, Anchor] = field(default_factory=dict)  # from an earlier anchors file
+    tags: dict[str, Vector] = field(default_factory=dict)  # this robot's, if they need a list
+    samples: list[Sample] = field(default_factory=list)
+
+    def has(self, kind: type) -> bool:
+        return any(isinstance(sample, kind) for sample in self.samples)
+
+    def is_own(self, sample: Sample) -> bool:
+        """False for the ranges of another robot's tag."""
+        if not (self.tags and isinstance(sample, RangeRound) and sample.tag):
+            return True
+        return canonical_id(sample.tag) in {*map(canonical_id, self.tags)} or [*self.tags] == [""]
+
+    def tag_ids(self) -> list[str]:
+        return in_order({s.tag for s in self.samples if isinstance(s, RangeRound)})
+
+    def first_ranges(self, fewest: int) -> dict[str, float]:
+        """By the anchors with that many ranges, since a garbled id is heard only once or twice."""
+        ranges, counts = defaultdict(list), Counter[str]()
+        for sample in self.samples:
+            if isinstance(sample, RangeRound) and self.is_own(sample):
+                for one in sample.ranges:
+                    counts[one.anchor] += 1
+                    if counts[one.anchor] <= 10:
+                        ranges[one.anchor].append(one.range)
+        return {name: median(ranges[name]) for name in in_order(counts) if counts[name] >= fewest}
+
+    def inputs(self, settings: FusionNodeSettings, heights: str | None) -> DriveInputs:
+        return drive_inputs(self.samples, self.places, settings, self.anchors, self.tags, heights)
+
+
+def in_order(names: Collection[str]) -> list[str]:
+    """So that 10 comes after 9."""
+    return sorted(names, key=lambda name: (len(name), name))
