@@ -72,7 +72,8 @@ def run(args: argparse.Namespace) -> int:
 
     places = Placement(recording, settings.prefixed_base_frame)
     samples = with_progress(recording.samples(places.mounting), recording, "Reading")
-    heard = Heard(places, recording.anchors, tags_from(args, settings, recording))
+    tags = tags_from(args, settings, recording)
+    heard = Heard(places, recording.anchors, tags, bool(tags))
     heard.samples += (sample for sample in samples if type(sample) in SENSORS)
     _state_inputs(recording, folder, args)
     interview.ask_about_robot(heard)

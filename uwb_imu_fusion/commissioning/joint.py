@@ -24,15 +24,17 @@ class Commissioning:
 
 
 def commission(
-    inputs: DriveInputs, distances: Sequence[Distance], progress: Progress
+    inputs: DriveInputs, distances: Sequence[Distance], has_tags_file: bool, progress: Progress
 ) -> Commissioning:
-    """An antenna's height is taken as given on a floor, where the drive can hardly show it."""
+    """It sets no noise: on real recordings the filter does better when it learns that itself."""
     drive, settings, arms = inputs.drive, inputs.settings, inputs.arms
     problem, tilt, rolling = robot.mounted(
         drive, settings, arms, {}, inputs.heights, part_of(progress, 0.0, 0.2)
     )
-    is_given = np.repeat(arms[:, :2].any(axis=1, keepdims=True), 3, axis=1)
-    is_given[:, 2] |= problem.on_floor
+    is_given = np.zeros(arms.shape, bool)
+    for row, tag, (x, y, _) in zip(is_given, drive.tags, arms, strict=True):
+        row[:] = has_tags_file or f"tag {tag}".strip() in inputs.described or bool(x or y)
+    is_given[:, 2] |= problem.on_floor  # the user was asked, since a drive there can hardly show it
     problem.constants.stddev[problem.radio.arms[is_given]] = _GIVEN_STDDEV
     survey = survey_drive(
         problem,

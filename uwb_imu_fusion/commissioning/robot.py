@@ -73,7 +73,7 @@ def calibrate_robot(
     if len(known) < 2:
         solution = verdict.without_open_anchors(problem, solution, in_part=True)
     found = findings(problem, solution, settings, arms, tilt, rolling)
-    return RobotCalibration(found, problem, solution)
+    return RobotCalibration([*found, *_noise(problem, solution)], problem, solution)
 
 
 def mounted(
@@ -136,7 +136,7 @@ def findings(
             scale, present = math.exp(values[index]), getattr(settings, f"wheel_{name}_scale")
             stddev, useful = scale * stddevs[index], scale * _USEFUL_SCALE  # from logarithms
             found.append(judged(f"wheel_{name}_scale", "", scale, stddev, present, useful))
-    return [*found, *_noise(problem, solution)]
+    return found
 
 
 def _fitted(problem: Problem, known: Mapping[int, Vector], progress: Progress) -> Solution:

@@ -53,7 +53,7 @@ def conclude(
     names = inputs.drive.anchors
     print("\nFitting the anchors and the robot to the drive ...", flush=True)
     try:
-        result = _fitted(inputs, [taped_distance(names, *words) for words in args.distance])
+        result = _fitted(inputs, heard, [taped_distance(names, *words) for words in args.distance])
     except OpenLayoutError:
         _tell_what_to_drive(checklist_so_far(inputs))
         return False
@@ -62,7 +62,7 @@ def conclude(
         _tell_what_to_drive(checklist)
         return False
     if distances := _taped(result, names, questions):
-        result = _fitted(inputs, distances)
+        result = _fitted(inputs, heard, distances)
     finding_texts.require_plausible(result.findings)
 
     layout = layout_of(result.survey, inputs)
@@ -90,9 +90,9 @@ def tell_launch_command(file: str, folder: SetupFolder, *arguments: str) -> None
     print(f"\n    {shlex.join([*words, *arguments])}\n")
 
 
-def _fitted(inputs: DriveInputs, distances: Sequence[Distance]) -> Commissioning:
+def _fitted(inputs: DriveInputs, heard: Heard, distances: Sequence[Distance]) -> Commissioning:
     with progress_line("Fitting") as progress:
-        return commission(inputs, distances, progress)
+        return commission(inputs, distances, heard.has_tags_file, progress)
 
 
 def _taped(result: Commissioning, names: list[str], questions: Questions) -> list[Distance]:

@@ -19,6 +19,7 @@ class Heard:
     places: Places
     anchors: dict[str, Anchor] = field(default_factory=dict)  # from an earlier anchors file
     tags: dict[str, Vector] = field(default_factory=dict)  # this robot's, if they need a list
+    has_tags_file: bool = False
     samples: list[Sample] = field(default_factory=list)
 
     def has(self, kind: type) -> bool:

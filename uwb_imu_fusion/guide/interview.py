@@ -128,7 +128,7 @@ class Interview:
                 folder.state(base_height=round(_height(given) - rise, 4))
             return
         settings = folder.settings
-        is_known = "tag_position" in folder.stated() or any(map(any, heard.tags.values()))
+        is_known = "tag_position" in folder.stated() or heard.has_tags_file
         if given is None and is_known:
             return
         text = "How high is the robot's antenna above the floor, in metres?"

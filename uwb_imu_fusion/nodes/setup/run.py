@@ -109,7 +109,7 @@ def _set_up(args: argparse.Namespace) -> int:
         _state_frames(listener, folder)
         folder.save()
         drivers = stack.enter_context(drivers_running(folder))
-        heard = Heard(Places(tags, folder.settings.prefixed_base_frame), anchors, tags)
+        heard = Heard(Places(tags, folder.settings.prefixed_base_frame), anchors, tags, bool(tags))
         listener.follow(folder.settings, heard)
         wait_for_sensors(listener, heard, folder, drivers)
         interview.ask_about_robot(heard)
