@@ -10,7 +10,7 @@ from launch.actions import DeclareLaunchArgument
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.nodes import launching, player_start
 from uwb_imu_fusion.nodes.launch_processes import essential, once_it_says
-from uwb_imu_fusion.recordings.bag_setup import listed_topics, own_parameters
+from uwb_imu_fusion.recordings.bag_setup import listed_topics, own_parameters, stand_ins
 from uwb_imu_fusion.recordings.folder import find_file
 from uwb_imu_fusion.recordings.recording import bag_files
 
@@ -64,6 +64,8 @@ def remappings(context, bag):
     for name in DESCRIPTIONS:
         if len(found := recorded(name)) == 1:
             rules.append(f"{found[0]}:={launching.full_name(context, name)}")
+    for old, new in stand_ins(bag, launching.fusion_settings(context)).items():
+        rules.append(f"{old}:={launching.full_name(context, new)}")
     return rules
 
 

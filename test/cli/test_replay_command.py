@@ -129,7 +129,7 @@ def test_a_parameter_file_chooses_a_bags_topics_as_it_would_the_nodes(folder, ba
     without_wheels = replayed(folder, "--wheel-topic", "none")
     assert not same(without_wheels, live(folder))
     assert same(replayed(bag, settings="planar: false"), without_wheels)
-    assert same(replayed(bag, settings="wheel_topic: wheel/odometry"), live(folder))
+    assert same(replayed(bag, settings="wheel_topic: odom"), live(folder))
     assert same(
         replayed(bag, settings="imu_topic: ''"),
         replayed(folder, "--imu-topic", "none", "--wheel-topic", "none"),
@@ -259,7 +259,7 @@ def test_parameter_files_add_up_and_the_later_one_wins(folder, replayed, tmp_pat
 
 def test_wheels_that_a_parameter_file_leaves_out_are_pointed_out(bag, tmp_path):
     options = ["--config", ROOT / "config/default.yaml", "--out", tmp_path / "track.csv"]
-    assert "/wheel/odometry is left out" in run("replay", bag, *options).err
+    assert "/odom is left out" in run("replay", bag, *options).err
     assert "left out" not in run("replay", bag, *options, "--wheel-topic", "none").err
 
 

@@ -86,3 +86,12 @@ def listed_topics(bag: Path) -> list[str] | None:
         return [str(entry["topic_metadata"]["name"]) for entry in entries if entry["message_count"]]
     except (OSError, yaml.YAMLError, LookupError, TypeError):
         return None
+
+
+def stand_ins(bag: Path, settings: FusionNodeSettings) -> dict[str, str]:
+    """The topics that the bag has under another release's name, each with the settings' name."""
+    recorded = listed_topics(bag) or []
+    wanted = {forms: forms.live_topic(settings) for forms in sensors.on_one_topic()}
+    in_use = {"/" + name.lstrip("/") for name in wanted.values()}
+    found = {forms.stand_in(name, recorded): name for forms, name in wanted.items()}
+    return {topic: name for topic, name in found.items() if topic and topic not in in_use}

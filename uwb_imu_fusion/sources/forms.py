@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -45,6 +45,7 @@ class Forms:
     to_message: Callable[[Any], dict[str, Any]]  # the fields that are not zero, but no header
     frame: str = "map"  # for that header
     needs_anchors: bool = False
+    former_topic: str = ""  # what earlier releases wrote instead of `topic`
 
     guesses: tuple[str, ...] = ()  # patterns that find it in a bag instead of `topic`, best first
     label: str = ""  # what errors call a topic of these types, if not `name`
@@ -62,3 +63,17 @@ class Forms:
     def live_topic(self, settings: object) -> str:
         """What the node subscribes to: the setting if one is defined, or else `topic`."""
         return getattr(settings, self.setting, self.topic)
+
+    def stand_in(self, named: str, recorded: Collection[str]) -> str | None:
+        """The bag's topic that serves for `named`, which the bag lacks.
+
+        A parameter file and a bag may come from different releases, so `topic` and `former_topic`
+        stand in for each other.
+        """
+        names = {"/" + self.topic, "/" + self.former_topic}
+        wanted = "/" + named.lstrip("/")
+        if not self.former_topic or wanted not in names:
+            return None
+        if any(("/" + topic).endswith(wanted) for topic in recorded):
+            return None
+        return next((topic for topic in recorded if topic in names), None)

@@ -197,6 +197,10 @@ class Bag:
                     *(what, listing(likely), forms.setting, forms.flag),
                 )
             return None
+        other = forms.stand_in(named, self._reader.types)
+        if other and other in self._finder_for("").likely(forms):
+            _log.warning("The bag has no topic %s, so the %s is read from %s.", named, what, other)
+            return other
         topic = self._finder_for(named).sensor(forms, named)
         if topic and not named and not forms.live_topic(FusionNodeSettings):  # off by default
             what = what[0].upper() + what[1:]
