@@ -20,7 +20,7 @@ def test_the_reference_page_is_current():
     page = (ROOT / "docs/parameters.md").read_text(encoding="utf-8")
     assert page == reference.page(), "run scripts/update-docs"
     for group in reference.SECTIONS.values():
-        assert all(f"| `{field.name}` |" in page for field in dataclasses.fields(group))
+        assert all(f"- **`{field.name}`** (" in page for field in dataclasses.fields(group))
 
 
 @pytest.mark.parametrize("node", reference.SECTIONS)

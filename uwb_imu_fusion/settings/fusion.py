@@ -34,18 +34,21 @@ class Settings(SourceSettings):
     imu_position: Vector = setting(ORIGIN, "The IMU's position in base_link.", "m", (-100, 100))
     imu_rpy: Vector = setting(ORIGIN, "The IMU's roll, pitch and yaw in base_link.", "rad", (-7, 7))
     tag_position: Vector = setting(
-        ORIGIN, "The antenna's position in base_link, without a tags file.", "m", (-100, 100)
+        ORIGIN, "The antenna's position in base_link, if there is no tags file.", "m", (-100, 100)
     )
     planar: bool = setting(
         False, "Hold base_link at base_height: for ground robots, and for three anchors."
     )
     base_height: float = setting(
-        0.0, "The z of base_link in the map, wherever height is not estimated.", "m", (-1e4, 1e4)
+        0.0,
+        "The z of base_link in the map, with planar or whenever height is not estimated.",
+        "m",
+        (-1e4, 1e4),
     )
     tag_side: str = setting(
         "auto",
-        "Where the tag is when the anchors lie in one plane. auto assumes below, and says so, "
-        "until vertical motion shows the side.",
+        "The tag's side of the anchors, if those lie in one plane. auto assumes below, with a "
+        "warning, until vertical motion shows the side.",
         choices=("auto", "below", "above"),
     )
     initial_yaw: float = setting(
@@ -61,9 +64,12 @@ class Settings(SourceSettings):
     initial_x: float = setting(
         0.0, "The x of base_link at the start, if initial_position_stddev is set.", "m", (-1e8, 1e8)
     )
-    initial_y: float = setting(0.0, "Its y.", "m", (-1e8, 1e8))
+    initial_y: float = setting(0.0, "The y of base_link at the start.", "m", (-1e8, 1e8))
     initial_position_stddev: float = setting(
-        0.0, "The standard deviation of both. 0 means that the place is unknown.", "m", (0, 100)
+        0.0,
+        "The standard deviation of initial_x and initial_y. 0 means that they are unknown.",
+        "m",
+        (0, 100),
     )
 
     lost_stddev: float = setting(
@@ -78,28 +84,32 @@ class Settings(SourceSettings):
         0.002, "Gyroscope noise, vibration included.", "rad/s/√Hz", (1e-7, 1)
     )
     gyro_motion_noise: float = setting(
-        0.01, "More gyroscope noise per rad/s of turning, for scale and axis errors.", "√s", (0, 1)
+        0.01, "Extra gyroscope noise per rad/s of turning, for scale and axis errors.", "√s", (0, 1)
     )
-    accel_bias_stddev: float = setting(0.3, "Accelerometer bias at the start.", "m/s²", (1e-6, 10))
-    gyro_bias_stddev: float = setting(0.02, "Gyroscope bias at the start.", "rad/s", (1e-7, 1))
+    accel_bias_stddev: float = setting(
+        0.3, "Uncertainty of the accelerometer bias at the start.", "m/s²", (1e-6, 10)
+    )
+    gyro_bias_stddev: float = setting(
+        0.02, "Uncertainty of the gyroscope bias at the start.", "rad/s", (1e-7, 1)
+    )
     accel_bias_walk: float = setting(0.002, "Accelerometer bias drift.", "m/s²/√s", (0, 1))
     gyro_bias_walk: float = setting(0.0001, "Gyroscope bias drift.", "rad/s/√s", (0, 1))
     zero_velocity_updates: bool = setting(
         True, "Hold the pose and learn the gyroscope bias while IMU and ranges both show rest."
     )
     motion_noise_density: float = setting(
-        0.5, "Unknown acceleration, while there is no IMU.", "m/s²/√Hz", (1e-3, 100)
+        0.5, "The process noise of acceleration, while there is no IMU.", "m/s²/√Hz", (1e-3, 100)
     )
 
     # The ranges
     learn_radio: bool = setting(
         True,
-        "Learn the radio's noise and scale, and let its offsets and latency far exceed the "
-        "standard deviations below if the data say so.",
+        "Learn the radio's noise and scale, and allow offsets and latency far beyond their "
+        "stated standard deviations.",
     )
     range_stddev: float = setting(
         0.05,
-        "White noise of a range. A radio that reports or shows more is believed.",
+        "White noise of a range. If the radio reports or shows more, that is used.",
         "m",
         (1e-3, 10),
     )
@@ -110,16 +120,19 @@ class Settings(SourceSettings):
         0.05, "Constant error of each anchor's ranges. 0 leaves it out.", "m", (0, 10)
     )
     range_slope_stddev: float = setting(
-        0.055, "Change of the shared error per e-fold of distance. 0 leaves it out.", "m", (0, 10)
+        0.055,
+        "Range error that grows with the natural logarithm of distance. 0 leaves it out.",
+        "m",
+        (0, 10),
     )
     multipath_stddev: float = setting(
         0.06, "Slowly varying error of each radio path. 0 leaves it out.", "m", (0, 10)
     )
     multipath_time: float = setting(
-        10.0, "Correlation time of that error at rest.", "s", (0.01, 1e6)
+        10.0, "Correlation time of multipath at rest.", "s", (0.01, 1e6)
     )
     multipath_distance: float = setting(
-        1.0, "Correlation length of that error in motion.", "m", (0.01, 1e6)
+        1.0, "Correlation length of multipath in motion.", "m", (0.01, 1e6)
     )
     power_weighting: bool = setting(
         True, "Trust a range less when its first path is much weaker than its total power."
@@ -152,7 +165,7 @@ class Settings(SourceSettings):
     )
     position_stddev: float = setting(
         0.05,
-        "White noise of a position fix that states none. If it shows more, that is learnt.",
+        "White noise of a position fix that states none. If the fixes show more, that is used.",
         "m",
         (1e-3, 100),
     )
@@ -166,11 +179,16 @@ class Settings(SourceSettings):
         0.05, "Noise of the wheels' yaw rate.", "rad/s", (1e-4, 10)
     )
     wheel_speed_scale: float = setting(
-        1.0, "The wheels' speed over the real one. The filter learns what is left.", "", (0.1, 10)
+        1.0,
+        "The speed that the wheels report, divided by the real one. The filter refines it.",
+        "",
+        (0.1, 10),
     )
-    wheel_turn_scale: float = setting(1.0, "Likewise for their yaw rate.", "", (0.1, 10))
+    wheel_turn_scale: float = setting(
+        1.0, "The yaw rate that the wheels report, divided by the real one.", "", (0.1, 10)
+    )
     wheel_latency: float = setting(
-        0.0, "How long before its stamp the wheels' twist was true.", "s", (-1, 1)
+        0.0, "How long before its stamp the wheels' twist was measured.", "s", (-1, 1)
     )
     no_side_slip: bool = setting(
         True, "The base cannot move sideways. Turn it off for an omnidirectional base."

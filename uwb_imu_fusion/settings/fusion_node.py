@@ -36,9 +36,9 @@ class FusionNodeSettings(Settings):
     )
     range_fields: str = setting(
         "",
-        "For any other message on ranges_topic: where it has what, as in "
-        "anchor=nodes.id range=nodes.distance unit=mm. With reference= and difference= in place "
-        "of range=, it describes the message on tdoa_topic.",
+        "The fields of a message type that is not known, as in anchor=nodes.id "
+        "range=nodes.distance unit=mm. With reference= and difference= in place of range=, it "
+        "applies to tdoa_topic.",
     )
     wheel_topic: str = setting("", "A nav_msgs/Odometry topic from the wheels. Empty for none.")
     position_topic: str = setting(
@@ -71,8 +71,8 @@ class FusionNodeSettings(Settings):
     )
     transform_tolerance: float = setting(
         0.0,
-        "How far ahead map to odom is dated, so that Nav2 need not wait for it. It never is on "
-        "top of odometry_topic, whose jumps would then show.",
+        "How far ahead map to odom is dated, so that Nav2 need not wait for it. Ignored if the "
+        "odom frame comes from odometry_topic, which may jump.",
         "s",
         (0, 10),
     )
@@ -86,7 +86,7 @@ class FusionNodeSettings(Settings):
     )
     max_drift: float = setting(
         0.5,
-        "The transform is withheld once dead reckoning may have drifted this far, at 95%.",
+        "The transform is withheld once the 95% bound on dead reckoning's drift exceeds this.",
         "m",
         (0, 1e6),
     )
@@ -109,16 +109,24 @@ class FusionNodeSettings(Settings):
 
     bag_duration: float = setting(
         180.0,
-        "How much of the latest input is kept for fusion/save_bag. 0 for none.",
+        "How much of the latest input is kept for fusion/save_bag, as far as it fits into 32 MB "
+        "when compressed. 0 for none.",
         "s",
         (0, 3600),
     )
-    bag_on_lost: bool = setting(False, "Save that input as a bag whenever the pose is lost.")
+    bag_on_lost: bool = setting(
+        False, "Save that input 2 s after the pose is lost, at most once a minute."
+    )
     bag_folder: str = setting(
-        "", "Where those bags go. Empty for ~/.ros/uwb_imu_fusion/NAMESPACE/bags.", is_path=True
+        "",
+        "Where the bags go. Empty for uwb_imu_fusion/NAMESPACE/bags in $ROS_HOME, or in ~/.ros.",
+        is_path=True,
     )
     bag_disk_limit: float = setting(
-        500.0, "The most that those bags take together. The oldest make room.", "MB", (1, 1e6)
+        500.0,
+        "The oldest bags are deleted to stay under this. A larger bag loses its beginning.",
+        "MB",
+        (1, 1e6),
     )
 
     def __post_init__(self) -> None:

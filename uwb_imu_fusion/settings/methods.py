@@ -14,7 +14,7 @@ class MethodSettings(SettingsBase):
     )
     smoothing_time: float = setting(
         0.25,
-        "aum, auam: how long a fix is remembered. More is smoother, and lags.",
+        "aum, auam: the time constant. More is smoother, but lags.",
         "s",
         (0.01, 10),
     )
@@ -26,13 +26,14 @@ class MethodSettings(SettingsBase):
     )
     adkf_gain: float = setting(
         20.0,
-        "adkf: a suspect fix's variance is scaled by this times its distance.",
+        "adkf: a suspect fix's variance is multiplied by this gain times its distance.",
         "1/m",
         (0, 1e6),
     )
     stance_threshold: float = setting(
         0.8,
-        "zupt, particle: the foot stands while it moves less than this. Raise it for sprints.",
+        "zupt, particle: below this much motion, the foot counts as standing. Raise it for "
+        "sprints.",
         "rad/s",
         (0.01, 10),
     )

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from itertools import starmap
 
 from uwb_imu_fusion.settings.definition import Definition, definitions
 from uwb_imu_fusion.settings.drivers import ImuDriverSettings, UwbDriverSettings
-from uwb_imu_fusion.settings.fusion import Settings
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 
 SECTIONS: dict[str, type] = {
@@ -23,48 +22,61 @@ _INTRODUCTION = """\
 
 <!-- Generated from uwb_imu_fusion/settings/ by scripts/update-docs. -->
 
-Only `anchors_file` or `position_topic` must be set. Start from
-[config/default.yaml](../config/default.yaml), or for a wheeled robot from
-[config/ground_robot.yaml](../config/ground_robot.yaml). The nodes and
-`uwb-imu-fusion replay --config` read the same file.
+Most robots need only `anchors_file`. Start from [default.yaml](../config/default.yaml), or for a
+wheeled robot from [ground_robot.yaml](../config/ground_robot.yaml). The nodes and `replay --config`
+read the same [file](files.md), and later files and `-p` arguments override earlier ones.
 
-- Parameters are checked at the start, and all but `base_height` are read-only from then on. A bad
-  value, or a misspelt name that is addressed to the node, ends it with one sentence that says what
-  to change.
-- Any other name is ignored with a warning, such as what `/**` or a launch file sets for all nodes.
-  ROS's own `qos_overrides` and `start_type_description_service` are ignored without one, so a file
-  from `ros2 param dump` serves as it is.
-- `1` serves for `1.0`, also in `[0, 0, 0.5]`. Ids such as `0123` and `1E10` stay text.
-- A relative path in a parameter file starts from that file's folder.
-- A section such as `fusion:` applies in every namespace, and `/robot1/fusion:` only in its own.
-- Later files and `-p` arguments override earlier ones.
+Only `base_height` can be changed while running. A bad value, or a misspelt name in the node's own
+section, stops the node with a sentence that says what to change. Other unknown names are ignored
+with a warning. The output of `ros2 param dump` loads as it is.
+
+Each entry gives the default, and then the allowed values.
 """
+
+# Of `fusion`, in the page's order. Each names its first setting, and runs on to the next group.
+_GROUPS = {
+    "anchors_file": "Files",
+    "imu_topic": "Topics",
+    "map_frame": "Frames and outputs",
+    "bag_duration": "Saved bags",
+    "estimator": "The filter",
+    "imu_position": "The robot",
+    "initial_yaw": "Starting and getting lost",
+    "accel_noise_density": "The IMU",
+    "learn_radio": "Ranges",
+    "position_latency": "Position fixes",
+    "wheel_speed_stddev": "Wheels",
+    "odometry_position": "Lidar or visual odometry",
+    "tdoa_stddev": "Time differences",
+    "gnss_position": "GNSS",
+    "jerk_noise_density": "The papers' estimators",
+}
 
 
 def page() -> str:
-    fusion, localizer = definitions(FusionNodeSettings), definitions(Settings)
-    tables = {
-        "fusion: files, topics and frames": {n: d for n, d in fusion.items() if n not in localizer},
-        "fusion: the localizer": localizer,
-        **{name: definitions(group) for name, group in SECTIONS.items() if name != "fusion"},
-    }
-    lines = [line for title, table in tables.items() for line in _table(title, table)]
+    groups: dict[str, list[str]] = {title: [] for title in _GROUPS.values()}
+    title = ""
+    for name, definition in definitions(FusionNodeSettings).items():
+        title = _GROUPS.get(name, title)
+        groups[title].append(_entry(name, definition))
+    lines = ["\n## fusion"]
+    for title, entries in groups.items():
+        lines += [f"\n### {title}\n", *entries]
+    for node, group in SECTIONS.items():
+        if node != "fusion":
+            lines += [f"\n## {node}\n", *starmap(_entry, definitions(group).items())]
     return _INTRODUCTION + "\n".join(lines) + "\n"
 
 
-def _table(title: str, table: dict[str, Definition]) -> Iterator[str]:
-    yield f"\n## {title}\n"
-    yield "| Name | Default | Unit | Values | Meaning |"
-    yield "|---|---|---|---|---|"
-    for name, definition in table.items():
-        default = definition.default
-        shown = default if default and isinstance(default, str) else json.dumps(default)
-        if definition.limits:
-            values = " to ".join(f"{limit:g}" for limit in definition.limits)
-        else:
-            values = ", ".join(f"`{choice}`" for choice in definition.choices)
-        meaning = definition.description.replace("*", r"\*").replace("|", r"\|")
-        yield f"| `{name}` | `{shown}` | {definition.unit} | {values} | {meaning} |"
+def _entry(name: str, definition: Definition) -> str:
+    default = definition.default
+    shown = default if default and isinstance(default, str) else json.dumps(default)
+    values = f"`{shown}` {definition.unit}".rstrip()
+    if definition.limits:
+        values += "; " + " to ".join(f"{limit:g}" for limit in definition.limits)
+    elif definition.choices:
+        values += "; " + ", ".join(f"`{choice}`" for choice in definition.choices)
+    return f"- **`{name}`** ({values}): " + definition.description.replace("*", r"\*")
 
 
 if __name__ == "__main__":

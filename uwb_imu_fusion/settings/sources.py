@@ -16,25 +16,26 @@ ORIGIN: Vector = (0.0, 0.0, 0.0)
 class SourceSettings(MethodSettings):
     odometry_position: Vector = setting(
         ORIGIN,
-        "The position in base_link of the lidar or camera whose pose the other odometry gives.",
+        "The position of the odometry's lidar or camera in base_link.",
         "m",
         (-100, 100),
     )
-    odometry_rpy: Vector = setting(ORIGIN, "Its roll, pitch and yaw in base_link.", "rad", (-7, 7))
+    odometry_rpy: Vector = setting(
+        ORIGIN, "That sensor's roll, pitch and yaw in base_link.", "rad", (-7, 7)
+    )
     odometry_drift: float = setting(
         0.01,
-        "The random error of that odometry after one metre, beyond its scale and its steady "
-        "turning, which are learnt.",
+        "The odometry's random error after one metre. Its scale and heading drift are learnt.",
         "m/√m",
         (1e-4, 1),
     )
     odometry_latency: float = setting(
-        0.0, "How long before its stamp that odometry's pose was true.", "s", (-1, 2)
+        0.0, "How long before its stamp the odometry's pose was measured.", "s", (-1, 2)
     )
 
     tdoa_stddev: float = setting(
         0.1,
-        "White noise of a time difference. A radio that reports or shows more is believed.",
+        "White noise of a time difference. If the radio reports or shows more, that is used.",
         "m",
         (1e-3, 10),
     )
@@ -58,9 +59,12 @@ class SourceSettings(MethodSettings):
         "°",
         (-90, 90),
     )
-    map_longitude: float = setting(0.0, "Its longitude.", "°", (-180, 360))
+    map_longitude: float = setting(0.0, "The longitude of the map's origin.", "°", (-180, 360))
     map_altitude: float = setting(
-        0.0, "Its altitude, as the receiver gives it. 0 means that it is learnt.", "m", (-1e4, 1e4)
+        0.0,
+        "The origin's altitude, as the receiver gives it. 0 means that it is learnt.",
+        "m",
+        (-1e4, 1e4),
     )
     map_yaw: float = setting(
         0.0, "The angle from east to the map's x axis, counter-clockwise.", "rad", (-7, 7)
@@ -68,4 +72,4 @@ class SourceSettings(MethodSettings):
     map_position_stddev: float = setting(
         0.1, "The standard deviation of that origin, which the filter refines.", "m", (1e-3, 100)
     )
-    map_yaw_stddev: float = setting(0.005, "Likewise of map_yaw.", "rad", (1e-6, 0.2))
+    map_yaw_stddev: float = setting(0.005, "The standard deviation of map_yaw.", "rad", (1e-6, 0.2))
