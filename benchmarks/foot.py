@@ -1,4 +1,4 @@
-"""zupt on real foot-mounted IMUs, for docs/estimators.md.
+"""zupt on real foot-mounted IMUs, for docs/measurements.md.
 
 Run `scripts/env python benchmarks/foot.py`. It needs ../shared.
 """

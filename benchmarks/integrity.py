@@ -1,6 +1,10 @@
 """How often the pose misleads, and how soon and how well a fault is named, on random robots.
 
 Each seed runs twice: healthy, for false alarms, and faulty. The status is read at 1 Hz.
+
+The fault has a random kind, size, time and direction. Halls are 8 to 30 m wide, and speeds 0.3 to
+1.5 m/s. Half of the robots have an IMU and wheels, and the rest one of the two. With --wide, large
+sites have 20 to 48 anchors, and a row is printed for each fault and each source.
 """
 
 from __future__ import annotations

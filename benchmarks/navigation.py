@@ -1,6 +1,15 @@
 """A robot in MuJoCo steers by our transform to eight goals, and then loses its radio.
 
 Usage: scripts/env python benchmarks/navigation.py [SEED ...] [--no-imu]
+
+It drives at 0.5 m/s through two rooms of 6 × 5 m, each with four anchors. It crosses a door sill of
+12 mm, stops on top of a 6° ramp, and turns on a patch with a friction of 0.06. MuJoCo gives the
+IMU's readings, the wheels' angles and which rays a wall blocks. Through a wall, half the ranges are
+lost and the rest are about 0.5 m too long. The nodes run with ground_robot.yaml, on simulated time.
+
+A run repeats on one machine, but the loop amplifies any change: messages in another order move a
+goal's miss by several centimetres. The largest step of odom's origin comes when the wheels spin on
+the patch, 7.5 m from it: undoing their false turn swings the origin while the robot stays put.
 """
 
 import argparse

@@ -1,6 +1,8 @@
 """The fusion node's CPU, latency and memory, beside a bare node in the same run.
 
 Usage: scripts/env python benchmarks/node.py [cost] [rate] [memory]
+
+For `cost`, all the nodes that are compared run at once, for 20 s.
 """
 
 import argparse

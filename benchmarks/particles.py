@@ -1,4 +1,4 @@
-"""The particle filters' speed on path II of Wang and Li (2017), for docs/estimators.md.
+"""The particle filters' speed on path II of Wang and Li (2017), for docs/measurements.md.
 
 Run `scripts/env python benchmarks/particles.py`. It times the whole localizer on one core, with
 an estimate for every IMU sample, and fails if `particle` with 5,000 is slower than the paper's.

@@ -1,6 +1,10 @@
 """The real Nav2 drives a robot in MuJoCo to 20 goals on our pose, with and without faults.
 
 Usage: scripts/env python benchmarks/with_nav2.py [RUN ...], in a ROS 2 that has Nav2
+
+nav2.launch.py starts it all on simulated time. The simulation publishes the sensors' topics itself,
+and outside the faults its clock waits for the fusion node. The robot starts cold, and is driven by
+hand until it tracks. An aborted goal is sent again once the state is TRACKING.
 """
 
 import argparse

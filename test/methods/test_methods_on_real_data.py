@@ -28,7 +28,7 @@ def test_zupt_closes_the_x_io_loops(shared, name, published_length):
 
 @pytest.fixture(scope="module")
 def inrol(shared):
-    """Its first 30 s. docs/estimators.md has the whole of it."""
+    """Its first 30 s. docs/measurements.md has the whole of it."""
     recording = open_recording(shared / "data/recordings/inrol_env1_filter")
     end = next(recording.samples()).t + 30.0
     return recording, list(takewhile(lambda s: s.t < end, recording.samples())), recording.truth()

@@ -4,6 +4,9 @@ A block's prior is a mixture of Gaussians, from its usual width to its widest. T
 one Gaussian. From the posterior, less that prior, follows what the data alone say, and so the
 weights of the mixture. The prior is then exchanged for one of their typical variance, which is a
 Kalman update with the difference of the two informations, positive or negative.
+
+That typical variance is the mixture's geometric mean. For the scale of long ranges it is the
+arithmetic mean, because there a prior that is too narrow costs metres.
 """
 
 from __future__ import annotations
