@@ -199,7 +199,7 @@ class Bag:
             return None
         other = forms.stand_in(named, self._reader.types)
         if other and other in self._finder_for("").likely(forms):
-            _log.warning("The bag has no topic %s, so the %s is read from %s.", named, what, other)
+            _log.info("The bag has no topic %s, so the %s is read from %s.", named, what, other)
             return other
         topic = self._finder_for(named).sensor(forms, named)
         if topic and not named and not forms.live_topic(FusionNodeSettings):  # off by default
