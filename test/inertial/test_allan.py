@@ -36,6 +36,18 @@ def test_a_real_gyroscope_matches_the_reference(shared):
     assert profile.gyroscope.size(Term.BIAS_INSTABILITY) is None  # the log shows no floor
 
 
+@pytest.mark.parametrize(("count", "rate"), [(100, 3.0), (6001, 199.7), (40_000, 1000.0)])
+def test_the_curve_is_that_of_allantools(count, rate):
+    allantools = pytest.importorskip("allantools")
+    rng = np.random.default_rng(2)
+    readings = 9.8 + rng.normal(0.0, 0.01, count) + np.cumsum(rng.normal(0.0, 1e-4, count))
+    curve = analyse(readings, rate)
+    ten_a_decade = 10.0 ** np.arange(-4.0, np.log10(0.2 * count / rate), 0.1)
+    tau, deviation, _, _ = allantools.oadev(readings, rate, "freq", ten_a_decade)
+    assert curve.tau == pytest.approx(tau, rel=1e-12)
+    assert curve.deviation == pytest.approx(deviation, rel=1e-9)
+
+
 def test_five_hours_give_the_simulated_settings():
     imu = ImuModel(rate=20.0)
     for name, value in measure_noise(at_rest(5 * 3600.0, imu)).settings().items():

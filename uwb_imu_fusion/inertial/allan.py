@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from enum import Enum
 from itertools import combinations
 
-import allantools
 import numpy as np
 from scipy.optimize import nnls
 
@@ -49,7 +48,9 @@ def analyse(readings: Array, rate: float) -> AllanCurve:
     """`readings` are evenly spaced, and not all the same."""
     duration = len(readings) / rate
     exponents = np.arange(-4.0, math.log10(_LONGEST_SHARE * duration), 1.0 / _POINTS_PER_DECADE)
-    tau, deviation, _, _ = allantools.oadev(readings, rate, "freq", 10.0**exponents)
+    sizes = np.unique(np.round(10.0**exponents * rate).astype(int))
+    sizes = sizes[sizes > 0]
+    tau, deviation = sizes / rate, _overlapping_deviation(readings, sizes.tolist())
     tau, deviation = tau[deviation > 0.0], deviation[deviation > 0.0]
 
     # A low-pass filter bends the start of the curve below the white noise's line: skip that part.
@@ -58,6 +59,17 @@ def analyse(readings: Array, rate: float) -> AllanCurve:
     freedom = 1.0 / (tau / (duration - tau) + 1.0 / _MAX_DEGREES_OF_FREEDOM)
     terms = _observable_terms(tau[first:], deviation[first:] ** 2, freedom[first:])
     return AllanCurve(tau, deviation, terms)
+
+
+def _overlapping_deviation(readings: Array, sizes: list[int]) -> Array:
+    """The Allan deviation of means over each of these numbers of readings.
+
+    allantools gives the same, but would bring pytest and Sphinx into every install.
+    """
+    # Without the mean, which for an accelerometer is gravity, the sums keep their precision.
+    sums = np.concatenate([[0.0], np.cumsum(readings - np.mean(readings))])
+    steps = ((sums[2 * n :] - 2.0 * sums[n:-n] + sums[: -2 * n]) / n for n in sizes)
+    return np.sqrt([0.5 * np.mean(step**2) for step in steps])
 
 
 def _observable_terms(tau: Array, variance: Array, freedom: Array) -> dict[Term, float]:
