@@ -1,6 +1,7 @@
 """Accuracy and CPU time beside the peers, on the real recordings, in one run.
 
-Needs: pip install . filterpy "gtsam>=4.3"
+Needs: pip install . filterpy "gtsam>=4.3", and the recordings that reproduce.py gets.
+CPU times are the medians of five interleaved runs.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ from real_recordings import (
     availability,
     folder,
     geometric_mean,
+    honesty,
     pair,
     print_header,
     print_row,
@@ -35,7 +37,7 @@ from real_recordings import (
 
 from uwb_imu_fusion import Settings
 from uwb_imu_fusion.cli.main import main as command
-from uwb_imu_fusion.evaluation.scoring.scores import CHI_SQUARE_95, Comparison, misleads, summarize
+from uwb_imu_fusion.evaluation.scoring.scores import summarize
 
 TIMED, REPEATS = "inrol_env1_filter", 5
 OTHERS = {
@@ -79,15 +81,6 @@ def wheeled() -> None:
         print_row(*row)
 
 
-def honesty(comparison: Comparison, start: float) -> tuple[str, str, str]:
-    scored = comparison.track.t >= start
-    errors, nees = comparison.horizontal_error[scored], comparison.horizontal_nees[scored]
-    heading = ""
-    if comparison.heading_error is not None:
-        heading = f"{np.degrees(np.median(np.abs(comparison.heading_error[scored]))):.1f}°"
-    return f"{np.mean(nees < CHI_SQUARE_95):.0%}", f"{misleads(errors, nees).mean():.2%}", heading
-
-
 def print_scores(
     scores: dict[str, list[tuple[float, ...]]], available: dict[str, str], *titles: str
 ) -> None:
@@ -112,6 +105,10 @@ def details() -> None:
         first_fix = f"{track.t[0] - first_range:.1f} s"
         available = availability(name, track, comparison.start)
         print_row(f"`{name}`", first_fix, available, inside, misleading, heading)
+
+
+def others() -> None:
+    """These come last, as reproduce.py does not get their recordings."""
     print_header("Recording", "RMSE", "Worst 3D error", "Available", *HONESTY)
     for name, settings in OTHERS.items():
         track, comparison, first_range = run(name, settings)
@@ -153,7 +150,7 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, wheeled, details, speed)}
+    parts = {part.__name__: part for part in (accuracy, wheeled, details, speed, others)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="tables to print")
     for chosen in parser.parse_args().only:

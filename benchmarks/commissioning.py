@@ -18,6 +18,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import real_recordings
 from scipy.spatial.transform import Rotation
 from simulated_sites import robot, site
 
@@ -27,7 +28,6 @@ from uwb_imu_fusion.settings.parameter_file import read_settings
 
 import recordings  # isort: skip  # from ../shared/tools, which simulated_sites puts on the path
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data/recordings"
 WHEELS = "fusion: {ros__parameters: {planar: true, wheel_topic: odom, no_side_slip: %s}}"
 REAL = {
     **dict.fromkeys(("inrol_env1_filter", "inrol_env2_selfcal", "iasl_flight1", "isas_walk1"), ""),
@@ -79,8 +79,9 @@ def real(scratch: Path) -> None:
     print("| Recording | Anchors' error | Stated | Replay, surveyed | Replay, published |")
     ratios = []
     for name, parameters in REAL.items():
-        folder, truth = scratch / name, recordings.Recording(DATA / name)
-        shutil.copytree(DATA / name, folder, copy_function=shutil.copyfile)
+        source = real_recordings.folder(name)
+        folder, truth = scratch / name, recordings.Recording(source)
+        shutil.copytree(source, folder, copy_function=shutil.copyfile)
         folder.chmod(0o700)
         errors, stated, turn, shift = surveyed(folder)
         (folder / "params.yaml").write_text(parameters or "fusion: {ros__parameters: {}}")

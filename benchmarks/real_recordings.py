@@ -1,8 +1,9 @@
-"""The benchmark recordings in ../shared, and how we score on them."""
+"""Where the real recordings are kept, and how we score on them."""
 
 from __future__ import annotations
 
 import functools
+import os
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,13 +11,21 @@ from pathlib import Path
 import numpy as np
 
 from uwb_imu_fusion import Anchor, Localizer, RangeRound, Settings
-from uwb_imu_fusion.evaluation.scoring.scores import Comparison, Scores, compare, summarize
+from uwb_imu_fusion.evaluation.scoring.scores import (
+    CHI_SQUARE_95,
+    Comparison,
+    Scores,
+    compare,
+    misleads,
+    summarize,
+)
 from uwb_imu_fusion.localizer.replay import replay
 from uwb_imu_fusion.recordings.recording import open_recording
 from uwb_imu_fusion.recordings.track import Track
 from uwb_imu_fusion.samples import Sample, Vector
 
-RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "data" / "recordings"
+# The maintainers keep all the recordings beside the checkout.
+SHARED = Path(__file__).resolve().parents[2] / "shared" / "data" / "recordings"
 NAMES = (
     "iasl_flight1",
     "inrol_env1_filter",
@@ -34,10 +43,26 @@ WHEELED = {
 }
 
 
+def cache() -> Path:
+    """Where reproduce.py keeps what it downloads and converts."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "uwb_imu_fusion"
+
+
+def cached(name: str) -> Path:
+    return cache() / "recordings" / name
+
+
 def folder(name: str) -> Path:
-    if not (RECORDINGS / name).is_dir():
-        sys.exit(f"{RECORDINGS / name} is missing: docs/accuracy.md says where it is published.")
-    return RECORDINGS / name
+    """Every benchmark finds a real recording here."""
+    for place in (cached(name), SHARED / name):
+        if place.is_dir():
+            return place
+    if name in NAMES or name in WHEELED:
+        sys.exit(f"The recording {name} is missing: run python benchmarks/reproduce.py to get it.")
+    sys.exit(
+        f"The recording {name} is missing, and benchmarks/reproduce.py has no converter for it. "
+        f"docs/accuracy.md says where it is published: write it as CSV files in {cached(name)}."
+    )
 
 
 @functools.cache
@@ -61,6 +86,16 @@ def availability(name: str, track: Track, start: float) -> str:
     _, _, samples, truth = _load(name)
     found = compare(track, truth, start, settle=0.0, last_sample=samples[-1].t)
     return f"{found.availability:.1%}"
+
+
+def honesty(comparison: Comparison, start: float) -> tuple[str, str, str]:
+    """As cells: the shares inside the 95% ellipse and misleading, and the heading's error."""
+    scored = comparison.track.t >= start
+    errors, nees = comparison.horizontal_error[scored], comparison.horizontal_nees[scored]
+    heading = ""
+    if comparison.heading_error is not None:
+        heading = f"{np.degrees(np.median(np.abs(comparison.heading_error[scored]))):.1f}°"
+    return f"{np.mean(nees < CHI_SQUARE_95):.0%}", f"{misleads(errors, nees).mean():.2%}", heading
 
 
 def scores(settings: Settings) -> list[Scores]:

@@ -14,6 +14,7 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+import real_recordings
 from scipy.io import loadmat
 from scipy.linalg import orthogonal_procrustes
 
@@ -73,7 +74,7 @@ def pair_survey():
 
 
 def track_survey():
-    recording = open_recording(DATA / "recordings/inrol_env1_filter")
+    recording = open_recording(real_recordings.folder("inrol_env1_filter"))
     sightings = sightings_by_anchor(recording.samples(), recording.tags, recording.truth())
     errors = [
         locate_anchor(seen.antenna, seen.range).position - recording.anchors[name].position
@@ -83,7 +84,7 @@ def track_survey():
 
 
 def range_calibration():
-    recording = open_recording(DATA / "recordings/starloc_loop-2d-fast_s1")
+    recording = open_recording(real_recordings.folder("starloc_loop-2d-fast_s1"))
     rounds = [sample for sample in recording.samples() if isinstance(sample, RangeRound)]
     middle = (rounds[0].t + rounds[-1].t) / 2
     halves = ([r for r in rounds if r.t < middle], [r for r in rounds if r.t >= middle])
@@ -153,7 +154,7 @@ def long_allan(folder):
 
 def main():
     if not DATA.is_dir():
-        sys.exit("This needs the real recordings in ../shared.")
+        sys.exit("This needs the real IMU logs in ../shared.")
     with tempfile.TemporaryDirectory() as folder:
         long_allan(Path(folder))
     for measure in (real_allan, imu_calibration, range_calibration, track_survey, pair_survey):

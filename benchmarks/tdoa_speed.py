@@ -16,6 +16,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
+import real_recordings
 from real_recordings import print_header, print_row
 
 from uwb_imu_fusion import Localizer
@@ -68,7 +69,7 @@ def main() -> None:
     print_header("Recording", "Times real time", "CPU over the peer's", "Worst sample", "Second")
     with tempfile.TemporaryDirectory() as scratch:
         write_simulated(simulated := Path(scratch) / "simulated")
-        for folder in (simulated, SHARED / "data/recordings/util_bolt_tdoa2"):
+        for folder in (simulated, real_recordings.folder("util_bolt_tdoa2")):
             ours = cpu_time(
                 "uwb-imu-fusion", "replay", folder, "--out", Path(scratch) / "track.csv"
             )
