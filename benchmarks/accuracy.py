@@ -1,6 +1,7 @@
 """Accuracy and CPU time beside the peers, on the real recordings, in one run.
 
 Needs: pip install . filterpy "gtsam>=4.3", and the recordings that reproduce.py gets.
+Errors are taken against the interpolated truth, outside gaps in it of over 0.25 s.
 CPU times are the medians of five interleaved runs.
 """
 

@@ -1,4 +1,8 @@
-"""NEES and the posterior CRLB of the 3D filters, in seeded Monte Carlo simulation."""
+"""NEES and the posterior CRLB of the 3D filters, in seeded Monte Carlo simulation.
+
+Each run flies for 30 s among eight anchors, from a cold start, and is scored from 10 s on. The
+settings state the simulation's own noise. NEES is given per degree of freedom.
+"""
 
 from __future__ import annotations
 

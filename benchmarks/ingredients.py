@@ -1,4 +1,9 @@
-"""What each ingredient contributes, and how much the result owes to tuning."""
+"""What each ingredient contributes, and how much the result owes to tuning.
+
+For the second, it draws sets of twelve noise settings, each within a factor of three of its
+default. It scores each source with the set that does best on the other three. That holds out
+neither the structure of the model nor the constants of its adaptation.
+"""
 
 from __future__ import annotations
 

@@ -61,7 +61,7 @@ def folder(name: str) -> Path:
         sys.exit(f"The recording {name} is missing: run python benchmarks/reproduce.py to get it.")
     sys.exit(
         f"The recording {name} is missing, and benchmarks/reproduce.py has no converter for it. "
-        f"docs/accuracy.md says where it is published: write it as CSV files in {cached(name)}."
+        f"benchmarks/public/README.md gives its source: write it as CSV files in {cached(name)}."
     )
 
 

@@ -1,6 +1,7 @@
 """The speed of replay on time differences with a 1 kHz IMU, beside the textbook filter.
 
 Each is a whole command on one core, and its CPU time is the least of several runs.
+The peer averages its IMU down to 100 Hz, and writes no track.
 """
 
 from __future__ import annotations
