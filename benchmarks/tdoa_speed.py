@@ -1,6 +1,7 @@
 """The speed of replay on time differences with a 1 kHz IMU, beside the textbook filter.
 
 Each is a whole command on one core, and its CPU time is the least of several runs.
+The peer averages its IMU down to 100 Hz, and writes no track.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
+import real_recordings
 from real_recordings import print_header, print_row
 
 from uwb_imu_fusion import Localizer
@@ -68,7 +70,7 @@ def main() -> None:
     print_header("Recording", "Times real time", "CPU over the peer's", "Worst sample", "Second")
     with tempfile.TemporaryDirectory() as scratch:
         write_simulated(simulated := Path(scratch) / "simulated")
-        for folder in (simulated, SHARED / "data/recordings/util_bolt_tdoa2"):
+        for folder in (simulated, real_recordings.folder("util_bolt_tdoa2")):
             ours = cpu_time(
                 "uwb-imu-fusion", "replay", folder, "--out", Path(scratch) / "track.csv"
             )
