@@ -56,7 +56,7 @@ def settings_from(args: argparse.Namespace) -> FusionNodeSettings:
     settings = FusionNodeSettings()
     if args.config:
         settings = _read(args.config)
-        _fill_in(args, settings)
+        fill_in(args, settings)
     if args.estimator is None:
         return settings
     return dataclasses.replace(settings, estimator=args.estimator)
@@ -76,7 +76,7 @@ def _read(files: list[str]) -> FusionNodeSettings:
     return read_settings(files, "fusion", FusionNodeSettings, NAMES_OF_ALL_NODES)
 
 
-def _fill_in(args: argparse.Namespace, settings: FusionNodeSettings) -> None:
+def fill_in(args: argparse.Namespace, settings: FusionNodeSettings) -> None:
     """Take the files and topics as the node would."""
     args.anchors = args.anchors or settings.anchors_file
     args.tags = args.tags or settings.tags_file

@@ -6,7 +6,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from uwb_imu_fusion.cli.fusion_options import settings_from, tags_from, take_own_parameters
+from uwb_imu_fusion.cli.fusion_options import fill_in, tags_from, take_own_parameters
 from uwb_imu_fusion.cli.recording_options import (
     RECORDING_HELP,
     add_recording_options,
@@ -44,7 +44,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", metavar="RECORDING", nargs="?", help=RECORDING_HELP)
     add_setup_options(parser)
     add_recording_options(parser, truth=False)
-    parser.set_defaults(estimator=None)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -60,9 +59,11 @@ def run(args: argparse.Namespace) -> int:
     interview = Interview(args, folder, questions)
     if args.demo:
         _simulate(args, folder, interview)
-    earlier, args.config = args.anchors, folder.sources
-    settings = settings_from(args)
-    args.anchors = earlier  # not the parameters' anchors_file, which is the one to be made
+    settings, anchors, wheels = folder.settings, args.anchors, args.wheel_topic
+    fill_in(args, settings)
+    args.anchors = anchors  # not the parameters' anchors_file, which is the one to be made
+    if "wheel_topic" not in folder.stated():  # the node would leave them out, but setup looks
+        args.wheel_topic = wheels
     recording = recording_from(args.recording, args)
     require_ranges(recording)
     for result in (folder.anchors, folder.tags):

@@ -21,6 +21,7 @@ _TURN = math.radians(60.0)  # in one go
 _TURNING = 0.08  # rad/s, more than a gyroscope's bias
 _STOP_TIME = 1.0  # s
 _STILL = 0.15  # of the usual speed
+_CREEP = 0.03  # m/s, which noise may give
 _LEAST_TRAVEL = 1.0  # m before a stop counts
 _SIDES = math.radians(40.0)  # between two places, as seen from an anchor
 _LEAST_DRIVE = 20.0  # s in motion
@@ -90,9 +91,10 @@ def _checklist(drive: Drive, track: Array | None, open_anchors: list[str], why: 
         speed, turns = np.zeros(len(drive.times)), gyro_turns(drive)
         if track is not None:
             speed = np.linalg.norm(np.gradient(track, PERIOD, axis=0), axis=1)
-    moving = speed > _STILL * np.percentile(speed, 95)
+    speed = uniform_filter1d(speed, 3)
+    moving = speed > max(_STILL * np.percentile(speed, 95), _CREEP)
     stands = binary_erosion(~moving, np.ones(round(_STOP_TIME / PERIOD)))
-    under_way = np.cumsum(speed) * PERIOD > _LEAST_TRAVEL
+    under_way = np.cumsum(speed * moving) * PERIOD > _LEAST_TRAVEL
     return Checklist(
         _has_turn(turns),
         _has_turn(-turns),

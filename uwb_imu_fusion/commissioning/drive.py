@@ -39,6 +39,10 @@ _LONGEST_REPEAT, _FEWEST_REPEATS = 1.0, 5  # s and ranges, beyond what chance an
 _log = logging.getLogger(__name__)
 
 
+class PoorDriveError(InputError):
+    """The data may be sound, but the drive is too short or too straight."""
+
+
 class Ranges(NamedTuple):
     """By time, each the mean of `pooled` ranges of one link between two keyframes."""
 
@@ -218,7 +222,8 @@ def _span(stamps: Array, readings: list[Array]) -> tuple[float, float]:
     stretch = max(np.split(stamps, 1 + np.flatnonzero(np.diff(stamps) > _LONGEST_GAP)), key=len)
     motion = motion[(stretch[0] <= motion) & (motion <= stretch[-1])]
     if not len(motion) or motion[-1] - motion[0] < _SHORTEST:
-        raise InputError(
+        is_short = stamps[-1] - stamps[0] < 2.0 * _SHORTEST
+        raise (PoorDriveError if is_short else InputError)(
             f"The ranges overlap the odometry or the IMU for under {_SHORTEST:.0f} s: check that "
             "they share a clock, and drive for two minutes."
         )

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from uwb_imu_fusion.commissioning.drive import PoorDriveError
 from uwb_imu_fusion.commissioning.growth import SLACK, Progress, annealed, grown
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
 from uwb_imu_fusion.commissioning.starts import start_among, starts_from_nothing
-from uwb_imu_fusion.commissioning.verdict import HOW_TO_DRIVE, OpenLayoutError, misfits
+from uwb_imu_fusion.commissioning.verdict import HOW_TO_DRIVE, misfits
 from uwb_imu_fusion.commissioning.wheel_motion import WheelMotion
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.samples import Vector
@@ -50,7 +51,7 @@ def _best_grown(problem: Problem, starts: Iterable[Solution], progress: Progress
         if _is_good(problem, solution):
             break
     if not fits:
-        raise OpenLayoutError(
+        raise PoorDriveError(
             f"Too few anchors are in view at the start: begin among three, and {HOW_TO_DRIVE}."
         )
     best = min(fits, key=lambda fit: (-fit.placed.sum(), fit.cost))

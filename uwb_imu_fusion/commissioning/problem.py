@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uwb_imu_fusion.commissioning.constants import Constants
-from uwb_imu_fusion.commissioning.drive import PERIOD, Drive, Ranges, unseen_time
+from uwb_imu_fusion.commissioning.drive import PERIOD, Drive, PoorDriveError, Ranges, unseen_time
 from uwb_imu_fusion.commissioning.inertial_motion import InertialMotion
 from uwb_imu_fusion.commissioning.odometry_motion import OdometryMotion
 from uwb_imu_fusion.commissioning.range_model import RangeModel
@@ -57,7 +57,7 @@ class Problem:
                 "while driving around for two minutes."
             )
         else:
-            raise InputError(
+            raise PoorDriveError(
                 "The wheels never turn, or they and the IMU are silent for most of the recording: "
                 "record them while driving around for two minutes."
             )

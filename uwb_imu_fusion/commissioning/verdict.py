@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
+from uwb_imu_fusion.commissioning.drive import PoorDriveError
 from uwb_imu_fusion.commissioning.noise import covariance
 from uwb_imu_fusion.commissioning.overlay import overlaid
 from uwb_imu_fusion.commissioning.placement import placement
 from uwb_imu_fusion.commissioning.problem import Problem, Solution
-from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.rotations import Array
 
 HOW_TO_DRIVE = (
@@ -28,10 +28,6 @@ _MOST_VAGUE = 0.75  # m...
 _VAGUE_SHARES = (0.05, 0.4)  # ...but within these shares of the layout's radius
 
 
-class OpenLayoutError(InputError):
-    """The data may be sound, but the drive is too short or too straight."""
-
-
 def fewest_anchors(count: int, in_part: bool) -> float:
     """A drive that is to cover the site only `in_part` may leave any number of them open."""
     return min(count, 3) if in_part else max(min(count, 3), (1 - _MOST_OPEN) * count)
@@ -42,7 +38,7 @@ def without_open_anchors(problem: Problem, solution: Solution, in_part: bool) ->
     fewest = fewest_anchors(len(names), in_part)
     solution = settled(problem, solution, fewest)
     if solution.placed.sum() < fewest:
-        raise OpenLayoutError(
+        raise PoorDriveError(
             f"The drive leaves open where anchors {', '.join(names[~solution.placed][:12])} are, "
             f"as a straight line or a small circle does: {HOW_TO_DRIVE}."
         )

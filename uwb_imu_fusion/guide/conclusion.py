@@ -13,13 +13,12 @@ import numpy as np
 
 from uwb_imu_fusion.commissioning import advice, finding_texts
 from uwb_imu_fusion.commissioning.checklist import Checklist, checklist_of, checklist_so_far
-from uwb_imu_fusion.commissioning.drive import FEWEST_RANGES
+from uwb_imu_fusion.commissioning.drive import FEWEST_RANGES, PoorDriveError
 from uwb_imu_fusion.commissioning.inputs import DriveInputs
 from uwb_imu_fusion.commissioning.joint import Commissioning, commission
 from uwb_imu_fusion.commissioning.layout import Layout, layout_of
 from uwb_imu_fusion.commissioning.robot import Finding
 from uwb_imu_fusion.commissioning.survey import Distance, taped_distance
-from uwb_imu_fusion.commissioning.verdict import OpenLayoutError
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.guide.folder import SetupFolder
 from uwb_imu_fusion.guide.heard import Heard
@@ -49,13 +48,14 @@ def conclude(
     interview.ask_for_heights(heard, FEWEST_RANGES)
     interview.note_side_slip(heard)
     folder.save()
-    inputs = heard.inputs(folder.settings, folder.heights_file)
-    names = inputs.drive.anchors
     print("\nFitting the anchors and the robot to the drive ...", flush=True)
+    inputs = None
     try:
+        inputs = heard.inputs(folder.settings, folder.heights_file)
+        names = inputs.drive.anchors
         result = _fitted(inputs, heard, [taped_distance(names, *words) for words in args.distance])
-    except OpenLayoutError:
-        _tell_what_to_drive(checklist_so_far(inputs))
+    except PoorDriveError as error:
+        _tell_what_to_drive(checklist_so_far(inputs) if inputs else Checklist(obstacle=str(error)))
         return False
     checklist = checklist_of(result.problem, result.survey.solution)
     if not checklist.places_enough(len(names), in_part=bool(inputs.known)):
@@ -167,6 +167,8 @@ def _tell_what_to_drive(checklist: Checklist) -> None:
     )
     for text in checklist.missing() or ["drive for longer, and over more of the floor"]:
         print_paragraph(text, bullet=True)
+    if checklist.obstacle and not checklist.driven:  # a sensor may have missed the motion
+        print_paragraph(f"If the robot did drive: {checklist.obstacle}")
 
 
 def _tell_verdict(

@@ -14,7 +14,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.csv.writer import write_table
 from uwb_imu_fusion.recordings.output import output_file
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
-from uwb_imu_fusion.settings.parameter_file import read_values
+from uwb_imu_fusion.settings.parameter_file import read_values, section_names
 from uwb_imu_fusion.settings.parameter_writer import amended
 from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES, SECTIONS
 
@@ -32,7 +32,8 @@ class SetupFolder:
         sources = [str(self.answers)] * resumes + [*config]
         self._stated: dict[str, dict[str, Any]] = {node: {} for node in SECTIONS}
         for source, (node, group) in itertools.product(sources, SECTIONS.items()):
-            self._stated[node] |= read_values(source, node, group, NAMES_OF_ALL_NODES)
+            if section_names(source) & {node, "*", "**"}:
+                self._stated[node] |= read_values(source, node, group, NAMES_OF_ALL_NODES)
         self.sources, self._given = sources, {node: dict[str, str]() for node in SECTIONS}
         has_heights = resumes and self._heights.is_file()
         self.heights = heights_from(str(self._heights), ()) if has_heights else {}
