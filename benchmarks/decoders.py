@@ -34,6 +34,7 @@ LOADS = {
     "dwm3001": (100, 8, "a block of 10 ms"),
     "dwm3001_json": (100, 8, "a block of 10 ms"),
     "bu03": (114, 8, "a full line at 115200 baud"),
+    "bu03_uart": (311, 8, "a full line at 115200 baud"),
     "text": (1000, 1, "a full line at 115200 baud"),
     "mpu6050": (1000, 0, "the accelerometer's limit"),
     "witmotion": (200, 0, "the firmware's limit, with four frame types"),

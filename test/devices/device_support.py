@@ -66,7 +66,7 @@ def random_sample(protocol, generator, t=5.0):
     if protocol == "pdoa":
         return RangeRound(t, (Range("0", uniform(2, 30), bearing=uniform(-1, 1)),), "2E5C")
     names = {"dwm1001": ["0A1F", "1495", "CD37"], "arduino_dw1000": ["1782", "7D"]}
-    names |= {"text": ["1", "12", "7D"]} | dict.fromkeys(
+    names |= {"text": ["1", "12", "7D"], "bu03_uart": ["0", "1", "5"]} | dict.fromkeys(
         ["dwm3001", "dwm3001_json"], ("0x0001", "0x00a2")
     )
     anchors = names.get(protocol, ["1", "2", "3"])

@@ -206,6 +206,28 @@ def test_the_radios_own_fix_is_published_beside_its_ranges(ros, tmp_path):
     assert ranges[-1].ranges[0].range == 3.1
 
 
+def test_lines_of_text_give_an_imu_sample_and_a_position(ros, tmp_path):
+    samples, points = ros.collect(Imu, "imu/data_raw"), ros.collect(PointStamped, "uwb/position")
+    motion = "IMU {ax:mg} {ay:mg} {az:mg} {gx} {gy} {-gz:deg/s}"
+    with (
+        EmulatedDevice(tmp_path / "imu", "text") as imu,
+        EmulatedDevice(tmp_path / "uwb", "text") as uwb,
+    ):
+        ros.start("imu_driver", port=imu.port, protocol="text", template=motion)
+        ros.start("uwb_driver", port=uwb.port, protocol="text", template="POS {x:mm} {y:mm} {z:mm}")
+
+        def both_came():
+            imu.write(b"IMU 0 0 1000 0 0 -90\r\n")
+            uwb.write(b"POS 1250 -2500 300\r\n")
+            return samples and points
+
+        ros.wait_until(both_came)
+    sample, point = samples[-1], points[-1].point
+    assert sample.linear_acceleration.z == pytest.approx(9.80665)
+    assert sample.angular_velocity.z == pytest.approx(math.pi / 2)
+    assert (points[-1].header.frame_id, point.x, point.y, point.z) == ("map", 1.25, -2.5, 0.3)
+
+
 def test_stamps_that_stand_still_are_named_and_do_not_freeze_the_attitude(ros):
     data, reports = ros.collect(Imu, "imu/data"), ros.collect(DiagnosticArray, "/diagnostics")
     ros.start("imu_driver", protocol="topic")

@@ -25,11 +25,13 @@ from uwb_imu_fusion.settings.definition import definitions, from_values
 from uwb_imu_fusion.settings.drivers import (
     AUTO,
     I2C,
+    TEXT,
     AnyDriverSettings,
     DriverSettings,
     ImuDriverSettings,
     UwbDriverSettings,
 )
+from uwb_imu_fusion.settings.line_template import IMU, LineTemplate
 
 _log = logging.getLogger(__name__)
 
@@ -91,14 +93,14 @@ def run(args: argparse.Namespace) -> int:
             for row in _rows(reading):
                 writer.write(row)
         sys.stdout.flush()
-    if not writer and _radio_columns(settings) == _FIX_COLUMNS:
+    if not writer and isinstance(settings, UwbDriverSettings) and settings.publish_position:
         _log.warning("The radio printed no position: unset publish_position to see its ranges.")
     return 0
 
 
 def _radio_columns(settings: DriverSettings) -> tuple[str, ...]:
     """One table holds one kind of reading, so positions take the place of the ranges."""
-    wants_fixes = isinstance(settings, UwbDriverSettings) and settings.publish_position
+    wants_fixes = isinstance(settings, UwbDriverSettings) and settings.gives_positions()
     return _FIX_COLUMNS if wants_fixes else _UWB_COLUMNS
 
 
@@ -112,12 +114,17 @@ def _settings(args: argparse.Namespace) -> DriverSettings:
     group: type[DriverSettings] = ImuDriverSettings
     if args.protocol == AUTO:
         group = AnyDriverSettings
-    elif args.protocol in protocols.UWB:
+    elif args.protocol in protocols.UWB and not _is_imu_text(args.protocol, values):
         group = UwbDriverSettings
     own = {field.name for field in dataclasses.fields(group)}
     if unused := (values.keys() & definitions(AnyDriverSettings).keys()) - own:
         raise InputError(f"Protocol {args.protocol} has no setting '{min(unused)}': leave it out.")
     return from_values(group, values | {"port": args.source, "protocol": args.protocol})
+
+
+def _is_imu_text(protocol: str, values: dict[str, str]) -> bool:
+    template = values.get("template") if protocol == TEXT else None
+    return bool(template and LineTemplate(template).kind == IMU)
 
 
 def _from_capture(path: str, settings: DriverSettings) -> Iterator[list[Reading]]:
@@ -144,7 +151,8 @@ def _from_capture(path: str, settings: DriverSettings) -> Iterator[list[Reading]
     if tally.dead and not count:
         raise InputError(f"The sensor in {path} reads all 0 or all -1: check its wiring and power.")
     if not count:  # intact frames, none of which held a measurement
-        columns = _IMU_COLUMNS if decoder.protocol in protocols.IMU else _radio_columns(settings)
+        is_imu = decoder.protocol in protocols.IMU or settings.text_kind() == IMU
+        columns = _IMU_COLUMNS if is_imu else _radio_columns(settings)
         if isinstance(settings, UwbDriverSettings) and settings.gives_differences():
             columns = _DIFFERENCE_COLUMNS
         TableWriter(sys.stdout, columns)
@@ -195,7 +203,7 @@ def _rows(reading: Reading) -> Iterator[tuple[Any, ...]]:
         yield (t, *map(_short, reading.accel + reading.gyro + (reading.mag or (None,) * 3)))
         return
     if isinstance(reading, RadioFix):
-        yield (t, reading.tag, *reading.position)
+        yield (t, reading.tag, *(v if math.isfinite(v) else None for v in reading.position))
         return
     if isinstance(reading, DifferenceRound):
         for one in reading.differences:

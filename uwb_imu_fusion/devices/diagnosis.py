@@ -8,8 +8,9 @@ from itertools import pairwise
 
 from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.devices.recognition import Recogniser, candidates
-from uwb_imu_fusion.devices.template_proposal import propose
+from uwb_imu_fusion.devices.template_proposal import examine
 from uwb_imu_fusion.settings.drivers import AUTO, AnyDriverSettings
+from uwb_imu_fusion.settings.line_template import IMU, POSITION, RANGES
 
 _COMMON_BAUDS = (115200, 9600, 38400, 921600, 57600, 230400, 460800)
 _SHOWN = 48
@@ -17,6 +18,8 @@ _TEXT = bytes(range(32, 127)) + b"\t\r\n"
 _LINE_OF_NUMBERS = re.compile(rb"\n(?:[ \t]*(?:\w+[:=])?[-+.\deE]+[,; \t]){5,}[^\n]*\n")
 _DWM1001_ERROR = b"\x40\x01\x01"
 _FEWEST_FRAMES = 4
+_CSV_DEFAULT = re.compile(r"\{ax\}\W+ay\}\W+az\}\W+gx\}\W+gy\}\W+gz\}")
+_PREMISES = {RANGES: "ranges", POSITION: "positions", IMU: "an IMU's samples, for imu_driver"}
 
 
 def is_text(data: bytes) -> bool:
@@ -81,18 +84,8 @@ def _advice(data: bytes, protocol: str, baud: int) -> str:
             else "use protocol dwm1001, which opens it"
         )
         return f"that is a DWM1001 outside its shell, so {cure}."
-    if protocol == "csv" and is_text(data):
-        return "columns must name every field of a line, and a decimal comma is not read."
-    proposal = propose(data) if is_text(data) and protocol not in protocols.IMU else ""
-    if _LINE_OF_NUMBERS.search(data):
-        cure = "for an IMU's lines of numbers, use protocol csv and set columns and the units."
-        # An IMU soon prints a negative number, and a radio hardly any but -1.
-        is_signed = re.search(rb"-0?\.\d|-\d\d", data)
-        return f"{cure} If they are ranges, {proposal}." if proposal and not is_signed else cure
     if is_text(data):
-        if proposal:
-            return f"if they are ranges, {proposal}."
-        return "if that is legible, the baud rate is right: see docs/devices.md for the formats."
+        return _advice_on_text(data, protocol)
     rates = " or ".join(map(str, _likely_bauds(data, protocol, baud)))
     if not (repeat := repeating_header(data)):
         return f"the baud rate is probably wrong, so try {rates}."
@@ -102,6 +95,25 @@ def _advice(data: bytes, protocol: str, baud: int) -> str:
         "format, select one from docs/devices.md in the vendor's program. A known format can "
         f"look like this at another baud rate, so try {rates} too."
     )
+
+
+def _advice_on_text(data: bytes, protocol: str) -> str:
+    proposal, seen = examine(data)
+    if proposal and protocol in protocols.IMU and proposal.kind != IMU:
+        proposal = None
+    offer = f"they are {_PREMISES[proposal.kind]}, {proposal}." if proposal else ""
+    if protocol == "csv":
+        cure = "columns must name every field of a line, and a decimal comma is not read."
+    elif _LINE_OF_NUMBERS.search(data):
+        cure = "for an IMU's lines of numbers, use protocol csv and set columns and the units."
+    elif offer:
+        return f"if {offer}"
+    elif seen:
+        return f"no template is proposed, since {seen}. To write one, see docs/devices.md."
+    else:
+        return "if that is legible, the baud rate is right: see docs/devices.md for the formats."
+    needs_template = proposal and not _CSV_DEFAULT.fullmatch(proposal.template)
+    return f"{cure} If {offer}" if needs_template else cure
 
 
 def _likely_bauds(data: bytes, protocol: str, baud: int) -> list[int]:

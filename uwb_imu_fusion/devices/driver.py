@@ -107,7 +107,7 @@ class Driver:
         if self._stamper.ignores_clock:
             report.warnings["no_clock"] = (
                 "The device's time does not run like a clock, so stamps come from the arrivals: "
-                "for csv, check time_unit."
+                "for csv and text, check the unit of t."
             )
         elif self._stamper.restarts > self._reported_restarts:
             report.warnings["clock"] = "The device's clock jumped: if it rebooted, check its power."

@@ -89,7 +89,7 @@ class Health:
         elif not _USUAL_GRAVITY[0] < force < _USUAL_GRAVITY[1]:
             report.warnings["gravity"] = (
                 f"The IMU reads {force:.1f} m/s² on average, not 9.8: "
-                "check accel_range or accel_unit."
+                "check accel_range or accel_unit, or the units in template."
             )
         self._slow_reports = self._slow_reports + 1 if report.rate < _SLOW_IMU else 0
         if self._slow_reports >= 3:

@@ -11,6 +11,7 @@ from uwb_imu_fusion.devices.imu.mpu6050 import Mpu6050Decoder
 from uwb_imu_fusion.devices.imu.witmotion import WitmotionDecoder
 from uwb_imu_fusion.devices.imu.ximu import XimuDecoder
 from uwb_imu_fusion.devices.imu.ximu3 import Ximu3Decoder
+from uwb_imu_fusion.devices.text.decoder import TextDecoder
 from uwb_imu_fusion.devices.uwb.arduino_dw1000 import ArduinoDw1000Decoder
 from uwb_imu_fusion.devices.uwb.bp_twr import BpTwrDecoder
 from uwb_imu_fusion.devices.uwb.bu03 import Bu03Decoder
@@ -20,7 +21,6 @@ from uwb_imu_fusion.devices.uwb.linktrack import LinktrackDecoder
 from uwb_imu_fusion.devices.uwb.mauwb import MauwbDecoder
 from uwb_imu_fusion.devices.uwb.mc import McDecoder
 from uwb_imu_fusion.devices.uwb.pdoa import PdoaDecoder
-from uwb_imu_fusion.devices.uwb.text_lines import TextDecoder
 from uwb_imu_fusion.devices.uwb.twr import TwrDecoder
 
 UWB: dict[str, type[Decoder[Any]]] = {
@@ -34,7 +34,7 @@ UWB: dict[str, type[Decoder[Any]]] = {
     "twr": TwrDecoder,
     "dwm3001": Dwm3001Decoder,
     "bu03": Bu03Decoder,
-    "text": TextDecoder,
+    "text": TextDecoder,  # the IMU driver has it too
 }
 IMU: dict[str, type[Decoder[Any]]] = {
     "mpu6050": Mpu6050Decoder,

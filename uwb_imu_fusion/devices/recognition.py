@@ -9,6 +9,7 @@ from uwb_imu_fusion.devices import protocols
 from uwb_imu_fusion.devices.decoder import Decoder, Reading
 from uwb_imu_fusion.settings.drivers import (
     AUTO,
+    TEXT,
     DriverSettings,
     ImuDriverSettings,
     UwbDriverSettings,
@@ -19,7 +20,7 @@ _MOST_BAD_FRAMES_PER_GOOD = 20  # noise has 255 for each that passes an 8-bit su
 
 def candidates(settings: DriverSettings) -> dict[str, Decoder[Any]]:
     """A new decoder for every protocol that these settings serve."""
-    tables = {UwbDriverSettings: protocols.UWB, ImuDriverSettings: protocols.IMU}
+    tables: dict[type, Iterable[str]] = {UwbDriverSettings: protocols.UWB, ImuDriverSettings: [*protocols.IMU, TEXT]}
     names = (name for kind, table in tables.items() if isinstance(settings, kind) for name in table)
     return {name: protocols.decoder_class(name)(settings) for name in names}
 

@@ -1,139 +1,152 @@
-"""Proposes a `template` for lines of text that no decoder knows."""
+"""Proposes a `template` for lines of text that no decoder knows.
+
+Every guess is run on the lines themselves, and is shown only if what it reads is plausible.
+"""
 
 from __future__ import annotations
 
+import math
 import re
 import shlex
 import statistics
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-from uwb_imu_fusion.devices.uwb.text_lines import DECORATION, TextDecoder
+from uwb_imu_fusion.devices.decoder import RadioFix
+from uwb_imu_fusion.devices.text import shapes, vector_guess
+from uwb_imu_fusion.devices.text.decoder import TextDecoder
+from uwb_imu_fusion.devices.text.range_guess import guess_ranges
+from uwb_imu_fusion.devices.text.shapes import Column, Guess, NotReadableError
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.samples import RangeRound
-from uwb_imu_fusion.settings.drivers import UwbDriverSettings
-from uwb_imu_fusion.settings.line_template import printed_unit
+from uwb_imu_fusion.ranging import plausibility
+from uwb_imu_fusion.samples import STANDARD_GRAVITY, ImuSample, RangeRound
+from uwb_imu_fusion.settings.drivers import AnyDriverSettings
+from uwb_imu_fusion.settings.line_template import IMU, POSITION, RANGES, LineTemplate
 
-# In lower case, a short word such as d1 is more likely a label and a number.
-_HEX = r"(?=[0-9A-F]*\d)[0-9A-F]+|\d[0-9a-f]+|(?=[a-f]*\d)[0-9a-f]{4,}"
-_NUMBER = r"(?:(?<![A-Za-z])-)?\d+(?:\.\d+)?"  # anchor-1 has a hyphen, and no sign
-_VALUE = re.compile(rf"(\b0x[0-9A-Fa-f]+|\b(?:{_HEX})\b(?!\.\d)|{_NUMBER})")
-_DECIMAL = re.compile(r"-?\d+(\.\d+)?")
-_RANGE_LABEL = re.compile(r"(dist|rang)[a-z_]*\W*$", re.IGNORECASE)
-_TAG_LABEL = re.compile(r"(tag[a-z_]*|\btid|\bt)\W*$", re.IGNORECASE)
-_FIRST_PATH_LABEL = re.compile("fp|first", re.IGNORECASE)
-_TIME_UNIT = re.compile(r"\s*[mu]?s\b")
-_LONGEST_LINE = 200
-_LONGEST_IN_CM = 1500  # a larger whole number is more likely in millimetres
+# The Razor AHRS prints gravity in place of the specific force, and has y to the right and z down.
+# No capture at rest can show that. These signs are those of its ROS driver, razor_imu_9dof.
+_RAZOR = "{_},{_},{_},{-ax:g/256},{ay:g/256},{az:g/256},{gx},{-gy},{-gz}"
+_KNOWN = {"#YPRAG=": _RAZOR, "#YPRAGM=": _RAZOR + ",{_},{_},{_}"}
+_NMEA = re.compile(r"\$(G[ABLNP]|BD)[A-Z]{3},")
+_MOST_SHOWN = 4
+_LONGEST_SHOWN = 60  # characters of a line
 
 
-class _Column(NamedTuple):
-    """The values at one place in lines of one shape, and the text around them."""
+@dataclass(frozen=True)
+class Proposal:
+    """A template that reads the capture plausibly. `str` gives it in a sentence."""
 
-    before: str
-    values: tuple[str, ...]
-    after: str
+    template: str
+    kind: str  # RANGES, POSITION or IMU, of settings/line_template.py
+    line: str  # one that it reads
+    result: str  # what it makes of the capture
+    caveat: str  # a sentence on what had to be guessed, or nothing
+    count: int  # of the ranges, positions or samples that it finds
 
-    @property
-    def is_number(self) -> bool:
-        return all(map(_DECIMAL.fullmatch, self.values))
+    def __str__(self) -> str:
+        line = self.line if len(self.line) <= _LONGEST_SHOWN else self.line[:_LONGEST_SHOWN] + "..."
+        text = (
+            f"protocol text with template={shlex.quote(self.template)} reads lines like {line!r} "
+            f"as {self.result}"
+        )
+        return f"{text}. {self.caveat[:-1]}" if self.caveat else text
 
-    @property
-    def has_point(self) -> bool:
-        return any("." in value for value in self.values)
 
-    @property
-    def unit(self) -> str:
-        return printed_unit(self.before, self.after)
-
-    @property
-    def could_be_id(self) -> bool:
-        """Ids come again, whereas counters and clocks only rise."""
-        rises = self.is_number and sorted(set(self.values), key=float) == list(self.values)
-        is_time = _TIME_UNIT.match(self.after) or (rises and len(self.values) > 8)
-        return not (self.has_point or is_time or any("-" in value for value in self.values))
+def examine(data: bytes) -> tuple[Proposal | None, str]:
+    """The checked template for a capture, or else None and what was seen instead, if anything."""
+    lines = shapes.whole_lines(data)
+    proposals, doubts = [], []
+    for columns in shapes.shapes(lines):
+        try:
+            guesses = list(_guesses(columns))
+        except NotReadableError as error:
+            doubts.append(str(error))
+            continue
+        for guess in guesses:
+            try:
+                proposals.append(_checked(guess, lines))
+            except NotReadableError as error:
+                doubts.append(str(error))
+            except InputError:  # the line's own text does not make a valid template
+                continue
+    if proposals:
+        return max(proposals, key=lambda proposal: proposal.count), ""
+    return None, next(iter(doubts), "")
 
 
 def propose(data: bytes) -> str:
-    """A template that reads these lines, with what it makes of one of them, or nothing."""
-    for lines in _lines_by_shape(data):
-        template = _template(lines)
-        try:
-            decoder = TextDecoder(UwbDriverSettings(template=template))
-        except InputError:
-            continue
-        for line in lines if template else ():
-            for sample in decoder.feed(line.encode() + b"\n"):
-                assert isinstance(sample, RangeRound)
-                return (
-                    f"protocol text with template={shlex.quote(template)} reads {line!r} as "
-                    f"{sample.ranges[0].range:g} m to anchor {sample.ranges[0].anchor}"
-                )
-    return ""
+    """A template that reads these lines, with what it makes of them, or nothing."""
+    return str(examine(data)[0] or "")
 
 
-def _lines_by_shape(data: bytes) -> list[list[str]]:
-    """Whole lines that differ in their values only, for the three commonest shapes."""
-    text = DECORATION.sub(b"", data).decode("ascii", "replace")
-    lines = [line.strip() for line in re.split(r"[\r\n]+", text)[:-1]]
-    shapes: dict[tuple[str, ...], list[str]] = {}
-    for line in lines:
-        shape = tuple("".join(part.split()) for part in _VALUE.split(line)[::2])
-        if len(shape) > 1 and len(line) <= _LONGEST_LINE and line.isascii():
-            shapes.setdefault(shape, []).append(line)
-    common = sorted(shapes.values(), key=len, reverse=True)[:3]
-    return [group for group in common if len(group) > 1 or len(lines) == 1]
+def _guesses(columns: list[Column]) -> Iterator[Guess]:
+    head = columns[0].before
+    if _NMEA.match(head):
+        raise NotReadableError("these are the NMEA sentences of a satellite receiver")
+    if head in _KNOWN:
+        yield Guess(head + _KNOWN[head])
+    elif imu := vector_guess.guess_imu(columns):
+        yield imu
+    else:
+        places = vector_guess.place_columns(columns)
+        ranges = list(guess_ranges(columns, places))
+        yield from ranges
+        if places and not ranges:
+            yield vector_guess.guess_position(columns, places)
 
 
-def _template(lines: list[str]) -> str:
-    rows = [_VALUE.split(line) for line in lines]
-    texts = [re.sub(r"\s+", " ", text) for text in rows[-1][::2]]
-    values = zip(*(row[1::2] for row in rows), strict=True)
-    columns = list(map(_Column, texts, values, texts[1:]))
-    ranges = _range_places(columns)
-    if not ranges:
-        return ""
-    fields = {place: _range_field(columns[place]) for place in ranges}
-    ids = []
-    for place, column in enumerate(columns):
-        if place in fields:
-            continue
-        if column.after.lstrip().lower().startswith("dbm") and len(ranges) == 1:
-            is_first_path = _FIRST_PATH_LABEL.search(column.before)
-            fields[place] = "first_path_power" if is_first_path else "rx_power"
-        elif column.could_be_id and _TAG_LABEL.search(column.before):
-            fields[place] = "tag"
-        elif column.could_be_id:
-            ids.append(place)
-    # The anchor is the id just in front of each range, or else the first behind a single one.
-    anchors = {max((at for at in ids if at < place), default=-1) for place in ranges} - {-1}
-    if len(anchors) != len(ranges):
-        anchors = set(ids[:1] if len(ranges) == 1 else ())
-    fields |= dict.fromkeys(anchors, "anchor")
-    return texts[0] + "".join(f"{{{fields.get(at, '_')}}}{c.after}" for at, c in enumerate(columns))
+def _checked(guess: Guess, lines: list[str]) -> Proposal:
+    kind = LineTemplate(guess.template).kind
+    decoder = TextDecoder(AnyDriverSettings(template=guess.template))
+    read = [(line, decoder.feed(line.encode() + b"\n")) for line in lines]
+    readings: list[Any] = [reading for _, found in read for reading in found]
+    tally = decoder.tally
+    if not readings:
+        doubt, result = "no line gives a usable value", ""
+    elif tally.bad_frames > max(tally.frames, 2):
+        doubt, result = "most lines that begin alike go on in another way", ""
+    else:
+        doubt, result = _JUDGES[kind](readings)
+    if doubt:
+        raise NotReadableError(f"the lines seem to hold {kind}, but {doubt}")
+    line = next(line for line, found in read if found)
+    count = sum(len(getattr(reading, "ranges", "1")) for reading in readings)
+    return Proposal(guess.template, kind, line, result, guess.caveat, count)
 
 
-def _range_places(columns: list[_Column]) -> list[int]:
-    """Those with a unit of length, else those labelled as ranges, else positive decimals."""
-    numbers = {place: column for place, column in enumerate(columns) if column.is_number}
-    # In `distance 3: 2350` the label is in front of the id.
-    labelled = [
-        p for p, c in numbers.items() if _RANGE_LABEL.search(c.before) and ":" not in c.after[:1]
-    ]
-    return (
-        [place for place, column in numbers.items() if column.unit]
-        or labelled
-        or [
-            p for p, c in numbers.items() if c.has_point and _typical(c) > 0 and "dB" not in c.after
-        ]
-        or [p for p in list(numbers)[-1:] if len(columns) == 2 and _typical(numbers[p]) > 0]
-    )
+def _judge_ranges(rounds: Sequence[RangeRound]) -> tuple[str, str]:
+    by_anchor: dict[str, list[float]] = {}
+    for measured in (measured for one in rounds for measured in one.ranges):
+        by_anchor.setdefault(measured.anchor, []).append(measured.range)
+    shown = [f"{statistics.median(v):.3g} m to anchor {name}" for name, v in by_anchor.items()]
+    more = f" and {len(shown) - _MOST_SHOWN} more" if len(shown) > _MOST_SHOWN else ""
+    return plausibility.doubt_about(rounds), ", ".join(shown[:_MOST_SHOWN]) + more
 
 
-def _range_field(column: _Column) -> str:
-    whole = "mm" if _typical(column) > _LONGEST_IN_CM else "cm"
-    unit = column.unit or ("m" if column.has_point else whole)
-    return "range" if unit == "m" else f"range:{unit}"
+def _judge_fixes(fixes: Sequence[RadioFix]) -> tuple[str, str]:
+    tags, doubt = [fix.tag for fix in fixes], ""
+    size = statistics.median(math.hypot(*fix.position[:2]) for fix in fixes)
+    rough = (plausibility.roughness([f.position[i] for f in fixes], tags) or 0.0 for i in (0, 1))
+    if size > plausibility.USUAL_RANGES[1]:
+        doubt = f"it would be {size:.4g} m from the origin"
+    elif max(rough) > 2 * plausibility.ROUGHEST:
+        doubt = "it would jump about, as if several tags were mixed"
+    own = [fix.position for fix in fixes if fix.tag == tags[0]]
+    return doubt, f"a position near {_typical(own)} m" + (f" for tag {tags[0]}" if tags[0] else "")
 
 
-def _typical(column: _Column) -> float:
-    return statistics.median(map(float, column.values))
+def _judge_imu(samples: Sequence[ImuSample]) -> tuple[str, str]:
+    force = statistics.median(math.hypot(*sample.accel) for sample in samples)
+    is_gravity = abs(force / STANDARD_GRAVITY - 1) < 0.25
+    doubt = "" if is_gravity else f"the acceleration would be {force:.3g} m/s², and gravity is 9.8"
+    accel, gyro = _typical([s.accel for s in samples]), _typical([s.gyro for s in samples])
+    return doubt, f"{accel} m/s² and {gyro} rad/s"
+
+
+def _typical(vectors: Sequence[Sequence[float]]) -> str:
+    axes = map(statistics.median, zip(*vectors, strict=True))
+    return ", ".join(f"{value:.2f}" for value in axes if math.isfinite(value))
+
+
+_JUDGES: dict[str, Any] = {RANGES: _judge_ranges, POSITION: _judge_fixes, IMU: _judge_imu}

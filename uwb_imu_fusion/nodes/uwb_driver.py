@@ -26,7 +26,7 @@ class UwbDriver(DriverNode):
         self._ranges = self.create_publisher(RangeArray, "uwb/ranges", QUEUE_DEPTH)
         if settings.gives_differences():
             self._differences = self.create_publisher(TimeDifferenceArray, "uwb/tdoa", QUEUE_DEPTH)
-        if settings.publish_position:
+        if settings.gives_positions():
             self._positions = self.create_publisher(PointStamped, "uwb/position", QUEUE_DEPTH)
         self.start_reading(settings, self._publish)
 

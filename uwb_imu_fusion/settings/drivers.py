@@ -10,14 +10,14 @@ from uwb_imu_fusion.anchors import canonical_id
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.ranging import two_way
 from uwb_imu_fusion.settings.definition import SettingsBase, setting
-from uwb_imu_fusion.settings.line_template import LineTemplate
+from uwb_imu_fusion.settings.line_template import DIFFERENCES, IMU, POSITION, LineTemplate
 
 UWB_PROTOCOLS = (
     *("mc", "dwm1001", "arduino_dw1000", "mauwb", "bp_twr", "linktrack", "pdoa", "twr"),
     *("dwm3001", "bu03", "text"),
 )
 IMU_PROTOCOLS = ("mpu6050", "witmotion", "ximu", "ximu3", "hipnuc", "csv")
-AUTO, I2C, TOPIC = "auto", "mpu6050_i2c", "topic"
+AUTO, I2C, TOPIC, TEXT = "auto", "mpu6050_i2c", "topic", "text"
 
 _PORT = "A serial port, or a pyserial URL such as socket://HOST:PORT."
 _PROTOCOL = "The wire format, or auto to recognise it by listening."
@@ -38,6 +38,27 @@ class DriverSettings(SettingsBase):
     latency: float = setting(
         0.0, "The constant delay from measurement to arrival, taken off stamps.", "s", (0, 1)
     )
+    template: str = setting("", "text: a line with fields in place of its values.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.template and not self.line_template() and self.protocol == TEXT:
+            kind = LineTemplate(self.template).kind
+            driver = "imu_driver" if kind == IMU else "uwb_driver"
+            raise InputError(f"Setting 'template' describes {kind}: give it to {driver}.")
+
+    def line_template(self) -> LineTemplate | None:
+        """None also for the other driver's template, which a section for all nodes gives both."""
+        if not self.template:
+            return None
+        template = LineTemplate(self.template)
+        reader = ImuDriverSettings if template.kind == IMU else UwbDriverSettings
+        return template if isinstance(self, reader) else None
+
+    def text_kind(self) -> str:
+        """What the template reads, or nothing if it is not in use."""
+        template = self.line_template() if self.protocol in (AUTO, TEXT) else None
+        return template.kind if template else ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +77,8 @@ class UwbDriverSettings(DriverSettings):
     template: str = setting(
         "",
         "text: a line with {anchor} and {range}, or {range:mm}, in place of the values. Time "
-        "differences have {anchor}, {reference} and {difference}, or {difference:ns}.",
+        "differences have {anchor}, {reference} and {difference}, or {difference:ns}. A position "
+        "has {x}, {y} and {z}.",
     )
     start_command: str = setting(
         "INITF", "dwm3001: typed while no report comes, such as INITF -MULTI -ADDR=0 -PADDR=[1,2]."
@@ -81,8 +103,6 @@ class UwbDriverSettings(DriverSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.template:
-            LineTemplate(self.template)
         if not _START_COMMAND.fullmatch(self.start_command.strip()):
             raise InputError(
                 f"Setting 'start_command' is {self.start_command[:80]!r}: give INITF or RESPF, "
@@ -90,8 +110,10 @@ class UwbDriverSettings(DriverSettings):
             )
 
     def gives_differences(self) -> bool:
-        is_read = bool(self.template) and self.protocol in (AUTO, "text")
-        return is_read and LineTemplate(self.template).has_differences
+        return self.text_kind() == DIFFERENCES
+
+    def gives_positions(self) -> bool:
+        return self.publish_position or self.text_kind() == POSITION
 
     def wants_tag(self, tag: str) -> bool:
         return not (self.tag_id and tag) or canonical_id(tag) == canonical_id(self.tag_id)
@@ -109,9 +131,14 @@ class ImuDriverSettings(DriverSettings):
     protocol: str = setting(
         AUTO,
         f"{_PROTOCOL} With topic, attitude is added to another driver's imu/data_raw.",
-        choices=(AUTO, *IMU_PROTOCOLS, I2C, TOPIC),
+        choices=(AUTO, *IMU_PROTOCOLS, TEXT, I2C, TOPIC),
     )
     frame_id: str = setting("imu_link", "The frame of the sensor.")
+    template: str = setting(
+        "",
+        "text: a line with {ax}, {ay}, {az}, {gx}, {gy} and {gz} in place of the values. Each may "
+        "have a unit, as in {ax:mg}, {ax:g/256} or {gx:deg/s}.",
+    )
     accel_range: int = setting(
         2, "MPU6050 and counts: the full scale, 2, 4, 8 or 16.", "g", (2, 16)
     )
@@ -126,12 +153,12 @@ class ImuDriverSettings(DriverSettings):
         "ax,ay,az,gx,gy,gz", "csv: the columns in order, optionally with t, mx,my,mz and _ to skip."
     )
     accel_unit: str = setting(
-        "m/s^2", "csv: the unit of ax, ay, az.", choices=("m/s^2", "g", "mg", "counts")
+        "m/s^2", "csv, text: the unit of ax, ay, az.", choices=("m/s^2", "g", "mg", "counts")
     )
     gyro_unit: str = setting(
-        "rad/s", "csv: the unit of gx, gy, gz.", choices=("rad/s", "deg/s", "counts")
+        "rad/s", "csv, text: the unit of gx, gy, gz.", choices=("rad/s", "deg/s", "counts")
     )
-    time_unit: str = setting("s", "csv: the unit of t.", choices=("s", "ms", "us"))
+    time_unit: str = setting("s", "csv, text: the unit of t.", choices=("s", "ms", "us"))
     calibration_file: str = setting(
         "",
         "From calibrate imu. It is applied to all that this node publishes, and so is in the bags.",

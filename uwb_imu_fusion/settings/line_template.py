@@ -1,52 +1,71 @@
 """The `template` setting: a line of text with {fields}, such as `an{anchor}:{range:cm}`.
 
 The user's text is only ever compared. Each field is matched once, together with the text that
-follows it, and is never tried again: so the work is linear, whatever the template and the line.
+follows it, and is never tried again. Each round of a {repeat} uses up some of the line. So the work
+is bounded by the lengths of the two, whatever they hold.
 """
 
 from __future__ import annotations
 
 import re
-from typing import NoReturn
+from collections.abc import Sequence
+from typing import NamedTuple, NoReturn
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.ranging.raw_ranges import DIFFERENCE_UNITS, METRES_PER_UNIT
+from uwb_imu_fusion.settings import template_units
+from uwb_imu_fusion.settings.template_units import ACCEL, GYRO, MAGNETIC, PLACE, UNITS
+
+RANGES, DIFFERENCES, POSITION, IMU = "ranges", "time differences", "a position", "an IMU sample"
+REPEAT, END = "repeat", "end"
+SEPARATORS = ",;|/"  # one of these may stand between the rounds of a {repeat}
 
 _LONGEST = 400
-_FIELD = re.compile(r"\{(\w+)(?::(\w*))?\}")
-_NUMBER = rb"([-+]?(?:(?:\d{1,10}(?:\.\d{1,17})?|\.\d{1,17})(?:[eE][-+]?\d\d?)?|nan|inf))"
+_FIELD = re.compile(r"\{(-?\w+)(?::([\w/^.]*))?\}")
+_NUMBER = rb"([-+]?(?:(?:\d{1,16}(?:\.\d{1,17})?|\.\d{1,17})(?:[eE][-+]?\d\d?)?|nan|inf))"
 _ID = rb"(\w{1,32}?)"
-_UNIT_AFTER = re.compile(r"\s*(mm|cm|dm|ft|m)(?:et(?:er|re)s?)?\b")
-_UNIT_BEFORE = re.compile(r"[_(\[](mm|cm|dm|ft|m)\W*$")
-_TIME_UNIT = re.compile(r"\s*(us|ns|ps|ticks)\b")
-_TIME_UNIT_BEFORE = re.compile(r"[_(\[](us|ns|ps|ticks)\W*$")
+_SEPARATOR = rb"(?:\s*[%s])?" % SEPARATORS.encode()
+_POWERS = ("rx_power", "first_path_power")
+_SIGNED = (*PLACE, *ACCEL, *GYRO, *MAGNETIC)
+_FIELDS_OF = {
+    RANGES: ("anchor", "tag", "range", *_POWERS, REPEAT, END),
+    DIFFERENCES: ("anchor", "tag", "reference", "difference", *_POWERS, REPEAT, END),
+    POSITION: ("tag", *PLACE),
+    IMU: (*ACCEL, *GYRO, *MAGNETIC, "t"),
+}
 _PATTERNS = {
-    "anchor": _ID,
-    "tag": _ID,
-    "range": _NUMBER,
-    "reference": _ID,
-    "difference": _NUMBER,
-    "rx_power": _NUMBER,
-    "first_path_power": _NUMBER,
+    **dict.fromkeys(("anchor", "tag", "reference"), _ID),
+    **dict.fromkeys((*UNITS, *_POWERS), _NUMBER),
     "_": rb"([-+\w.]{1,32}?)",
+    **dict.fromkeys((REPEAT, END), _SEPARATOR),
 }
 
 
-def printed_unit(before: str, after: str) -> str:
-    """The unit of length that the text around a number gives it, or nothing."""
-    found = _UNIT_AFTER.match(after) or _UNIT_BEFORE.search(before)
-    return found[1] if found else ""
+class Value(NamedTuple):
+    """What one field took from a line."""
+
+    text: bytes
+    unit: str  # empty if the template names none
+    sign: float = 1.0
+
+    @property
+    def number(self) -> float:
+        return self.sign * float(self.text) + 0.0
 
 
-def _printed_time_or_length(before: str, after: str) -> str:
-    found = _TIME_UNIT.match(after) or _TIME_UNIT_BEFORE.search(before)
-    return found[1] if found else printed_unit(before, after)
+Values = dict[str, list[Value]]
+
+
+class _Step(NamedTuple):
+    name: str
+    unit: str
+    sign: float
+    pattern: re.Pattern[bytes]  # of the field and the text that follows it
 
 
 class LineTemplate:
-    """`units` has the unit of each `measured` field, which is {range} or {difference}.
+    """`kind` is what a line holds: RANGES, DIFFERENCES, POSITION or IMU.
 
-    `forgotten_unit` is one that only the text around such a field names.
+    `printed_units` has, for the fields without a unit, the one that the text around them names.
     """
 
     def __init__(self, text: str) -> None:
@@ -54,25 +73,33 @@ class LineTemplate:
         if len(text) > _LONGEST or not text.replace("\t", " ").isprintable():
             self._refuse(f"give one line of at most {_LONGEST} characters")
         head, *parts = _FIELD.split(text.strip())
-        self._names, units, literals = parts[0::3], parts[1::3], parts[2::3]
-        self.has_differences = "difference" in self._names
-        self.measured = "difference" if self.has_differences else "range"
-        self._check(units, literals)
-        unit_in = _printed_time_or_length if self.has_differences else printed_unit
-        fields = zip(self._names, units, map(unit_in, [head, *literals], literals), strict=True)
-        own = [(unit, printed) for name, unit, printed in fields if name == self.measured]
-        self.units = [unit or "m" for unit, _ in own]
-        bare = [printed for unit, printed in own if not unit]
-        self.forgotten_unit = next((unit for unit in bare if unit not in ("", "m")), "")
+        spelt, units, literals = parts[0::3], parts[1::3], parts[2::3]
+        self._names = names = [name.lstrip("-") for name in spelt]
+        self.kind = _kind(names)
+        self._check_fields(spelt, units)
+        self._check_layout(literals)
+        self.units = {name: unit or "" for name, unit in zip(names, units, strict=True)}
+        self.printed_units = {
+            name: printed
+            for name, unit, before, after in zip(
+                names, units, [head, *literals], literals, strict=False
+            )
+            if name in UNITS and not unit
+            if (printed := template_units.printed_unit(before, after, name))
+        }
         self.ends_in_text = bool(literals[-1])
         self._head = head.strip().encode()
         self._start = re.compile(_literal(head))
-        ends = [*map(_literal, literals[:-1]), _literal(literals[-1]) + rb"\Z"]
-        self._steps = [
-            re.compile(_PATTERNS[name] + end) for name, end in zip(self._names, ends, strict=True)
+        steps = [
+            _Step(name, unit or "", 1.0 if name == written else -1.0, _pattern(name, after, then))
+            for name, written, unit, after, then in zip(
+                names, spelt, units, literals, [*names[1:], ""], strict=True
+            )
         ]
+        first, last = (names.index(m) if m in names else len(names) for m in (REPEAT, END))
+        self._before, self._round, self._after = steps[:first], steps[first:last], steps[last:]
 
-    def read(self, line: bytes) -> dict[str, list[bytes]] | None:
+    def read(self, line: bytes) -> Values | None:
         """The values of each field, or None for another kind of line.
 
         Raises ValueError if the line begins as the template does, and then departs from it.
@@ -80,34 +107,86 @@ class LineTemplate:
         found = self._start.match(line)
         if not found:
             return None
-        values: dict[str, list[bytes]] = {}
-        for name, step in zip(self._names, self._steps, strict=True):
-            found = step.match(line, found.end())
-            if not found and not (values or self._head):
-                return None
-            # An id that holds the start of the line is a torn line joined to the next.
-            if not found or (len(self._head) > 1 and self._head in found[1]):
-                raise ValueError
-            values.setdefault(name, []).append(found[1])
+        taken: list[tuple[str, Value]] = []
+        place = self._take(self._before, line, found.end(), taken)
+        while place is not None and self._round:
+            more: list[tuple[str, Value]] = []
+            if (following := self._take(self._round, line, place, more)) is None:
+                break
+            place = following
+            taken += more
+        if place is not None:
+            place = self._take(self._after, line, place, taken)
+        if not (taken or self._head):
+            return None
+        if place is None:
+            raise ValueError
+        values: Values = {}
+        for name, value in taken:
+            values.setdefault(name, []).append(value)
         return values
 
-    def _check(self, units: list[str | None], literals: list[str]) -> None:
-        count, measured = self._names.count, self.measured
-        known = DIFFERENCE_UNITS if self.has_differences else tuple(METRES_PER_UNIT)
+    def _take(
+        self, steps: Sequence[_Step], line: bytes, place: int, taken: list[tuple[str, Value]]
+    ) -> int | None:
+        """Where the steps end in the line, or None if one does not fit."""
+        for name, unit, sign, pattern in steps:
+            if not (found := pattern.match(line, place)):
+                return None
+            if found.lastindex:
+                # An id that holds the start of the line is a torn line joined to the next.
+                if len(self._head) > 1 and self._head in found[1]:
+                    return None
+                taken.append((name, Value(found[1], unit, sign)))
+            place = found.end()
+        return place
+
+    def _check_fields(self, spelt: list[str], units: list[str | None]) -> None:
+        count = self._names.count
         if count("range") and (count("difference") or count("reference")):
             self._refuse("give either {range}, or {difference} with its {reference}")
-        for name, unit in zip(self._names, units, strict=True):
+        own = _FIELDS_OF[self.kind]
+        for name, written, unit in zip(self._names, spelt, units, strict=True):
             if name not in _PATTERNS:
                 self._refuse(f"replace {{{name}}} with one of {', '.join(_PATTERNS)}")
-            if unit is not None and (name != measured or unit not in known):
-                self._refuse(f"only {measured} takes a unit, one of {', '.join(known)}")
+            if name not in (*own, "_"):
+                self._refuse(f"a line with {self.kind} has no {{{name}}}, so write {{_}} there")
+            if name != written and name not in _SIGNED:
+                self._refuse(f"only an axis can be reversed, so write {{{name}}}")
+            if unit is not None and not template_units.takes(name, unit):
+                self._refuse(self._unit_cure(name))
+        if self.kind == POSITION:
+            self._require(("x", "y"), "write {x} and {y} once each, and {z} at most once")
+        elif self.kind == IMU:
+            needed = (*ACCEL, *GYRO, *(MAGNETIC if any(map(count, MAGNETIC)) else ()))
+            self._require(needed, f"write {', '.join(f'{{{n}}}' for n in needed)} once each")
+        else:
+            self._check_counts(self._names)
+
+    def _unit_cure(self, name: str) -> str:
+        if self.kind in (RANGES, DIFFERENCES):
+            name = "range" if self.kind == RANGES else "difference"
+            return f"only {name} takes a unit, one of {', '.join(UNITS[name])}"
+        if name not in UNITS:
+            return f"{{{name}}} takes no unit"
+        counts = f", or a count such as {UNITS[name][1]}/256" if name in (*ACCEL, *GYRO) else ""
+        return f"{name} takes a unit from {', '.join(UNITS[name])}{counts}"
+
+    def _require(self, needed: Sequence[str], cure: str) -> None:
+        named = [name for name in self._names if name != "_"]
+        if len(set(named)) < len(named) or not set(needed) <= set(named):
+            self._refuse(cure)
+
+    def _check_counts(self, names: list[str]) -> None:
+        count, measured = names.count, "range" if self.kind == RANGES else "difference"
         if not count(measured):
-            self._refuse("write {range} where the range is, or {range:mm} for millimetres")
-        if not all(literals[:-1]):
-            self._refuse("put the text that separates two fields between them")
+            self._refuse(
+                "write {range} where the range is, or {range:mm} for millimetres. A position has "
+                "{x} and {y}, and an IMU sample has {ax} to {gz}"
+            )
         if count("tag") > 1:
             self._refuse("give {tag} once")
-        for name in ("anchor", "rx_power", "first_path_power"):
+        for name in ("anchor", *_POWERS):
             if count(name) not in (0, count(measured)):
                 self._refuse(f"give {{{name}}} once for each {{{measured}}}")
         if count("reference") not in (0, 1, count(measured)):
@@ -115,8 +194,40 @@ class LineTemplate:
         if count("difference") == 1 and not count("anchor"):
             self._refuse("write {anchor} where the id of the difference's anchor is")
 
+    def _check_layout(self, literals: list[str]) -> None:
+        names, marks = self._names, (REPEAT, END)
+        for name, literal, following in zip(names, literals, names[1:], strict=False):
+            if not (literal or name in marks or following in marks):
+                self._refuse("put the text that separates two fields between them")
+        if not (found := [name for name in names if name in marks]):
+            return
+        inside = names[names.index(REPEAT) + 1 : names.index(END)] if found == [*marks] else []
+        each = ("anchor", "range", "difference", *_POWERS)
+        is_whole = all(inside.count(name) == names.count(name) for name in each)
+        if not is_whole or inside.count("anchor") != 1 or "tag" in inside:
+            self._refuse("put {repeat} and {end} once around one {anchor} and its values")
+
     def _refuse(self, cure: str) -> NoReturn:
         raise InputError(f"Setting 'template' is {self._text[:80]!r}: {cure}.")
+
+
+def _kind(names: list[str]) -> str:
+    if "difference" in names:
+        return DIFFERENCES
+    if "range" in names:
+        return RANGES
+    if any(name in ACCEL or name in GYRO for name in names):
+        return IMU
+    return POSITION if any(name in PLACE for name in names) else RANGES
+
+
+def _pattern(name: str, literal: str, following: str) -> re.Pattern[bytes]:
+    is_mark = name in (REPEAT, END)
+    end = _literal(literal)
+    if not literal.strip() and (is_mark or following in (REPEAT, END)):
+        # No text shows where this field stops, so it takes the whole word.
+        end = rb"\s*" if is_mark else rb"(?![\w.])\s*"
+    return re.compile(_PATTERNS[name] + end + (b"" if following else rb"\Z"))
 
 
 def _literal(text: str) -> bytes:

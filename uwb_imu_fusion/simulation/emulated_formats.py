@@ -174,6 +174,11 @@ def bu03(sample: RangeRound, number: int) -> bytes:
     return b"CmdM:4" + body + bytes([reduce(operator.xor, body)]) + b"\r\n"
 
 
+def bu03_uart(sample: RangeRound, number: int) -> bytes:
+    """What the module sends on its UART pins. That the last byte but one is a sum is a guess."""
+    return _summed(struct.pack("<3B8i", 0xAA, 37, 1, *_slots(sample, 8, 1000))) + b"\x55"
+
+
 def text(sample: RangeRound, number: int) -> bytes:
     return "".join(f"an{r.anchor}:{r.range:.2f}m\r\n" for r in sample.ranges).encode()
 
@@ -233,5 +238,5 @@ _UWB: list[Encoder] = [mc, dwm1001, arduino_dw1000, mauwb, bp_twr, linktrack, pd
 _UWB += [dwm3001, bu03, text]
 _IMU: list[Encoder] = [mpu6050, witmotion, ximu, ximu3, hipnuc, csv]
 # Further forms that a protocol reads, each named after it.
-_FORMS: list[Encoder] = [dwm3001_json, linktrack_anchor, witmotion_0x61]
+_FORMS: list[Encoder] = [bu03_uart, dwm3001_json, linktrack_anchor, witmotion_0x61]
 ENCODERS = {encoder.__name__: encoder for encoder in _UWB + _IMU + _FORMS}
