@@ -11,6 +11,8 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from uwb_imu_fusion.evaluation.reports.fonts import make_legible
+
 _PLOT_STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
@@ -55,6 +57,7 @@ def document(title: str, body: str) -> str:
 
 def section(heading: str, figure: Figure, note: str = "") -> str:
     """`heading` and `note` are HTML."""
+    note = f"{note} {escape(make_legible(figure))}".strip()
     image = io.BytesIO()
     figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

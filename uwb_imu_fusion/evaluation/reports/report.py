@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -39,8 +38,7 @@ def write_report(
         f"<div><dt>{label}</dt><dd>{value}</dd></div>"
         for label, value in summary_rows(summarize(comparison))
     )
-    with plot_style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the table has the name in full
+    with plot_style():
         plan = section("Track from above", charts.plan_view(track, truth, anchors))
         spread = section("Error distribution", charts.error_distribution(comparison))
         note = (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping
 from html import escape
 from pathlib import Path
@@ -58,8 +57,7 @@ def write_run_report(
     figures = "".join(
         f"<div><dt>{label}</dt><dd>{value}</dd></div>" for label, value in _figures(journal)
     )
-    with plot_style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the table has the name in full
+    with plot_style():
         parts = [
             f"<dl>{figures}</dl>\n<h2>What to do next</h2>{steps or nothing}\n",
             section("Track from above", run_charts.track_plan(journal, anchors)),

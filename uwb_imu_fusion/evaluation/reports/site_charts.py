@@ -20,6 +20,7 @@ from uwb_imu_fusion.evaluation.reports.charts import (
     label_anchors,
     literal,
 )
+from uwb_imu_fusion.evaluation.reports.fonts import Chart
 from uwb_imu_fusion.ranging.coverage import Area
 from uwb_imu_fusion.ranging.range_calibration import RangeFit
 from uwb_imu_fusion.rotations import Array
@@ -32,7 +33,7 @@ def coverage_maps(
 ) -> Figure:
     """`maps` alternates a DOP with its error in metres; each pair shares one panel."""
     labels = list(maps)
-    figure = Figure(figsize=(1.5 + 2.4 * len(labels), 6.2), layout="constrained")
+    figure = Chart(figsize=(1.5 + 2.4 * len(labels), 6.2), layout="constrained")
     panels = figure.subplots(1, len(labels) // 2, squeeze=False)[0]
     for axes, label, error_label in zip(panels, labels[::2], labels[1::2], strict=True):
         dop = np.ma.masked_invalid(maps[label])
@@ -69,7 +70,7 @@ def survey_plan(
     links: Mapping[tuple[str, str], bool] | None = None,
 ) -> Figure:
     """The anchors with their 95% ellipses, over the track or the links; True marks a bad link."""
-    figure = Figure(figsize=(7.5, 6.5), layout="constrained")
+    figure = Chart(figsize=(7.5, 6.5), layout="constrained")
     axes = figure.subplots()
     if track is not None:
         axes.plot(*track[:: max(len(track) // 5000, 1), :2].T, color=TRUTH, lw=0.8, label="track")
@@ -100,7 +101,7 @@ def range_errors(data: Mapping[str, tuple[Array, Array]], fits: Mapping[str, Ran
     names = [name for name in fits if name in worst]
     columns = min(len(names), 4)
     rows = math.ceil(len(names) / columns)
-    figure = Figure(figsize=(1.5 + 2.6 * columns, 0.8 + 2.4 * rows), layout="constrained")
+    figure = Chart(figsize=(1.5 + 2.6 * columns, 0.8 + 2.4 * rows), layout="constrained")
     limits: list[float] = []
     first = None
     for index, name in enumerate(names, start=1):
