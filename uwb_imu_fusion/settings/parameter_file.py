@@ -17,6 +17,7 @@ import yaml
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.definition import SettingsBase, definitions
+from uwb_imu_fusion.settings.quoting import loses_text, quoting_cure
 from uwb_imu_fusion.text_files import as_western, line_batches, quoted, require_file
 
 S = TypeVar("S", bound=SettingsBase)
@@ -173,12 +174,12 @@ def compose(path: Path) -> yaml.Node | None:
         _refuse_exotic(path, text)
         root: yaml.Node | None = yaml.compose(text, Loader=yaml.BaseLoader)
     except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
+        marks = [getattr(error, name, None) for name in ("context_mark", "problem_mark")]
+        mark = next((mark for mark in marks if mark and quoting_cure(mark)), marks[-1])
         where = f"{path}, line {mark.line + 1}" if mark else f"{path}"
         problem = getattr(error, "problem", "") or "it holds characters that are not text"
-        raise InputError(
-            f"{where} is not valid YAML ({problem}): check its colons, and indent with spaces."
-        ) from None
+        cure = (mark and quoting_cure(mark)) or "check its colons, and indent with spaces"
+        raise InputError(f"{where} is not valid YAML ({problem}): {cure}.") from None
     return root
 
 
@@ -193,7 +194,7 @@ def _refuse_exotic(path: Path, text: str) -> None:
         if isinstance(event, yaml.AliasEvent) or not plain or depth > MAX_DEPTH:
             raise InputError(
                 f"{_where(path, event)} uses a YAML alias, a tag or deep nesting: "
-                "write plain values."
+                f"{quoting_cure(event.start_mark) or 'write plain values'}."
             )
 
 
@@ -225,6 +226,8 @@ def _values(path: Path, section: yaml.Node, prefix: str, known: Collection[str])
         items = value.value if isinstance(value, yaml.SequenceNode) else None
         if name in values and name in known:
             raise InputError(f"{_where(path, key)} sets {quoted(name)} again: keep one of the two.")
+        if name in known and loses_text(value) and (cure := quoting_cure(key.start_mark)):
+            raise InputError(f"{_where(path, key)} is not read as the text that it shows: {cure}.")
         if isinstance(value, yaml.MappingNode):
             values.update(_values(path, value, name + ".", known))
         elif items is None:
