@@ -10,9 +10,12 @@ import pytest
 from sensor_msgs.msg import Range
 from std_msgs.msg import Int32MultiArray
 
-from uwb_imu_fusion import RangeRound
+from uwb_imu_fusion import RangeRound, samples
 from uwb_imu_fusion.messages import pose
-from uwb_imu_fusion.nodes.messages import stamp_at
+from uwb_imu_fusion.msg import RangeArray
+from uwb_imu_fusion.nodes.inputs import RangeInput
+from uwb_imu_fusion.nodes.messages import ranges_message, stamp_at
+from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.trajectories import Still
 
@@ -102,3 +105,14 @@ def test_a_vendors_message_is_read_where_its_package_is_installed(
     rig.wait_until(lambda: len(rig.odometry) > 50, "odometry")
     assert pose(rig.odometry[-1])[0] == pytest.approx((4, 3, 1), abs=0.05)
     assert "source the workspace that has gtec_msgs" in lacking.warning("ranges_type")
+
+
+def test_fields_for_our_own_message_are_said_to_be_unused(ros, capfd):
+    rounds = []
+    settings = FusionNodeSettings(ranges_topic="/own", range_fields="range=ranges.range unit=mm")
+    RangeInput(ros.node, settings, [], lambda sample, _: rounds.append(sample))
+    publisher = ros.node.create_publisher(RangeArray, "/own", 10)
+    message = ranges_message(RangeRound(1.0, (samples.Range("a", 2.5),)), "uwb_link")
+    ros.wait_until(lambda: publisher.publish(message) or len(rounds) > 2)
+    assert rounds[0].ranges == (samples.Range("a", 2.5),)
+    assert capfd.readouterr().err.count("The range fields are not used on /own") == 1

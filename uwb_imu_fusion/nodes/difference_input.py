@@ -14,7 +14,7 @@ from uwb_imu_fusion.recordings.conversion.mapped_differences import DifferenceCo
 from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
 from uwb_imu_fusion.samples import DifferenceRound
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
-from uwb_imu_fusion.settings.range_fields import split_fields
+from uwb_imu_fusion.settings.range_fields import split_fields, unused_fields
 from uwb_imu_fusion.sources.forms import Context
 from uwb_imu_fusion.sources.tdoa.forms import DIFFERENCE_ARRAY, FORMS
 
@@ -31,6 +31,7 @@ class DifferenceInput(SensorInput):
         self._fields = split_fields(settings.range_fields)[1]
         self._context, self._on_round = context, on_round
         self._problem = ""  # since the last check
+        self._has_warned = False
         super().__init__(node, FORMS, settings.tdoa_topic, self._read, waits=bool(self._fields))
         self.set_anchors(anchor_ids)
 
@@ -69,6 +70,9 @@ class DifferenceInput(SensorInput):
     def _read(self, message: Any) -> None:
         header, convert = getattr(message, "header", None), self._convert
         if convert is None or self._type_name == DIFFERENCE_ARRAY:
+            if convert and not self._has_warned:
+                self._has_warned = True
+                self._node.get_logger().warning(unused_fields(self.topic))
             assert FORMS.from_message
             self._on_round(FORMS.from_message(message, self._context), header)
             return

@@ -15,19 +15,22 @@ from std_msgs.msg import Header
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.msg import RangeArray
 from uwb_imu_fusion.nodes import definitions
-from uwb_imu_fusion.recordings.conversion.field_proposal import may_hold_ranges, propose_fields
+from uwb_imu_fusion.recordings.conversion.field_proposal import (
+    MESSAGES_TO_JUDGE,
+    examine_fields,
+    may_hold_ranges,
+)
 from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
 from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter, is_range_type
 from uwb_imu_fusion.samples import RangeRound
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
-from uwb_imu_fusion.settings.range_fields import split_fields
+from uwb_imu_fusion.settings.range_fields import split_fields, unused_fields
 from uwb_imu_fusion.sources.forms import Forms
 from uwb_imu_fusion.sources.ranges.forms import RANGE_ARRAY
 
 # A best-effort subscription matches reliable publishers too. Its depth rides out a stall.
 ANY_PUBLISHER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 _MOST_SUGGESTIONS = 4
-_MESSAGES_TO_JUDGE = 20
 
 
 class Input:
@@ -250,9 +253,14 @@ class RangeInput(Input):
     def _reader(self, type_name: str, topic: str) -> Callable[[Any], None]:
         convert = RangeConverter(type_name, topic, self._anchor_ids, self._fields)
         needs_clock = type_name != RANGE_ARRAY
+        has_unused_fields = bool(self._fields) and type_name == RANGE_ARRAY
 
         def read(message: Any) -> None:
+            nonlocal has_unused_fields
             self._heard = True
+            if has_unused_fields:  # said only now, since a vendor's topic may yet replace ours
+                has_unused_fields = False
+                self._node.get_logger().warning(unused_fields(topic))
             if self.keep:
                 self.keep(topic if self._is_pattern else self.topic, message)
             received = self._node.get_clock().now().nanoseconds / 1e9 if needs_clock else 0.0
@@ -278,15 +286,16 @@ class RangeInput(Input):
 
         def propose(message: Any) -> None:
             self._heard = True
-            if len(messages) < _MESSAGES_TO_JUDGE:
+            if len(messages) < MESSAGES_TO_JUDGE:
                 messages.append(message)
                 self._note_layout(type_name, topic, "is not known by name", messages)
 
         return propose
 
     def _note_layout(self, type_name: str, topic: str, problem: str, messages: list[Any]) -> None:
-        fields = propose_fields(type_name, topic, messages, asked=True)
+        fields, seen = examine_fields(type_name, topic, messages, asked=True)
         cure = f"try range_fields: '{fields}'" if fields else "name its fields in range_fields"
+        cure += f". None are proposed: {seen}" if seen else ""
         self._problems["ranges_type"] = f"{topic} carries {type_name}, which {problem}: {cure}."
 
 

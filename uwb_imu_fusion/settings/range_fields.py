@@ -32,6 +32,14 @@ def split_fields(text: str) -> tuple[str, str]:
     return ("", text) if text and parse_range_fields(text).are_differences else (text, "")
 
 
+def unused_fields(topic: str) -> str:
+    """The warning for fields that were given for one of our own messages."""
+    return (
+        f"The range fields are not used on {topic}, which has this package's own message and is "
+        "read as it is, in metres."
+    )
+
+
 def parse_range_fields(text: str) -> RangeFields:
     """From text such as `anchor=nodes.id range=nodes.distance unit=mm`."""
 

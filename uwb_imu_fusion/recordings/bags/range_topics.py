@@ -9,17 +9,17 @@ from collections.abc import Iterator
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.bags.reader import Reader
 from uwb_imu_fusion.recordings.conversion.field_proposal import (
+    MESSAGES_TO_JUDGE,
     RADIO_NAME,
+    examine_fields,
     may_hold_ranges,
-    propose_fields,
 )
 from uwb_imu_fusion.recordings.conversion.message_fields import FieldError
 from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter, is_range_type
 from uwb_imu_fusion.recordings.conversion.vendor_ranges import SINGLE_RANGE
 from uwb_imu_fusion.recordings.topics import TopicFinder, Topics, listing
+from uwb_imu_fusion.settings.range_fields import unused_fields
 from uwb_imu_fusion.sources.ranges.forms import RANGE_ARRAY
-
-_MESSAGES = 20  # a driver's first few may be empty
 
 _log = logging.getLogger(__name__)
 
@@ -28,6 +28,17 @@ def choose_range_topics(
     reader: Reader, finder: TopicFinder, topics: Topics, taken: str | None = None
 ) -> list[str]:
     """Those that the user named, else the one that the named fields fit, else a known type's."""
+    chosen = _choose(reader, finder, topics, taken)
+    fields = topics.range_fields
+    for topic in chosen:
+        if fields and reader.types[topic] == RANGE_ARRAY:
+            others = [other for other in _fitting_topics(reader, fields) if other not in chosen]
+            cure = f" To use them, give --range-topic {listing(others[:1])}." if others else ""
+            _log.warning("%s%s", unused_fields(topic), cure)
+    return chosen
+
+
+def _choose(reader: Reader, finder: TopicFinder, topics: Topics, taken: str | None) -> list[str]:
     fields = topics.range_fields
     if topics.ranges:
         try:
@@ -77,15 +88,18 @@ def _unknown_type(reader: Reader, finder: TopicFinder, topics: Topics) -> InputE
 
 
 def _cure(reader: Reader, topic: str) -> str:
-    options = _reading_options(reader, topic, asked=True)
-    return f"try {options}" if options else "name its fields with --range-fields"
+    options, seen = _reading_options(reader, topic, asked=True)
+    if options:
+        return f"try {options}"
+    return "name its fields with --range-fields" + (f". None are proposed: {seen}" if seen else "")
 
 
-def _reading_options(reader: Reader, topic: str, asked: bool = False) -> str:
-    """The options that would read ranges from a topic, or nothing."""
-    fields = propose_fields(reader.types[topic], topic, reader.first(topic, _MESSAGES), asked)
+def _reading_options(reader: Reader, topic: str, asked: bool = False) -> tuple[str, str]:
+    """The options that would read ranges from a topic, or else nothing and what was seen."""
+    messages = reader.first(topic, MESSAGES_TO_JUDGE)
+    fields, seen = examine_fields(reader.types[topic], topic, messages, asked)
     option = f"--range-topic {shlex.quote(topic)} --range-fields {shlex.quote(fields)}"
-    return option if fields and option.isprintable() else ""
+    return (option if fields and option.isprintable() else ""), seen
 
 
 def _left_out(reader: Reader, chosen: list[str]) -> Iterator[str]:
@@ -96,9 +110,13 @@ def _left_out(reader: Reader, chosen: list[str]) -> Iterator[str]:
         name = f"{listing([topic])} ({listing([kind])})"
         if is_range_type(kind):
             yield f"{name} is left out: to read it, give --range-topic {listing([topic])}"
-        elif options := _reading_options(reader, topic):
+            continue
+        options, seen = _reading_options(reader, topic)
+        if options:
             yield f"{name} looks like ranges, and is left out: to read it, give {options}"
-        elif RADIO_NAME.search(f"{kind} {topic}") and not reader.first(topic, _MESSAGES):
+        elif seen:
+            yield f"{name} is left out, since {seen}: name its fields with --range-fields."
+        elif RADIO_NAME.search(f"{kind} {topic}") and not reader.first(topic, MESSAGES_TO_JUDGE):
             yield (
                 f"{name} may hold ranges, but the bag has no definition that fits its messages: "
                 "play it to the fusion node with range_fields set, or export it to CSV."
@@ -117,6 +135,6 @@ def _fitting_topics(reader: Reader, fields: str) -> list[str]:
 def _fits(reader: Reader, topic: str, fields: str) -> bool:
     convert = RangeConverter(reader.types[topic], topic, fields=fields)
     try:
-        return any(convert(message, 0.0) for message in reader.first(topic, _MESSAGES))
+        return any(convert(message, 0.0) for message in reader.first(topic, MESSAGES_TO_JUDGE))
     except FieldError:
         return False

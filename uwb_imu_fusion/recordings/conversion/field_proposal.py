@@ -1,14 +1,17 @@
-"""Tells which foreign messages look like ranges, and proposes the fields that would read them."""
+"""Tells which foreign messages look like ranges, and proposes the fields that would read them.
+
+The fields are run on the messages, and are proposed only if what they read is plausible.
+"""
 
 from __future__ import annotations
 
 import re
-import statistics
 from collections.abc import Iterable, Iterator
 from numbers import Integral, Real
 from typing import Any
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.ranging.plausibility import doubt_about, likely_unit, separating_id
 from uwb_imu_fusion.ranging.raw_ranges import METRES_PER_UNIT, power_or_none
 from uwb_imu_fusion.recordings.conversion.message_fields import ARRAYS, FieldError, field_names
 from uwb_imu_fusion.recordings.conversion.range_messages import RangeConverter
@@ -24,17 +27,19 @@ _OTHER_SENSORS = re.compile(
 # These match a field's name in lower case, with _ between its words.
 _RANGE = re.compile(r"(\w+_)?(ranges?|dis|dists?|distances?)(_?\d+|_arr|_array|_[cm]?m)?|d\d")
 _NOT_RANGE = re.compile(r"(^|_)(min|max|std|err|error|var|num)(_|$)")
-_ID = r"_?(ids?|addr|address|addresses|names?|mac|sn)?"
-_ANCHOR = re.compile(rf"(anchors?|anc|beacons?|responder|destination|dest|dst|remote|to){_ID}")
-_TAG = re.compile(rf"(tags?|requester|initiator|origin|source|src|from){_ID}")
-_ANY_ID = re.compile(rf"(node|device|module)?{_ID}")
+_ID = r"(ids?|addr|address|addresses|names?|mac|sn|index|idx|no|nr|num|number)"
+_ANCHOR_WORD = r"(anchors?|anc|beacons?|responder|destination|dest|dst|remote|to|station|peer)"
+_TAG_WORD = r"(tags?|requester|initiator|origin|source|src|from|hedge|hedgehog|mobile|rover)"
+_ANCHOR, _TAG = (
+    re.compile(rf"{word}_?{_ID}?|{_ID}_(of_)?{word}") for word in (_ANCHOR_WORD, _TAG_WORD)
+)
+_ANY_ID = re.compile(r"(node|device|module)?_?(ids?|addr|address|addresses|names?|mac|sn)?")
 _POWERS = {
     "rx_power": re.compile(r"(rx|receive|received)_?(power|rssi|level)|rssi?|rxp"),
     "first_path_power": re.compile(r"(fp|first_path)_?(power|rssi|level)|fpp"),
 }
-_LONGEST_IN_CM = 1500  # a larger number is more likely in millimetres
-_LONGEST_IN_M = 150
 _MOST_ITEMS = 32
+MESSAGES_TO_JUDGE = 60  # enough for each of a dozen anchors to come several times
 
 
 def may_hold_ranges(type_name: str) -> bool:
@@ -43,7 +48,14 @@ def may_hold_ranges(type_name: str) -> bool:
 
 
 def propose_fields(type_name: str, topic: str, messages: Iterable[Any], asked: bool = False) -> str:
-    """A value for `range_fields` that finds ranges in these messages, or nothing.
+    """A value for `range_fields` that finds plausible ranges in these messages, or nothing."""
+    return examine_fields(type_name, topic, messages, asked)[0]
+
+
+def examine_fields(
+    type_name: str, topic: str, messages: Iterable[Any], asked: bool = False
+) -> tuple[str, str]:
+    """The checked value for `range_fields`, or else nothing and what was seen, if anything.
 
     A topic that the user has `asked` for is a radio's, whatever it is called.
     """
@@ -55,10 +67,14 @@ def propose_fields(type_name: str, topic: str, messages: Iterable[Any], asked: b
     is_radio = asked or bool(RADIO_NAME.search(f"{type_name} {topic}"))
     ranges = _range_paths(values, is_radio)
     if not ranges:
-        return ""
+        return "", ""
     pairs = _ids(values, ranges[0])
     if not pairs and not is_radio:  # a distance to nothing in particular, as from an odometer
-        return ""
+        return "", ""
+    named = dict(pairs)
+    is_open = len(set(values.get(named.get("anchor", ""), ()))) < 2
+    if len(ranges) == 1 and is_open and (anchor := _separating_field(values, ranges[0], named)):
+        pairs = [("anchor", anchor), *(pair for pair in pairs if pair[0] != "anchor")]
     pairs += [("range", path) for path in ranges]
     if (unit := _unit(ranges[0], values[ranges[0]])) != "m":
         pairs.append(("unit", unit))
@@ -68,9 +84,13 @@ def propose_fields(type_name: str, topic: str, messages: Iterable[Any], asked: b
     fields = " ".join(f"{key}={path}" for key, path in pairs)
     try:
         convert = RangeConverter(type_name, topic, fields=fields)
-        return fields if any(convert(message, 0.0) for message in samples) else ""
+        rounds = [one for message in samples for one in convert(message, 0.0)]
     except (FieldError, InputError):
-        return ""
+        return "", ""
+    if not rounds:
+        return "", ""
+    doubt = doubt_about(rounds)
+    return ("", f"if {ranges[0]} is the range, {doubt}") if doubt else (fields, "")
 
 
 def _leaves(message: Any, path: str) -> Iterator[tuple[str, Any]]:
@@ -79,7 +99,9 @@ def _leaves(message: Any, path: str) -> Iterator[tuple[str, Any]]:
             yield from _leaves(item, path)
     elif names := field_names(message):
         for name in names:
-            if name not in ("header", "layout"):
+            if name == "header" and hasattr(message.header, "frame_id"):
+                yield f"{path}.header.frame_id".lstrip("."), message.header.frame_id
+            elif name not in ("header", "layout"):
                 yield from _leaves(getattr(message, name), f"{path}.{name}".lstrip("."))
     else:
         yield path, message
@@ -111,6 +133,24 @@ def _ids(values: dict[str, list[Any]], range_path: str) -> list[tuple[str, str]]
     return [(key, path) for key, path in (("anchor", anchor), ("tag", tag)) if path]
 
 
+def _separating_field(
+    values: dict[str, list[Any]], range_path: str, named: dict[str, str]
+) -> str | None:
+    """The field, whatever it is called, by which a mixture of ranges falls into steady series."""
+    ranges, tag = values[range_path], named.get("tag")
+    if tag and len(set(values[tag])) > 1:  # the tags may explain the mixture
+        return None
+    candidates = {
+        path: found
+        for path, found in values.items()
+        if path != range_path and len(found) == len(ranges)
+        if all(isinstance(v, str | Integral) and not isinstance(v, bool) for v in found)
+        # A signal level differs from anchor to anchor as well.
+        if not any(pattern.fullmatch(_words(path)) for pattern in _POWERS.values())
+    }
+    return separating_id(_numbers(ranges), candidates)
+
+
 def _beside(values: dict[str, list[Any]], range_path: str) -> list[str]:
     """The fields at the range's level and above it, the nearest first."""
     paths = (p for p in values if range_path.startswith(p[: p.rfind(".") + 1]))
@@ -120,10 +160,7 @@ def _beside(values: dict[str, list[Any]], range_path: str) -> list[str]:
 def _unit(path: str, values: list[Any]) -> str:
     if (suffix := _words(path).rpartition("_")[2]) in METRES_PER_UNIT:
         return suffix
-    typical = statistics.median([value for value in _numbers(values) if value > 0] or [0.0])
-    if typical > _LONGEST_IN_CM:
-        return "mm"
-    return "cm" if isinstance(values[0], Integral) or typical > _LONGEST_IN_M else "m"
+    return likely_unit(_numbers(values), isinstance(values[0], Integral))
 
 
 def _numbers(values: list[Any]) -> list[float]:
