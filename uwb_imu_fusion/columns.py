@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.samples import STANDARD_GRAVITY
@@ -27,7 +30,7 @@ TIME = _units(
         "s sec secs second seconds": 1.0,
         "ms msec millis milliseconds": 1e-3,
         "us usec micros microseconds": 1e-6,
-        "ns nsec nanos nanoseconds": 1e-9,
+        "ns nsec nsecs nanos nanosec nanoseconds": 1e-9,
     }
 )
 LENGTH = _units(
@@ -52,6 +55,10 @@ SQUARED_ANGLE = _units({"rad2": 1.0})
 
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]")
 _SEPARATORS = re.compile(r"[\s_.-]+")
+_WRAPPERS = re.compile(r"(?:(?:field|msg|pose|twist|transform)[_./])+")
+# The last part of a path means nothing alone if it follows one of these.
+_VECTORS = ("orientation", "rotation", "linear", "angular", "velocity", "acceleration", "header")
+_IN_PATH = 100  # added to the rank, so that a plain name always wins
 
 
 @dataclass(frozen=True)
@@ -63,22 +70,45 @@ class Column:
     aliases: tuple[str, ...] = ()  # best first
     required: bool = True
     text: bool = False
+    # Where a file names no unit, this is given its rows, and says what speaks against SI.
+    doubt: Callable[[Columns, str], str] | None = None
 
     def match(self, heading: str) -> tuple[int, str] | None:
         """How well a heading names this column, 0 being best, and the unit that it gives."""
-        heading = _plain(heading).lstrip("#% ")
-        if bracketed := _BRACKETED.fullmatch(heading):
-            readings = [(bracketed[1], unit_name(bracketed[2]))]
-        else:
-            readings = [(heading, "")]
-            for cut in re.finditer(r"[\s_]in[\s_]|[\s_/]", heading[:80]):
-                unit = unit_name(heading[cut.end() :])
-                readings += [(heading[: cut.start()], u) for u in _spellings(unit, self.units)]
-        for rank, name in enumerate((self.name, *self.aliases)):
-            for stem, unit in readings:
-                if _SEPARATORS.sub("", stem) == name.replace("_", ""):
-                    return rank, unit
+        for penalty, spelling in _names_in(heading):
+            readings = self._readings(spelling)
+            for rank, name in enumerate((self.name, *self.aliases)):
+                for stem, unit in readings:
+                    if _SEPARATORS.sub("", stem) == name.replace("_", ""):
+                        return penalty + rank, unit
         return None
+
+    def _readings(self, heading: str) -> list[tuple[str, str]]:
+        """The ways to split a heading into a name and a unit."""
+        if bracketed := _BRACKETED.fullmatch(heading):
+            return [(bracketed[1], unit_name(bracketed[2]))]
+        readings = [(heading, "")]
+        for cut in re.finditer(r"[\s_]in[\s_]|[\s_/]", heading[:80]):
+            unit = unit_name(heading[cut.end() :])
+            readings += [(heading[: cut.start()], u) for u in _spellings(unit, self.units)]
+        return readings
+
+
+@lru_cache(maxsize=1024)
+def _names_in(heading: str) -> tuple[tuple[int, str], ...]:
+    """A heading, and the end of it if it is a path into a message, as ROS's tools export them.
+
+    `field.point.x` and `/odom/twist/twist/linear/x` end in point.x and linear.x.
+    """
+    heading = _plain(heading).lstrip("#% ")
+    ends = [heading[wrapped.end() :]] if (wrapped := _WRAPPERS.match(heading)) else []
+    path, bracket, unit = heading.partition("(" if "(" in heading else "[")
+    parts = re.split(r"[./]", path)
+    if len(parts) > 1:
+        ends.append(".".join(parts[-2:]) + bracket + unit)
+        if parts[0] in ("", "field") and not parts[-2].endswith(_VECTORS):
+            ends.append(parts[-1] + bracket + unit)
+    return ((0, heading), *((_IN_PATH * n, end) for n, end in enumerate(ends, start=1)))
 
 
 def unit_name(text: str) -> str:
@@ -116,5 +146,14 @@ def optional(chunk: Columns, name: str, unmeasured: float | None = None) -> list
     return [v if math.isfinite(v) and v != unmeasured else None for v in chunk[name].tolist()]
 
 
-STAMP = Column("t", TIME, ("timestamp", "stamp", "time"))
-POSITION = axes("", LENGTH, "p", "pos", "position", "t")
+def beyond_a_turn(rows: Columns, name: str) -> str:
+    """A `Column.doubt` for angles. Single wild values are left to the localizer."""
+    sizes = np.abs(rows[name][np.isfinite(rows[name])])
+    beyond = sizes[(sizes > 7.0) & (sizes < 1e5)]
+    if len(beyond) <= 0.02 * len(sizes):
+        return ""
+    return f"reaches {beyond.max():.4g}, so it looks like degrees"
+
+
+STAMP = Column("t", TIME, ("timestamp", "stamp", "time", "date_time", "date"))
+POSITION = axes("", LENGTH, "p", "pos", "position", "t", "point", "translation")

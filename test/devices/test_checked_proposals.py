@@ -142,7 +142,11 @@ DEGREES = 180 / math.pi
 @pytest.mark.parametrize(
     ("form", "per_accel", "per_gyro"),
     [
-        (f"Scaled. Acc (mg) [ {THREE} ], Gyr (DPS) [ {THREE} ], Tmp (C) [ 031.5 ]", 1e3 / G, DEGREES),
+        (
+            f"Scaled. Acc (mg) [ {THREE} ], Gyr (DPS) [ {THREE} ], Tmp (C) [ 031.5 ]",
+            1e3 / G,
+            DEGREES,
+        ),
         (f"Accel: {THREE} m/s^2 Gyro: {THREE} rad/s", 1, 1),
         (f"acc[m/s²]: {THREE} gyro[°/s]: {THREE}", 1, DEGREES),
         ("ax={:.3f}g ay={:.3f}g az={:.3f}g gx={:.2f} gy={:.2f} gz={:.2f}", 1 / G, DEGREES),
@@ -156,7 +160,9 @@ DEGREES = 180 / math.pi
 def test_an_imus_line_gives_samples_in_si(follow_advice, form, per_accel, per_gyro):
     scales = [per_accel] * 3 + [per_gyro] * 3
     samples = noisy(ACCEL + GYRO, 0.004)
-    rows = follow_advice(form.format(*map(float.__mul__, one, map(float, scales))) for one in samples)
+    rows = follow_advice(
+        form.format(*map(float.__mul__, one, map(float, scales))) for one in samples
+    )
     assert medians(rows, ["ax", "ay", "az"]) == pytest.approx(ACCEL, abs=0.01)
     assert medians(rows, ["gx", "gy", "gz"]) == pytest.approx(GYRO, abs=0.004)
 

@@ -94,7 +94,9 @@ def test_a_template_that_cannot_work_is_refused_with_its_cure(template, cure):
 )
 def test_no_line_can_hang_a_template_or_its_proposal(template):
     """Backtracking would take years on these, so the limit says nothing about speed."""
-    lines = b"".join(part * (500 // len(part)) + b"?\n" for part in (b"1", b" ", b"1 ", b"1,", b"("))
+    lines = b"".join(
+        part * (500 // len(part)) + b"?\n" for part in (b"1", b" ", b"1 ", b"1,", b"(")
+    )
     start = time.process_time()
     assert not decode("text", lines * 10, template=template)
     examine(lines * 2)

@@ -20,7 +20,10 @@ _MOST_BAD_FRAMES_PER_GOOD = 20  # noise has 255 for each that passes an 8-bit su
 
 def candidates(settings: DriverSettings) -> dict[str, Decoder[Any]]:
     """A new decoder for every protocol that these settings serve."""
-    tables: dict[type, Iterable[str]] = {UwbDriverSettings: protocols.UWB, ImuDriverSettings: [*protocols.IMU, TEXT]}
+    tables: dict[type, Iterable[str]] = {
+        UwbDriverSettings: protocols.UWB,
+        ImuDriverSettings: [*protocols.IMU, TEXT],
+    }
     names = (name for kind, table in tables.items() if isinstance(settings, kind) for name in table)
     return {name: protocols.decoder_class(name)(settings) for name in names}
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import heapq
+import logging
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from itertools import chain
+from itertools import chain, permutations
 from operator import attrgetter
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from uwb_imu_fusion.anchors import Anchor
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.messages import FrameListener
 from uwb_imu_fusion.recordings import sample_files, sensors
+from uwb_imu_fusion.recordings.csv.one_tag import TAG, own_spellings, rows_of
 from uwb_imu_fusion.recordings.csv.series import Series
 from uwb_imu_fusion.recordings.output import output_folder
 from uwb_imu_fusion.recordings.site.site_files import (
@@ -27,6 +29,8 @@ from uwb_imu_fusion.samples import Sample, Vector
 from uwb_imu_fusion.sources.forms import Forms
 from uwb_imu_fusion.sources.imu.forms import FORMS as IMU
 from uwb_imu_fusion.sources.ranges.forms import FORMS as RANGES
+
+_log = logging.getLogger(__name__)
 
 
 def find_file(folder: Path, name: str) -> Path | None:
@@ -71,9 +75,11 @@ class Folder:
         start, end = self._span
         return max(0.0, (self._now - start) / (end - start)) if end > start else 0.0
 
-    def samples(self, frames: FrameListener | None = None) -> Iterator[Sample]:
+    @cached_property
+    def _series(self) -> dict[Forms, Series]:
+        """Kept, so that a second reading does not repeat the checks and their warnings."""
         found = {
-            forms: Series(file, forms.columns)
+            forms: Series(file, (*forms.columns, *[TAG] * forms.of_one_tag))
             for forms in sensors.by_sample().values()
             if (file := self._file(forms))
         }
@@ -82,8 +88,27 @@ class Folder:
             raise InputError(
                 f"{self.path} has no {names}, imu.csv or bag: give the recording's own folder."
             )
+        if self._topics.range_fields or self._topics.difference_fields:
+            _log.warning(
+                "The range fields are not used, as %s holds CSV files: name a unit in the header "
+                "instead, as in range [mm].",
+                self.path,
+            )
+        _warn_of_time_zones(found)
+        return found
+
+    @cached_property
+    def _own_tag(self) -> dict[Forms, list[str]]:
+        return {
+            forms: own_spellings(series, self.tags)
+            for forms, series in self._series.items()
+            if forms.of_one_tag and TAG.name in series.names
+        }
+
+    def samples(self, frames: FrameListener | None = None) -> Iterator[Sample]:
+        found = self._series
         self._span = (min(s.start for s in found.values()), max(s.end for s in found.values()))
-        streams = [chain.from_iterable(map(f.from_rows, s.chunks())) for f, s in found.items()]
+        streams = [self._stream(forms, series) for forms, series in found.items()]
         for sample in heapq.merge(*streams, key=attrgetter("t")):
             self._now = sample.t
             yield sample
@@ -115,9 +140,27 @@ class Folder:
         names += ["anchors.csv", "tags.csv", "truth.csv"]
         return [file for name in names if (file := find_file(self.path, name))]
 
+    def _stream(self, forms: Forms, series: Series) -> Iterator[Sample]:
+        chunks = series.chunks()
+        if spellings := self._own_tag.get(forms):
+            chunks = (rows_of(chunk, spellings) for chunk in chunks)
+        return chain.from_iterable(map(forms.from_rows, chunks))
+
     def _file(self, forms: Forms) -> Path | None:
         named = "".join(self._topics.ranges) if forms is RANGES else self._topics.of(forms)
         return None if named == NONE else find_file(self.path, forms.file)
+
+
+def _warn_of_time_zones(found: Mapping[Forms, Series]) -> None:
+    for (forms, one), (other_forms, other) in permutations(found.items(), 2):
+        is_apart = one.count and other.count and (one.end < other.start or other.end < one.start)
+        if one.has_local_times and not other.has_local_times and is_apart:
+            _log.warning(
+                "The times in %s are read as UTC, and are %.1f hours from those in %s: give each "
+                "its date and time zone, as in 2025-03-04 10:00:00.100+01:00.",
+                *(forms.file, abs(one.start - other.start) / 3600, other_forms.file),
+            )
+            return
 
 
 def write_folder(

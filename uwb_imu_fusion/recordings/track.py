@@ -31,7 +31,10 @@ from uwb_imu_fusion.status import State
 _GROUPS = {
     "position": (POSITION, "%.6f"),
     "orientation": (
-        tuple(Column(f"q{a}", aliases=(f"orientation_{a}",), required=False) for a in "xyzw"),
+        tuple(
+            Column(f"q{a}", aliases=(f"orientation_{a}", f"rotation_{a}"), required=False)
+            for a in "xyzw"
+        ),
         "%.7f",
     ),
     "velocity": (axes("v", SPEED, required=False), "%.5f"),

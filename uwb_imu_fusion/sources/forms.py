@@ -38,6 +38,7 @@ class Forms:
     columns: Sequence[Column]  # all but t
     from_rows: Callable[[Columns], Iterable[Any]]  # from a chunk of rows, in order and in SI
     to_rows: Callable[[Any], list[list[Any]]]  # without t, and with None for a blank cell
+    of_one_tag: bool = False  # its samples name no tag, so other tags' rows must be left out
 
     topic: str  # `convert` writes it, and it is found in a bag in any namespace
     types: tuple[str, ...]  # `convert` writes the first, which must have a header

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator
-from os.path import commonprefix
 
 from uwb_imu_fusion.devices.text.shapes import (
     ANCHOR_LABEL,
@@ -151,6 +150,10 @@ def _anchors_of_several(columns: list[Column], ranges: list[int], ids: list[int]
     return next(iter(labelled or choices), [])
 
 
+def _shared_start(one: str, other: str) -> str:
+    return next(one[:size] for size in range(len(one), -1, -1) if other.startswith(one[:size]))
+
+
 def _repeated(
     columns: list[Column], fields: dict[int, str], ranges: list[int], anchors: list[int]
 ) -> str:
@@ -166,8 +169,8 @@ def _repeated(
             continue
         # The text between two rounds is the end of one, a separator, and the start of the next.
         before, joint, after = (columns[at] for at in (start, start + period, stop - 1))
-        head = commonprefix([before.before[::-1], joint.before[::-1]])[::-1]
-        tail = commonprefix([joint.before.removesuffix(head), after.after])
+        head = _shared_start(before.before[::-1], joint.before[::-1])[::-1]
+        tail = _shared_start(joint.before.removesuffix(head), after.after)
         if joint.before.removesuffix(head).removeprefix(tail).strip() not in ("", *SEPARATORS):
             continue
         texts = [columns[at].after for at in range(start, start + period - 1)] + [tail]

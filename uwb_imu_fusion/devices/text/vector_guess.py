@@ -24,7 +24,9 @@ _LABELS = {
     "place": re.compile(r"pos\w*|loc\w*|coord\w*|xyz?|est"),
 }
 _AXIS = re.compile(r"(?:^|[^a-z]|pos)([xyz])(?:_?[mc]?m)?(?:\s*[(\[]\w+[)\]])?\W*$", re.I)
-_UNIT = re.compile(r"[(\[][\w/^°µ² ]*[)\]]|\S*/s\S*|^\s*(?:(?-i:m?g)|dps|[mc]?m)\b(?!\"?\s*[:=])", re.I)
+_UNIT = re.compile(
+    r"[(\[][\w/^°µ² ]*[)\]]|\S*/s\S*|^\s*(?:(?-i:m?g)|dps|[mc]?m)\b(?!\"?\s*[:=])", re.I
+)
 _ID_LABEL = re.compile(r"(id|addr\w*)\W*$", re.I)
 _COUNTS_PER_G = (256, 512, 2048, 4096, 8192, 16384)
 _ACCEL_UNITS = ("m/s^2", "g", "mg", *(f"g/{counts}" for counts in _COUNTS_PER_G))

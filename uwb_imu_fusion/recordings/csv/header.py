@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import csv
+import math
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,6 +18,8 @@ MAX_TITLE_LINES = 100
 MAX_COLUMNS = 1000
 _MOST_CELLS = 5000  # searched for the header, so that a wrong file is refused quickly
 _DELIMITERS = ",;\t| "
+_AXIS = re.compile(r"(?:q|o|quat|ori|orientation)?[_.]?([xyzw])", re.IGNORECASE)
+_OF_QUATERNION = 1000  # added to the rank, so that any other name wins
 
 
 @dataclass(frozen=True)
@@ -57,12 +61,13 @@ def find_header(
             if (budget := budget - len(cells)) < 0:
                 break
             if implied and len(cells) == len(implied) and all(map(_is_number, cells)):
-                fields = _fields(f"{path}", list(implied), [], columns)
+                fields = _fields(f"{path}", list(implied), [], columns, [])
                 return Header(number - 1, delimiter, list(implied), fields)
             missing = [c for c in required if not any(c.match(cell) for cell in cells)]
             if not missing:
                 units = _units_row(lines[number:], delimiter, columns)
-                fields = _fields(f"{path}, line {number}", cells, units, columns)
+                rows = [_cells(row, delimiter) for row in lines[number + bool(units) :][:50]]
+                fields = _fields(f"{path}, line {number}", cells, units, columns, rows)
                 return Header(number + bool(units), delimiter, cells, fields)
             if len(missing) < len(nearest[1]):
                 nearest = (number, missing)
@@ -103,17 +108,48 @@ def _units_row(below: Sequence[str], delimiter: str, columns: Sequence[Column]) 
     return units if (known or marked) and not any(map(_is_number, units)) else []
 
 
+def _quaternion(cells: list[str], rows: list[list[str]]) -> set[int]:
+    """The columns of a quaternion with a bare `w`, which is also a name of the yaw rate.
+
+    Its x and y may be missing, as they are zero on a level floor.
+    """
+    axes = {
+        i: found[1].lower() for i, c in enumerate(cells) if (found := _AXIS.fullmatch(c.strip()))
+    }
+    w = next((i for i in axes if cells[i].strip().lower() == "w"), None)
+    if w is None or list(axes.values()).count("w") > 1:
+        return set()
+    nearest = {axes[i]: i for i in sorted(axes, key=lambda i: -abs(i - w))}
+    for names, shortest in (("xyzw", 0.99), ("zw", 0.95)):
+        places = [nearest[name] for name in names if name in nearest]
+        parts = ([row[i].replace(",", ".") for i in places if i < len(row)] for row in rows)
+        norms = [math.hypot(*map(float, p)) for p in parts if p and all(map(_is_number, p))]
+        is_unit = sum(shortest < norm < 1.01 for norm in norms) > 0.9 * len(norms)
+        if len(places) == len(names) and is_unit:
+            return set(places) if len(places) == 4 else {w}
+    return set()
+
+
 def _fields(
-    where: str, cells: list[str], units: list[str], columns: Sequence[Column]
+    where: str, cells: list[str], units: list[str], columns: Sequence[Column], rows: list[list[str]]
 ) -> list[Field]:
-    fields = []
+    fields, quaternion = [], _quaternion(cells, rows)
     for column in columns:
-        matches = sorted((m[0], i, m[1]) for i, c in enumerate(cells) if (m := column.match(c)))
+        matches = sorted(
+            (m[0] + _OF_QUATERNION * (i in quaternion), i, m[1])
+            for i, cell in enumerate(cells)
+            if (m := column.match(cell))
+        )
         if not matches:
             continue
         rank, index, unit = matches[0]
         if len(matches) > 1 and matches[1][0] == rank:
             raise InputError(f"{where} has two columns for '{column.name}': remove or rename one.")
+        if index in quaternion and cells[index].strip().lower() == "w":
+            raise InputError(
+                f"{where} has no column '{column.name}', since its 'w' is part of a quaternion: "
+                f"name the right column {column.name}."
+            )
         unit = unit or (units[index] if index < len(units) else "")
         if unit and column.units and unit not in column.units:
             known = {factor: name for name, factor in reversed(list(column.units.items()))}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,6 +15,10 @@ from uwb_imu_fusion.recordings.csv.table import Table, join
 from uwb_imu_fusion.rotations import Array
 
 _UNIX_TIMES = (1e9, 4.2e9)  # the years 2001 to 2103
+_SPREADSHEET_DAYS = (36_500, 73_000)  # the years 2000 to 2099, as a spreadsheet counts days
+_MOST_ROWS_TO_JUDGE = 20_000
+
+_log = logging.getLogger(__name__)
 
 
 class Series:
@@ -27,12 +32,23 @@ class Series:
         self, path: str | Path, columns: Sequence[Column], implied: Sequence[str] = ()
     ) -> None:
         self._table = Table(path, (STAMP, *columns), implied)
+        self.path = self._table.path
         self.names = frozenset(self._table.fields)
         step, whole = self._survey()
-        named = self._table.fields["t"].scale is not None
-        if self.count and not named and (scale := self._unit(step, whole)) != 1.0:
-            self._table.assume_unit("t", scale)
-            self._survey()
+        self.has_local_times = self._table.dates.lack_zone
+        if self._table.dates.seen:
+            self._warn_of_dates(whole)
+        elif self.count and self._table.fields["t"].scale is None:
+            scale = self._unit(step, whole)
+            if scale != 1.0:
+                self._table.assume_unit("t", scale)
+                self._survey()
+        self._check_units()
+
+    def distinct(self, name: str) -> set[str]:
+        """The values of a column of text."""
+        chunks = self._table.chunks(only=[name])
+        return {text for chunk in chunks for text in chunk.columns[name].tolist()}
 
     def chunks(self) -> Iterator[Columns]:
         """All rows. Those with equal stamps keep the file's order and share a chunk."""
@@ -49,11 +65,43 @@ class Series:
             ready = int(np.searchsorted(rows["t"][order], limit))
             held = [{name: values[order[ready:]] for name, values in rows.items()}]
             earliest_held = held[0]["t"].min(initial=math.inf)
-            yield {name: values[order[:ready]] for name, values in rows.items()}
+            if len(kept := self._of_this_topic(rows, order[:ready])):
+                yield {name: values[kept] for name, values in rows.items()}
 
     def read(self) -> Columns:
         """All rows at once."""
         return join(list(self.chunks()) or [{name: np.empty(0) for name in self.names}])
+
+    def _of_this_topic(self, rows: Columns, order: Array) -> Array:
+        """PlotJuggler writes a row for each message of any topic, and leaves the others blank."""
+        if "__time" not in self._table.headings:
+            return order
+        numeric = [f.column.name for f in self._table.fields.values() if not f.column.text]
+        is_blank = np.all([np.isnan(rows[name][order]) for name in numeric if name != "t"], axis=0)
+        kept: Array = order[~is_blank]
+        return kept
+
+    def _check_units(self) -> None:
+        fields = self._table.fields.values()
+        unsure = [field for field in fields if field.column.doubt and field.scale is None]
+        if not (unsure and self.count):
+            return
+        step = 1 + self.count // _MOST_ROWS_TO_JUDGE
+        thinned = (
+            {n: a[::step].copy() for n, a in c.columns.items()} for c in self._table.chunks()
+        )
+        self._table.refuse_doubtful_units(join(list(thinned)))
+
+    def _warn_of_dates(self, are_whole: bool) -> None:
+        path = self.path
+        if are_whole:
+            _log.warning(
+                "The times in %s have whole seconds only: if a spreadsheet rounded them, export "
+                "them again in the format hh:mm:ss.000.",
+                path,
+            )
+        if guess := self._table.dates.guessed:
+            _log.warning("The date %s in %s is read with the month first.", guess, path)
 
     def _survey(self) -> tuple[float, bool]:
         """The first pass. Gives the mean step between stamps, and whether all are whole numbers."""
@@ -75,6 +123,11 @@ class Series:
 
     def _unit(self, step: float, whole: bool) -> float:
         """The unit of stamps whose header names none: seconds, unless that cannot be."""
+        if _SPREADSHEET_DAYS[0] < self.start < _SPREADSHEET_DAYS[1] and 0.0 < step < 3e-5:
+            raise InputError(
+                f"The stamps in {self._table.path} look like a spreadsheet's count of days: format "
+                "them as yyyy-mm-dd hh:mm:ss.000, or name their unit in the header, as t [s]."
+            )
         for scale in (1.0, 1e-3, 1e-6, 1e-9):
             if _UNIX_TIMES[0] <= self.start * scale <= _UNIX_TIMES[1] and step * scale < 60:
                 return scale

@@ -15,11 +15,13 @@ import numpy as np
 from uwb_imu_fusion.columns import STAMP, Column, Columns
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.csv.cells import decimal_mark, is_comment, parse_number, parse_text
+from uwb_imu_fusion.recordings.csv.dates import Dates
 from uwb_imu_fusion.recordings.csv.header import MAX_TITLE_LINES, Field, find_header, split_rows
 from uwb_imu_fusion.rotations import Array
 from uwb_imu_fusion.text_files import is_decoded, line_batches, quoted
 
 CHUNK_ROWS = 512
+_OWN_STAMP = "field.header.stamp"
 
 _log = logging.getLogger(__name__)
 
@@ -54,6 +56,10 @@ class Table:
         if not mark and self._header.delimiter == ";":
             mark = "," if any("," in cell for row in rows for cell in row) else "."
         self._mark = mark
+        self.headings = [cell.strip() for cell in self._header.cells]
+        self.dates = Dates()
+        if self._is_log:
+            self._prefer_own_stamps(rows)
 
     def chunks(self, only: Sequence[str] = ()) -> Iterator[Chunk]:
         """All rows in the file's order, with all columns or `only` some."""
@@ -70,6 +76,18 @@ class Table:
         """Read a column whose header names no unit as if it did."""
         self.fields[name] = replace(self.fields[name], scale=scale)
 
+    def refuse_doubtful_units(self, rows: Columns) -> None:
+        """For the columns whose header names no unit, and whose values in `rows` are hardly SI."""
+        for name, field in self.fields.items():
+            judge = field.column.doubt if field.scale is None else None
+            if judge and (doubt := judge(rows, name)):
+                si, *others = field.column.units
+                other = next(unit for unit in others if field.column.units[unit] != 1.0)
+                raise InputError(
+                    f"The column '{name}' in {self.path} {doubt}: name its unit in the header, as "
+                    f"{name} [{other}] or {name} [{si}]."
+                )
+
     def where(self, row: int) -> str:
         """The file and line of one of `Chunk.rows`, to begin a message with."""
         consumed = 0
@@ -83,6 +101,13 @@ class Table:
         for _ in islice(split_rows(counted(), self._header.delimiter), row):
             pass
         return f"{self.path}, line {self._header.lines + consumed + 1}"
+
+    def _prefer_own_stamps(self, rows: list[list[str]]) -> None:
+        """`rostopic echo -p` gives the time of reception first. As in a bag, the header's wins."""
+        if _OWN_STAMP in self.headings:
+            index = self.headings.index(_OWN_STAMP)
+            if any("".join(row[index : index + 1]).strip("0 ") for row in rows):
+                self.fields["t"] = replace(self.fields["t"], index=index)
 
     def _lines(self) -> Iterator[str]:
         return chain.from_iterable(line_batches(self.path))
@@ -188,13 +213,14 @@ class Table:
             values = np.empty(len(cells))
             for i, cell in enumerate(cells):
                 try:
-                    values[i] = parse_number(cell, self._mark)
+                    date = self.dates.seconds(cell) if field.column is STAMP else None
+                    values[i] = parse_number(cell, self._mark) if date is None else date
                 except ValueError as error:
                     raise InputError(
                         f"{self.where(indices[i])} has {quoted(cell)} in the column "
                         f"'{field.column.name}', {error}."
                     ) from None
-        scale = field.scale or 1.0
+        scale = 1.0 if field.column is STAMP and self.dates.seen else field.scale or 1.0
         divisor = round(1 / scale)
         if abs(divisor * scale - 1) > 1e-12:
             return values * scale

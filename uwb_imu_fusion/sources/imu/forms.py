@@ -41,7 +41,7 @@ FORMS = Forms(
     columns=(
         *axes("a", units.ACCELERATION, "acc", "accel", "accelerometer", "linear_acceleration"),
         *axes("g", units.ANGULAR_RATE, "gyr", "gyro", "gyroscope", "angular_velocity", "w"),
-        *axes("m", units.MAGNETIC_FIELD, "mag", "magnetometer", required=False),
+        *axes("m", units.MAGNETIC_FIELD, "mag", "magnetometer", "magnetic_field", required=False),
     ),
     from_rows=_from_rows,
     to_rows=lambda sample: [[*sample.accel, *sample.gyro, *(sample.mag or [None] * 3)]],

@@ -43,7 +43,10 @@ FORMS = Forms(
     file="poses.csv",
     columns=(
         *units.POSITION,
-        *(Column(name, aliases=(f"orientation_{name[1]}",)) for name in _QUATERNION),
+        *(
+            Column(name, aliases=(f"orientation_{name[1]}", f"rotation_{name[1]}"))
+            for name in _QUATERNION
+        ),
     ),
     from_rows=_from_rows,
     to_rows=lambda sample: [[*sample.position, *sample.orientation]],

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from uwb_imu_fusion.sources.forms import ANTENNA, BASE, Context, Forms
 
 UNMEASURED = 1e3  # m²: drivers mark an axis that they do not measure with this variance, or more
 _WIDEST = 1e8  # in place of an infinite variance
+_LEG, _FEWEST_LEGS = 0.5, 3  # m of travel that show a direction, and how many of those count
+_AGREEMENT = 0.8
 
 
 def _from_rows(chunk: Columns) -> Iterator[PositionFix]:
@@ -28,6 +31,24 @@ def _from_rows(chunk: Columns) -> Iterator[PositionFix]:
     )
     yaw = optional(chunk, "yaw")
     return map(PositionFix, chunk["t"].tolist(), places, stddev, yaw, yaw_stddev)
+
+
+def _yaw_in_degrees(rows: Columns, name: str) -> str:
+    """Unwrapped radians go beyond a turn too, but they follow the direction of travel."""
+    if not (doubt := units.beyond_a_turn(rows, name)):
+        return ""
+    known = np.isfinite(rows["x"] + rows["y"] + rows[name])
+    places, yaw = (rows["x"] + 1j * rows["y"])[known].tolist(), rows[name][known]
+    marks = [0]
+    for row, place in enumerate(places):
+        if abs(place - places[marks[-1]]) > _LEG:
+            marks.append(row)
+    legs = [(a, b) for a, b in pairwise(marks) if b - a > 2]  # a leap is an outlier
+    if len(legs) < _FEWEST_LEGS or abs(yaw[0]) > 7.0:
+        return doubt
+    courses = np.angle([places[b] - places[a] for a, b in legs])
+    errors = courses - yaw[[(a + b) // 2 for a, b in legs]]
+    return "" if np.mean(np.cos(2 * errors)) > _AGREEMENT else doubt  # reversing agrees too
 
 
 def _to_rows(fix: PositionFix) -> list[list[Any]]:
@@ -99,11 +120,12 @@ FORMS = Forms(
         *units.POSITION[:2],
         replace(units.POSITION[2], required=False),
         Column("stddev", units.LENGTH, ("position_stddev",), required=False),
-        Column("yaw", units.ANGLE, required=False),
+        Column("yaw", units.ANGLE, required=False, doubt=_yaw_in_degrees),
         Column("yaw_stddev", units.ANGLE, required=False),
     ),
     from_rows=_from_rows,
     to_rows=_to_rows,
+    of_one_tag=True,
     # Any pose may be the truth, so none is taken unasked. Only `convert` writes this name.
     topic="uwb_imu_fusion/position_fixes",
     types=(

@@ -102,7 +102,7 @@ FORMS = Forms(
         Column("range", units.LENGTH, ("distance", "dist")),
         Column("tag", aliases=("tag_id",), required=False, text=True),
         Column("range_stddev", units.LENGTH, required=False),
-        Column("bearing", units.ANGLE, required=False),
+        Column("bearing", units.ANGLE, required=False, doubt=units.beyond_a_turn),
         Column("bearing_stddev", units.ANGLE, required=False),
         Column("bearing_at_tag", required=False),
         Column("rx_power", units.POWER, ("rssi", "rxp", "rx_rssi"), required=False),

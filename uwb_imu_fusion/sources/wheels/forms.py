@@ -15,6 +15,21 @@ from uwb_imu_fusion.messages import seconds
 from uwb_imu_fusion.samples import WheelOdometry
 from uwb_imu_fusion.sources.forms import BASE, Context, Forms
 
+_SPEED_NAMES = ("vx", "v", "linear_x", "linear_velocity_x", "linear_velocity", "linear_vel")
+_RATE_NAMES = (
+    *("wz", "omega", "angular_z", "angular_velocity_z", "angular_velocity", "angular_vel"),
+    *("vyaw", "vth", "vtheta"),
+)
+_FASTEST_TURN = 7.0  # rad/s
+
+
+def _too_fast(rows: Columns, name: str) -> str:
+    rates = np.abs(rows[name])
+    fast = rates[(rates > _FASTEST_TURN) & (rates < 1e3)]
+    if len(fast) <= 0.05 * len(rates):
+        return ""
+    return f"reaches {fast.max():.4g}, so it looks like degrees per second"
+
 
 def _from_rows(chunk: Columns) -> Iterator[WheelOdometry]:
     lateral = [speed or 0.0 for speed in optional(chunk, "lateral_speed")]
@@ -53,9 +68,11 @@ FORMS = Forms(
     noun="wheel samples",
     file="odom.csv",
     columns=(
-        Column("forward_speed", units.SPEED, ("vx", "v", "speed")),
-        Column("yaw_rate", units.ANGULAR_RATE, ("wz", "w", "omega")),
-        Column("lateral_speed", units.SPEED, ("vy",), required=False),
+        Column("forward_speed", units.SPEED, (*_SPEED_NAMES, "speed", "linear")),
+        Column("yaw_rate", units.ANGULAR_RATE, (*_RATE_NAMES, "angular", "w"), doubt=_too_fast),
+        Column(
+            "lateral_speed", units.SPEED, ("vy", "linear_y", "linear_velocity_y"), required=False
+        ),
         Column("speed_stddev", units.SPEED, required=False),
         Column("yaw_rate_stddev", units.ANGULAR_RATE, required=False),
     ),
