@@ -1,4 +1,8 @@
-"""The decode command: a capture or a live port to CSV, to check a device without ROS."""
+"""The decode command: a capture or a live port to CSV, to check a device without ROS.
+
+For a port, `t` is the stamp that the driver would publish. For a capture it is the device's own
+clock, or empty.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,16 @@
-"""Stamps readings with the time of measurement, although they arrive late and in batches."""
+"""Stamps readings with the time of measurement, although they arrive late and in batches.
+
+The least delayed arrivals are the guide. Stamps always rise, unless the host's clock is set back by
+over a second. With 16 ms batches, test/devices/test_clock.py finds these errors, less a constant:
+
+- With a device clock 50 ppm off: under 1 ms after 1 s at 97 to 400 Hz, and after 30 s at 9.7 Hz.
+  At exactly 10 or 50 Hz it is 2.3 ms at first, and under 1 ms after 150 s.
+- With no clock, at 50 to 1000 Hz: under 1.5 ms after 3 s. A lost sample makes stamps one period
+  early for a few tenths of a second.
+
+If the sample period and the batch period are both multiples of some step, the arrivals hide any
+smaller drift. Stamps can then be off by half the step: 2 ms at 10 and 50 Hz, and 4 ms at 125 Hz.
+"""
 
 from __future__ import annotations
 

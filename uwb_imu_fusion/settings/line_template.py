@@ -70,7 +70,7 @@ class LineTemplate:
 
     def __init__(self, text: str) -> None:
         self._text = text
-        if len(text) > _LONGEST or not text.replace("\t", " ").isprintable():
+        if len(text) > _LONGEST or not re.sub("[\t\xa0]", " ", text).isprintable():
             self._refuse(f"give one line of at most {_LONGEST} characters")
         head, *parts = _FIELD.split(text.strip())
         spelt, units, literals = parts[0::3], parts[1::3], parts[2::3]

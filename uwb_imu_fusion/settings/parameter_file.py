@@ -178,7 +178,8 @@ def compose(path: Path) -> yaml.Node | None:
         mark = next((mark for mark in marks if mark and quoting_cure(mark)), marks[-1])
         where = f"{path}, line {mark.line + 1}" if mark else f"{path}"
         problem = getattr(error, "problem", "") or "it holds characters that are not text"
-        cure = (mark and quoting_cure(mark)) or "check its colons, and indent with spaces"
+        cure = "replace its no-break spaces with plain ones" if "\xa0" in text else ""
+        cure = cure or (mark and quoting_cure(mark)) or "check its colons, and indent with spaces"
         raise InputError(f"{where} is not valid YAML ({problem}): {cure}.") from None
     return root
 

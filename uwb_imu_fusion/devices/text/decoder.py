@@ -22,7 +22,12 @@ from uwb_imu_fusion.settings.line_template import DIFFERENCES, IMU, POSITION, Va
 from uwb_imu_fusion.settings.template_units import PLACE
 
 # The time stamps of the Arduino IDE's monitor, and the colours of ESP-IDF's and Zephyr's logs.
-DECORATION = re.compile(rb"\d\d:\d\d:\d\d\.\d{3} -> |\x1b\[[\d;]*m")
+_DECORATION = re.compile(rb"\d\d:\d\d:\d\d\.\d{3} -> |\x1b\[[\d;]*m")
+
+
+def undecorated(text: bytes) -> bytes:
+    """Also without the no-break spaces of text that was copied from a web page."""
+    return _DECORATION.sub(b"", text).replace(b"\xc2\xa0", b" ")
 
 
 class TextDecoder(LineDecoder[DriverSettings]):
@@ -53,7 +58,7 @@ class TextDecoder(LineDecoder[DriverSettings]):
     def parse(self, frame: bytes) -> Sequence[Reading] | None:
         if not self._template or len(frame) >= LONGEST_LINE:
             return None
-        fields = self._template.read(DECORATION.sub(b"", frame))
+        fields = self._template.read(undecorated(frame))
         if fields is None:
             return None
         for text in self._notices:

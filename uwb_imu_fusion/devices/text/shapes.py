@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from uwb_imu_fusion.devices.framing import LONGEST_LINE
-from uwb_imu_fusion.devices.text.decoder import DECORATION
+from uwb_imu_fusion.devices.text.decoder import undecorated
 from uwb_imu_fusion.settings.template_units import printed_unit
 
 ANCHOR_LABEL = re.compile(r"(anch|\banc\b|beacon|addr|from|peer|node|mac|\ba\b)[a-z_]*\W*$", re.I)
@@ -79,7 +79,7 @@ class NotReadableError(Exception):
 
 
 def whole_lines(data: bytes) -> list[str]:
-    text = DECORATION.sub(b"", data).decode("utf-8", "replace")
+    text = undecorated(data).decode("utf-8", "replace")
     lines = (line.strip() for line in re.split(r"[\r\n]+", text)[:-1][:_MOST_LINES])
     return [line for line in lines if 0 < len(line) < LONGEST_LINE and "\ufffd" not in line]
 

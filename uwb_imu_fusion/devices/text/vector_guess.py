@@ -79,6 +79,8 @@ def place_columns(columns: list[Column]) -> list[int]:
     axes = {_axis(c): at for at, c in reversed(list(enumerate(columns))) if c.numbers}
     if "x" in axes and "y" in axes:
         return [axes[axis] for axis in PLACE if axis in axes]
+    if "z" in axes and ("x" in axes or "y" in axes):
+        raise NotReadableError("the lines have a z, but lack an x or a y")
     places = [
         at
         for at in quantities(columns).get("place", [])
@@ -93,12 +95,6 @@ def place_columns(columns: list[Column]) -> list[int]:
 
 def guess_position(columns: list[Column], places: list[int]) -> Guess:
     printed = _printed(columns, places, "x")
-    is_named = printed or "place" in quantities(columns)
-    if not is_named and len(places) == 3 and _is_upright(columns, places):
-        raise NotReadableError(
-            "x, y and z look like an accelerometer at rest, but a template needs the three rates "
-            "of turn in the same line"
-        )
     sizes = map(math.hypot, *(columns[at].numbers for at in places))
     unit = printed or likely_unit(sizes, not any(columns[at].has_point for at in places))
     fields = _fields(columns, places, PLACE, unit, "m")
@@ -123,6 +119,9 @@ def _triple(columns: list[Column], places: list[int]) -> list[int]:
 
 def _is_one_sensor(columns: list[Column], named: dict[str, list[int]]) -> bool:
     """A bare A may as well stand for an anchor, so only the longer labels count."""
+    is_bare = len(columns) == 3 and _is_vector(columns, [0, 1, 2]) and "place" not in named
+    if is_bare and not _printed(columns, [0, 1, 2], "x") and _is_upright(columns, [0, 1, 2], 0.99):
+        return True
     labels = (columns[at].before for name in ("accel", "gyro") for at in named.get(name, []))
     is_spelt_out = any(re.search(r"acc|gyr|\b[ag]_?[xyz]\b", label, re.I) for label in labels)
     return is_spelt_out and any(_triple(columns, named.get(n, [])) for n in ("accel", "gyro"))
@@ -152,8 +151,8 @@ def _gravity_unit(columns: list[Column], places: Sequence[int]) -> str:
     return next((u for u in _ACCEL_UNITS if abs(size * imu_scale(u) - 1) < _GRAVITY_TOLERANCE), "")
 
 
-def _is_upright(columns: list[Column], places: list[int]) -> bool:
-    is_vertical = abs(columns[places[2]].typical) > 0.95 * _size(columns, places)
+def _is_upright(columns: list[Column], places: list[int], cosine: float = 0.95) -> bool:
+    is_vertical = abs(columns[places[2]].typical) > cosine * _size(columns, places)
     return is_vertical and bool(_gravity_unit(columns, places))
 
 

@@ -1,7 +1,8 @@
 """The Ai-Thinker BU03 and BU04 in their ranging mode.
 
 They send `CmdM:4` frames over USB. On their UART pins they send 37 bytes: AA, the length, the
-version 1, eight ranges in mm, one more byte, and 55.
+version 1, eight ranges in mm, one more byte, and 55. The layouts are from the vendor's SDK and from
+users' parsers. That the clock in the USB frame counts milliseconds is assumed.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""Nooploop LinkTrack: Anchor_Frame0, Tag_Frame0, Node_Frame2, Node_Frame3 and the AoA frame."""
+"""Nooploop LinkTrack: Anchor_Frame0, Tag_Frame0, Node_Frame2, Node_Frame3 and the AoA frame.
+
+Anchor_Frame0 has every tag, but whole centimetres and no checksum. A module at times repeats all of
+a tag's ranges for a dozen frames, and such rounds are dropped, as is the position (1, 1, 1) that
+stands for none. A bearing belongs to the module on the port. The module's IMU is not used.
+"""
 
 from __future__ import annotations
 

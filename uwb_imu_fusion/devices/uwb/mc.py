@@ -1,4 +1,8 @@
-"""The `mc` lines of the TREK1000 and its descendants from YCHIOT, and HaoruTech's `mc` and `mi`."""
+"""The `mc` lines of the TREK1000 and its descendants from YCHIOT, and HaoruTech's `mc` and `mi`.
+
+`mr` lines repeat the ranges uncorrected, and `ma` lines are distances between anchors, so both are
+ignored. So is the IMU in `mi` lines. The ULA1 sends no clock.
+"""
 
 from __future__ import annotations
 

@@ -71,9 +71,9 @@ def examine_fields(
     pairs = _ids(values, ranges[0])
     if not pairs and not is_radio:  # a distance to nothing in particular, as from an odometer
         return "", ""
-    named = dict(pairs)
-    is_open = len(set(values.get(named.get("anchor", ""), ()))) < 2
-    if len(ranges) == 1 and is_open and (anchor := _separating_field(values, ranges[0], named)):
+    ids = dict(pairs)
+    is_open = len(set(values.get(ids.get("anchor", ""), ()))) < 2
+    if len(ranges) == 1 and is_open and (anchor := _separating_field(values, ranges[0], ids)):
         pairs = [("anchor", anchor), *(pair for pair in pairs if pair[0] != "anchor")]
     pairs += [("range", path) for path in ranges]
     if (unit := _unit(ranges[0], values[ranges[0]])) != "m":

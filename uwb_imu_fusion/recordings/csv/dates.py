@@ -6,11 +6,12 @@ import re
 from datetime import datetime, timezone
 
 _DATE_AND_TIME = re.compile(
-    r"(?:(?P<date>(\d{1,4})([-/.])(\d\d?)\3(\d{1,4}))(?:T|_|,? +))?"
+    r"(?:(?P<date>(\d{1,4})([-/. ])(\d\d?|[a-z]{3,9})\3(\d{1,4}))(?:T|_|,? +))?"
     r"(?P<hour>\d\d?):(?P<minute>[0-5]\d):(?P<second>[0-5]\d(?:[.,]\d+)?)\s*(?P<half>[AP]M)?"
     r"\s*(?P<zone>Z|UTC|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CURE = "write it as 2025-03-04 10:00:00.100"
 
 
@@ -46,10 +47,12 @@ class Dates:
         return time
 
     def _midnight(self, found: re.Match[str]) -> float:
-        year, month, day = int(found[2]), int(found[4]), int(found[5])
+        name = found[4][:3].lower()
+        month = int(name) if name.isdigit() else name in _MONTHS and _MONTHS.index(name) + 1
+        year, day = int(found[2]), int(found[5])
         if len(found[2]) < 4:
             first, second, year = year, month, day + 2000 * (day < 100)
-            is_day_first = self._is_day_first(found, first, second)
+            is_day_first = name.isalpha() or self._is_day_first(found, first, second)
             day, month = (first, second) if is_day_first else (second, first)
         try:
             return datetime(year, month, day, tzinfo=timezone.utc).timestamp()
