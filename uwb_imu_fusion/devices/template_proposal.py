@@ -94,6 +94,10 @@ def _guesses(columns: list[Column]) -> Iterator[Guess]:
         yield from ranges
         if places and not ranges:
             yield vector_guess.guess_position(columns, places)
+        elif not ranges and any(column.has_point for column in columns):
+            raise NotReadableError(
+                "the numbers in the lines look like neither ranges, a position nor a level IMU"
+            )
 
 
 def _checked(guess: Guess, lines: list[str]) -> Proposal:

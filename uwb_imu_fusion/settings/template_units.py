@@ -45,7 +45,11 @@ _SPELLINGS = {
     "uT": "[uµ]t",
 }
 _AFTER = {u: re.compile(rf"[\s\])\"]*\(?(?:{s})(?![\w/])", re.I) for u, s in _SPELLINGS.items()}
-_BEFORE = {u: re.compile(rf"[_(\[](?:{s})\W*$", re.I) for u, s in _SPELLINGS.items()}
+# In "Gyro (dps) X:" an axis stands between the unit and its number. Short units need a bracket.
+_BEFORE = {
+    u: re.compile(rf"[_(\[{' ' * ('/' in u)}](?:{s})(?:\W+[ag]?[xyz])?\W*$", re.I)
+    for u, s in _SPELLINGS.items()
+}
 _NEXT_LABEL = re.compile(r"\"?\s*[:=]")
 
 

@@ -19,7 +19,7 @@ from uwb_imu_fusion.settings.line_template import END, REPEAT, SEPARATORS
 _FIRST_PATH_LABEL = re.compile("fp|first", re.I)
 _POWER_LABEL = re.compile(r"(rssi|power|dbm|\brx|\bfp)[a-z_]*\W*$", re.I)
 _OTHER_LABEL = re.compile(
-    r"(?<![a-z])(temp|tmp|hum|pres|volt|v?bat|yaw|pitch|roll|ypr|rpy|euler|head|angle|azim|elev"
+    r"(?<![a-z])(temp|tmp|hum|pres|volt|v?bat|yaw|pitch|roll|ypr|rpy|euler|orient|attitude|head|angle|azim|elev"
     r"|quat|q[wxyz]?\b|alt|height|lat|lon|speed|vel|time|acc|gyr|mag|std|err|qual)",
     re.I,
 )
@@ -47,6 +47,8 @@ def guess_ranges(columns: list[Column], taken: Collection[int] = ()) -> Iterator
     anchors = pick(columns, ranges, ids)
     fields |= dict.fromkeys(anchors, "anchor")
     caveat = "" if printed or usual == "m" else f"The line names no unit, so {usual} is a guess."
+    if not (printed or anchors or any(RANGE_LABEL.search(columns[at].before) for at in ranges)):
+        caveat = f"Nothing in the line says that these are ranges. {caveat}".strip()
     plain = as_template(columns, fields)
     repeated = _repeated(columns, fields, ranges, anchors) if anchors else ""
     # A list in brackets changes its length sooner or later, even if this capture does not show it.
