@@ -104,13 +104,9 @@ class SerialSource:
         return self._baud
 
     @property
-    def is_silent(self) -> bool:
-        return not (self._has_decoded or self._undecoded)
-
-    @property
-    def is_searching(self) -> bool:
-        """Whether bytes come that another baud rate may make sense of."""
-        return bool(self._undecoded) and not diagnosis.is_text(self._undecoded)
+    def undecoded(self) -> bytes:
+        """The most telling of the bytes since the last frame."""
+        return self._undecoded
 
     def explain_silence(self) -> str:
         protocol = self._decoder.protocol or AUTO

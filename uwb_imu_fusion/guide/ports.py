@@ -14,19 +14,21 @@ from typing import Any, NamedTuple
 
 from serial.tools import list_ports
 
-from uwb_imu_fusion.devices import protocols
+from uwb_imu_fusion.devices import diagnosis, protocols
+from uwb_imu_fusion.devices.decoder import Reading
 from uwb_imu_fusion.devices.source import SerialSource
+from uwb_imu_fusion.devices.template_proposal import examine
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.guide.folder import SetupFolder
 from uwb_imu_fusion.guide.questions import Questions
-from uwb_imu_fusion.samples import ImuSample
-from uwb_imu_fusion.settings.drivers import AUTO, AnyDriverSettings
+from uwb_imu_fusion.samples import ImuSample, RangeRound
+from uwb_imu_fusion.settings.drivers import TEXT, AnyDriverSettings
 from uwb_imu_fusion.terminal.tables import print_paragraph
 
 RADIO, IMU = "uwb_driver", "imu_driver"
 NAMES = {RADIO: "radio", IMU: "IMU"}
 _SILENT_RADIOS = ["dwm1001", "dwm3001"]  # they report only when they are told to
-_SILENCE = 4.0  # s. Opening its port resets an Arduino, which takes two
+_SILENCE = 5.0  # s. Opening its port resets an Arduino, which takes two
 _SEARCH = 20.0  # s, enough to try every usual baud rate
 
 
@@ -35,7 +37,12 @@ class Device(NamedTuple):
     driver: str = ""  # empty if nothing was recognised
     settings: Mapping[str, Any] = {}
     problem: str = ""
-    is_silent: bool = False
+    capture: bytes | None = None  # what was not recognised; None if the port failed
+
+    def __str__(self) -> str:
+        if not self.driver:
+            return f"{self.port}: {self.problem}"
+        return f"{self.port}: {NAMES[self.driver]}, protocol {self.settings['protocol']}"
 
 
 def plugged_in() -> dict[str, str]:
@@ -57,26 +64,12 @@ def find_devices(
     if not ports:
         return
     print("Listening ...", flush=True)
-    options = {"template": args.template} if args.template else {}
     with ThreadPoolExecutor(len(ports)) as pool:
-        devices = list(pool.map(partial(_listened_to, **options), ports))
+        devices = list(pool.map(_listened_to, ports))
     for index, device in enumerate(devices):
-        lacks_radio = RADIO in wanted and RADIO not in [other.driver for other in devices]
-        if lacks_radio and not device.driver and (args.uwb_protocol or device.is_silent):
-            protocol = args.uwb_protocol or questions.choose(
-                f"{device.port} is silent. Is it a radio that must be told to start?",
-                "--uwb-protocol",
-                [*_SILENT_RADIOS, "no"],
-                "no",
-            )
-            if protocol != "no":
-                devices[index] = device = _listened_to(device.port, protocol=protocol, **options)
-        found = (
-            f"{NAMES[device.driver]}, protocol {device.settings['protocol']}"
-            if device.driver
-            else ""
-        )
-        print_paragraph(f"{device.port}: {found or device.problem}", bullet=True)
+        if lacking := {*wanted} - {other.driver for other in devices}:
+            devices[index] = _looked_at_again(device, lacking, args, questions)
+        print_paragraph(str(devices[index]), bullet=True)
     for driver in wanted:
         if own := {device.port: device for device in devices if device.driver == driver}:
             text = f"Which {NAMES[driver]} shall be used?"
@@ -108,23 +101,60 @@ def _ports(present: list[str], answer: str) -> list[str]:
     return list(dict.fromkeys(ports))
 
 
-def _listened_to(port: str, protocol: str = AUTO, **options: Any) -> Device:
-    start = time.monotonic()
-    settings = AnyDriverSettings(port=port, protocol=protocol, **options)
+def _looked_at_again(
+    device: Device, lacking: set[str], args: argparse.Namespace, questions: Questions
+) -> Device:
+    """With the user's help, for a radio that must be woken or a line of text that is new to us."""
+    if device.driver or device.capture is None:
+        return device
+    if device.capture and diagnosis.is_text(device.capture):
+        for template in args.template or _proposed(device, questions):
+            if (found := _listened_to(device.port, protocol=TEXT, template=template)).driver:
+                return found
+    protocol = args.uwb_protocol
+    if RADIO in lacking and not (protocol or device.capture):
+        text = f"{device.port} is silent. Is it a radio that must be told to start?"
+        protocol = questions.choose(text, "--uwb-protocol", [*_SILENT_RADIOS, "no"], "no")
+    if RADIO in lacking and protocol not in (None, "no"):
+        return _listened_to(device.port, protocol=protocol)
+    return device
+
+
+def _proposed(device: Device, questions: Questions) -> list[str]:
+    if not (proposal := examine(device.capture or b"")[0]):
+        return []
+    print_paragraph(
+        f"{device.port} prints lines like {proposal.line[:80]!r}. They can be read as "
+        f"{proposal.result}. {proposal.caveat}"
+    )
+    return [proposal.template] * questions.confirm("Is that right?", "--template")
+
+
+def _listened_to(port: str, **given: Any) -> Device:
+    start = changed = time.monotonic()
     try:
-        with closing(source := SerialSource(settings)):
+        with closing(source := SerialSource(AnyDriverSettings(port=port, **given))):
             source.open()
-            while time.monotonic() - start < (_SEARCH if source.is_searching else _SILENCE):
+            while (now := time.monotonic()) < min(changed + _SILENCE, start + _SEARCH):
                 readings, tally = source.read()
-                if readings or (tally.frames and time.monotonic() - start > _SILENCE / 2.0):
-                    is_imu = source.protocol not in protocols.UWB or (
-                        readings and all(isinstance(one, ImuSample) for one in readings)
-                    )
-                    found = {"protocol": source.protocol, "baud": source.baud}
-                    uses_options = source.protocol == "text"
-                    return Device(
-                        port, IMU if is_imu else RADIO, found | (options if uses_options else {})
-                    )
-            return Device(port, problem=source.explain_silence(), is_silent=source.is_silent)
+                # A radio whose anchors are off sends frames without a reading.
+                if readings or (tally.frames and now > start + _SILENCE / 2.0):
+                    found = {**given, "protocol": source.protocol, "baud": source.baud}
+                    return _recognised(port, readings, found)
+                if source.undecoded and not diagnosis.is_text(source.undecoded):
+                    changed = now  # another baud rate may make sense of it
+            return Device(port, problem=source.explain_silence(), capture=source.undecoded)
     except InputError as error:
         return Device(port, problem=str(error))
+
+
+def _recognised(port: str, readings: list[Reading], settings: dict[str, Any]) -> Device:
+    kinds = {*map(type, readings)}
+    if kinds == {ImuSample} or settings["protocol"] not in protocols.UWB:
+        return Device(port, IMU, settings)
+    if kinds and RangeRound not in kinds:
+        problem = (
+            "This radio gives no ranges, which setup needs: docs/inputs.md says how to use it."
+        )
+        return Device(port, problem=problem)
+    return Device(port, RADIO, settings)

@@ -59,7 +59,11 @@ def make_parser() -> argparse.ArgumentParser:
         help="for a radio that is silent until it is told to start: dwm1001 or dwm3001",
     )
     answers.add_argument(
-        "--template", help="for a device with its own line of text, such as 'A{anchor}: {range} m'"
+        "--template",
+        action="append",
+        default=[],
+        help="for a device with its own line of text, such as 'A{anchor}: {range} m'; may be "
+        "repeated",
     )
     for name, what in (("range", "ranges"), ("imu", "IMU"), ("wheel", "wheel odometry")):
         meaning = f"where another node publishes the {what}, or none"
