@@ -4,7 +4,7 @@ import io
 import threading
 from argparse import Namespace
 from contextlib import ExitStack, contextmanager
-from types import SimpleNamespace
+from dataclasses import make_dataclass
 
 import pytest
 from setup_support import robot
@@ -19,6 +19,7 @@ from uwb_imu_fusion.simulation.scenario import simulate
 from uwb_imu_fusion.sources.wheels.forms import FORMS as WHEELS
 
 SAMPLES = simulate(robot(duration=40.0), 0).samples
+Array = make_dataclass("Array", ["data"])
 ODOMETRY = "nav_msgs/msg/Odometry"
 
 
@@ -89,24 +90,24 @@ def test_an_unknown_line_is_read_by_a_confirmed_template(
     assert "m to anchor" in " ".join(capsys.readouterr().out.split())
 
 
-def test_odometry_that_may_be_an_estimate_is_never_taken_unasked(typing):
+def test_odometry_that_may_be_an_estimate_is_never_taken_unasked(monkeypatch):
     asked = Questions(False)
     types = {"/odometry/filtered": ODOMETRY, "/slam/pose": ODOMETRY}
     assert topics.find_topic(WHEELS, types | {"/odom": ODOMETRY}, "", asked) == "/odom"
     assert topics.find_topic(WHEELS, {"/odometry/filtered": ODOMETRY}, "", asked) is None
+    monkeypatch.setattr("sys.stdin", io.StringIO())
     with pytest.raises(InputError, match="give --wheel-topic"):
-        typing()
         topics.find_topic(WHEELS, types, "", Questions(True))
 
 
-def test_sonars_are_no_radio_and_a_foreign_message_gets_its_fields(folder, typing):
+def test_sonars_are_no_radio_and_a_foreign_message_gets_its_fields(folder):
     flags = Namespace(range_topic="", range_fields="")
     types = {f"/sonar_{k}": "sensor_msgs/msg/Range" for k in range(3)}
     assert not topics.find_ranges(types, None, folder, flags, Questions(True))
 
     types["/uwb_distances"] = "std_msgs/msg/Int32MultiArray"
     rounds = [sample for sample in SAMPLES if isinstance(sample, RangeRound)][:20]
-    messages = [SimpleNamespace(data=[round(1e3 * r.range) for r in one.ranges]) for one in rounds]
+    messages = [Array(data=[round(1e3 * r.range) for r in one.ranges]) for one in rounds]
     assert topics.find_ranges(types, lambda topic: messages, folder, flags, Questions(True))
     assert folder.stated() == {
         "ranges_topic": "/uwb_distances",

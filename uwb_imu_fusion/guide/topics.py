@@ -34,7 +34,7 @@ def find_topic(
     others = [t for t in sorted(types) if types[t] in forms.types and not t.endswith(TRACK_TOPIC)]
     if not others:
         return None
-    text = f"Which topic has the {forms.noun}?"
+    text = f"Which topic has the {forms.name} {forms.label or 'data'}?"
     default = others[0] if len(others) == 1 and others[0].endswith("/odom") else None
     chosen = questions.choose(text, forms.flag, [*others, NONE], default)
     return "" if chosen == NONE else chosen
