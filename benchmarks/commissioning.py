@@ -1,4 +1,4 @@
-"""The figures of docs/site.md for `survey` and `calibrate robot` on a drive.
+"""The figures of docs/surveying.md for `survey` and `calibrate robot` on a drive.
 
 Run `scripts/env python benchmarks/commissioning.py [PART...]`, where a part is real, sites, robots
 or scaling. It needs ../shared, and all four take about a quarter of an hour.

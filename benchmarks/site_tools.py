@@ -1,4 +1,4 @@
-"""The figures of docs/site.md.
+"""The figures of docs/surveying.md.
 
 Run `scripts/env python benchmarks/site_tools.py`. It needs ../shared, and takes a few minutes.
 """

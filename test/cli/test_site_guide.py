@@ -1,4 +1,4 @@
-"""Follows the other ways of docs/site.md to the letter, with uncalibrated radios and IMU."""
+"""Follows docs/by-hand.md to the letter, and then the survey in a SLAM map's frame."""
 
 import re
 import shlex
@@ -25,8 +25,9 @@ from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
 from uwb_imu_fusion.simulation.trajectories import DifferentialDrive, Poses, Still
 
-GUIDE = (Path(__file__).parents[2] / "docs/site.md").read_text(encoding="utf-8")
-GUIDE = GUIDE.partition("## The other ways")[2]
+DOCS = Path(__file__).parents[2] / "docs"
+GUIDE = (DOCS / "by-hand.md").read_text(encoding="utf-8")
+GUIDE += (DOCS / "site.md").read_text(encoding="utf-8").partition("## In the frame of a SLAM")[2]
 SITE = {name: layouts.room()[name] for name in "124578"}
 OFFSETS = dict(zip(SITE, [0.3, -0.2, 0.4, 0.1, -0.3, 0.2], strict=True))
 IMU = ImuModel(rate=40.0, accel_noise_density=0.002).uncalibrated()

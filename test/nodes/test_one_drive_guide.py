@@ -1,4 +1,4 @@
-"""The first screen of docs/site.md, from a bag with no anchors file to the live node tracking."""
+"""The separate steps of docs/site.md, from a bag with no anchors file to the live node tracking."""
 
 import importlib.util
 import math
@@ -25,6 +25,7 @@ from fusion_rig import Rig, stamp
 from ros_support import LAUNCH
 
 PAGE = (Path(__file__).parents[2] / "docs/site.md").read_text(encoding="utf-8")
+PAGE = PAGE.partition("## Step by step")[2]
 ROBOT = {
     "tags": {"": (0.3, -0.1, 0.5)},
     "imu": replace(LAPS.imu, rpy=(math.pi, 0.0, math.pi / 2)),
@@ -64,7 +65,7 @@ def test_from_a_drive_to_the_live_node(ros, tmp_path, monkeypatch):
     assert "Nothing stands out" in Path("report.html").read_text(encoding="utf-8")
 
     later = laps(1, duration=15.0, trajectory=replace(LAPS.trajectory, heading=2.0), **ROBOT)
-    rig = Rig(ros, tmp_path, None, process=node, wheel_topic="wheel/odometry").connect()
+    rig = Rig(ros, tmp_path, None, process=node, wheel_topic="odom").connect()
     rig.play([s for s in delayed(later.samples, LATENCY) if s.t < 1015.0])
     assert FusionStatus.TRACKING in [status.state for status in rig.statuses]
     late = [message for message in rig.odometry if stamp(message) > 1008.0]

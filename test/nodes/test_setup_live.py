@@ -34,6 +34,13 @@ SETUP = [
     sys.executable,
     str(Path(get_package_prefix("uwb_imu_fusion"), "lib/uwb_imu_fusion/setup")),
 ]
+# What rosdep cannot install is missing, as after a plain colcon build.
+WITHOUT_PIP = """
+import runpy, sys
+sys.modules.update(dict.fromkeys(["rosbags", "lz4", "backports"]))
+sys.argv.pop(0)
+runpy.run_path(sys.argv[0])
+"""
 PATIENCE = 150.0  # s
 
 
@@ -69,7 +76,7 @@ def driving(ros, folder, has_imu=True, has_own_topics=False):
 
 
 def start_setup(ros, *arguments):
-    return ros.run([*SETUP, *map(str, arguments)])
+    return ros.run([sys.executable, "-c", WITHOUT_PIP, SETUP[1], *map(str, arguments)])
 
 
 def ended(ros, setup):

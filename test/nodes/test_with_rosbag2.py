@@ -140,7 +140,7 @@ def test_what_cannot_be_played_fails_the_launch(ros, tmp_path, files, words):
 def test_the_manuals_command_records_and_a_dump_loads(ros, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     drive = scenes.DRIVE.simulate(2.0)
-    rig = Rig(ros, tmp_path, drive.anchors, wheel_topic="wheel/odometry").connect()
+    rig = Rig(ros, tmp_path, drive.anchors, wheel_topic="odom").connect()
     manual = (ROOT / "docs/site.md").read_text(encoding="utf-8")
     command = re.search("ros2 bag record -o drive .*", manual)[0].split()
     if os.environ.get("ROS_DISTRO") == "humble":

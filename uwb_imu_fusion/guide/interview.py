@@ -37,7 +37,7 @@ class Interview:
         if not (has_wheels or heard.has(ImuSample)):
             raise InputError(
                 "Neither wheel odometry nor an IMU was heard, and ranges alone cannot tell a site "
-                "from its mirror image: add one of them, or measure the anchors (docs/site.md)."
+                "from its mirror image: add one of them, or see docs/by-hand.md."
             )
         self._choose_tags(heard)
         if has_wheels and self._args.planar == "no":
