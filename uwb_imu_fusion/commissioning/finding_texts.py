@@ -63,5 +63,5 @@ def _remark(finding: Finding) -> str:
         left = [axis for axis, shown in zip(axes, finding.shown, strict=True) if not shown]
         return f"{' and '.join(left)} left as it was"
     if finding.name.startswith("wheel") and finding.name.endswith("scale"):
-        return "the reading divided by the truth"
+        return "reading / truth"
     return ""

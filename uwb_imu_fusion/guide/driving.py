@@ -38,10 +38,14 @@ def drive(
     """`listen` adds to `heard` for that many seconds, and gives the drivers' complaints."""
     is_attended = sys.stdin.isatty() and not args.until_complete
     print()
+    ending = (
+        "Press Enter or Ctrl-C to finish."
+        if is_attended
+        else "The drive ends by itself, or earlier at Ctrl-C."
+    )
     print_paragraph(
         "Now drive in wide loops that pass near every anchor. The map's origin will be where the "
-        "robot stands now. " + "Press Enter to finish. " * is_attended + "Ctrl-C finishes too, "
-        "and keeps the drive."
+        f"robot stands now. {ending}"
     )
     screen, start, was_warned = _Screen(), time.monotonic(), False
     last_heard = dict.fromkeys(map(type, heard.samples), start)

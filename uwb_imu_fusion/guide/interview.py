@@ -64,7 +64,7 @@ class Interview:
         if not new:
             return
         print(f"\n{'More anchors' if self._listed else 'Anchors'} heard:")
-        print_table([[f"  {name}", f"{ranges[name]:.1f} m", "away"] for name in new])
+        print_table([[f"  {name}", f"{ranges[name]:.1f} m away", ""] for name in new])
         self._listed |= set(map(canonical_id, new))
         earlier = by_id(heard.anchors)
         keys = [key for key in map(canonical_id, new) if key not in earlier]
@@ -72,7 +72,7 @@ class Interview:
         if lacking := [n for n in new if canonical_id(n) not in {*earlier, *self._folder.heights}]:
             print(
                 "Give their heights above the floor in metres: one number for all, or one for "
-                f"each in turn.\nFor a height that you cannot measure, give {_UNKNOWN}."
+                f"each in turn.\nType {_UNKNOWN} for a height that you cannot measure."
             )
             suggested = [str(self.suggested_heights.get(name, "")) for name in lacking]
             answer = self._questions.ask(

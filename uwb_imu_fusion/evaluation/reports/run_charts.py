@@ -57,7 +57,7 @@ def timeline(journal: Journal) -> Figure:
     marks += [(code, looks, ANCHOR) for code, looks in journal.warned.items()]
     rows = 1 + len(marks)
     figure = Figure(figsize=(10, 2.6 + 0.3 * rows), layout="constrained")
-    bars, spread = figure.subplots(2, sharex=True, height_ratios=(0.3 * rows, 1.5))
+    bars, spread = figure.subplots(2, sharex=True, gridspec_kw={"height_ratios": (0.3 * rows, 1.5)})
     times = np.array(journal.times)
     seen = [state for state in _COLORS if state in journal.states]
     for state in seen:
