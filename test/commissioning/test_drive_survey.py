@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import seeds
 from drive_support import SITE, delayed, laps, overlay_errors, plan, problem_of
 
 from uwb_imu_fusion import Anchor, ImuSample, Range, RangeRound, WheelOdometry
@@ -168,7 +169,7 @@ def test_a_wrong_scale_is_covered_and_a_distance_cures_it(culprit):
     assert taped.range_scale == pytest.approx(1 / 1.1 if culprit == "radio" else 1.0, abs=0.02)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, quick=1))
 def test_two_rooms_whose_anchors_are_heard_through_the_wall(seed):
     corners = [(0.0, 0.0), (7.8, 0.5), (7.8, 6.0), (0.0, 7.0)]
     places = [(x + 8.2 * east, y, 2.4) for east in (0, 1) for x, y in corners]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from campaigns import seeds
 from tracking_support import Run, clean_run, epoch_of, simulated
 
 from uwb_imu_fusion import Localizer, Settings, rotations
@@ -26,7 +27,7 @@ def published():
 
 def test_blocked_paths_cost_it_less_than_the_ekf():
     radio = RangeModel(blocked_share=0.2, blocked_excess=0.3)
-    cases = [simulated(seed, ranges=radio) for seed in range(4)]
+    cases = [simulated(seed, ranges=radio) for seed in seeds(4)]
     ours, plain = (
         np.mean([case.run(estimator=name).scores.rmse_3d for case in cases])
         for name in ("arckf", "ekf")

@@ -5,6 +5,7 @@ from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
+from campaigns import extent
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from tracking_support import FILTERS, simulated
@@ -54,7 +55,7 @@ def check_finite(localizer, samples):
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=120)
+@settings(max_examples=extent(120, quick=30))
 @given(st.lists(bursts, min_size=1, max_size=8), st.sampled_from(FILTERS), st.booleans())
 def test_any_samples(inserted, estimator, with_imu):
     samples = list(CASE.samples)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import seeds
 from tracking_support import BENCHMARK, clean_run, recorded, simulated
 
 from uwb_imu_fusion import Anchor, ImuSample, RangeRound, State, WheelOdometry
@@ -172,7 +173,7 @@ def test_correct_anchors_are_not_accused(shared, name):
 def test_badly_taped_anchors_widen_the_ellipse():
     """On some sites the errors fit another position until the robot has moved across the room."""
     inside = []
-    for seed in range(10):
+    for seed in seeds(10):
         rng = np.random.default_rng(seed)
         case = simulated(seed, duration=30.0, ranges=RangeModel().realistic())
         taped = {n: Anchor(tuple(rng.normal(a.position, 0.25))) for n, a in case.anchors.items()}
@@ -203,7 +204,7 @@ def test_the_ellipse_spans_the_track_that_swapped_anchors_would_give():
     assert not misleads(late.horizontal_error, late.horizontal_nees).any()
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, quick=1))
 def test_a_wall_gets_no_anchor_accused(seed):
     """The robot's half of the room is cut off from the anchors in the other half."""
     rng = np.random.default_rng(seed)
@@ -247,7 +248,7 @@ def test_an_anchor_that_was_moved_a_metre_is_found_again(shared):
     assert max(errors) < 0.2
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_an_offset_that_steps_is_learnt_again(seed):
     rng = np.random.default_rng(seed)
     onset, step = rng.uniform(1008.0, 1016.0), (-1) ** seed * rng.uniform(0.6, 1.5)
@@ -260,7 +261,7 @@ def test_an_offset_that_steps_is_learnt_again(seed):
     assert run.between(onset + 6.0).horizontal_error.max() < 0.15
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(10, quick=1))
 @pytest.mark.parametrize("stddev", [0.1, 0.5])
 def test_a_wrong_start_pose_is_not_explained_by_an_offset_and_two_blocked_paths(stddev, seed):
     rng = np.random.default_rng(seed)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import seeds
 from tracking_support import FILTERS, simulated
 
 from uwb_imu_fusion import OdometryPose, RangeRound, State, rotations
@@ -139,5 +140,5 @@ def test_an_estimator_that_cannot_take_it_says_so():
 
 def test_the_covariance_is_honest():
     noisy = RangeModel().realistic()
-    runs = [flight(seed, ranges=noisy).run().between(1008.0) for seed in range(4)]
+    runs = [flight(seed, ranges=noisy).run().between(1008.0) for seed in seeds(4)]
     assert 0.25 < np.mean([run.horizontal_nees.mean() for run in runs]) / 2.0 < 1.5

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import seeds
 from tracking_support import FILTERS, Run, simulated
 
 from uwb_imu_fusion import State, rotations
@@ -107,7 +108,7 @@ def test_two_tags_show_the_heading_at_rest():
     assert run.worst_heading(1005.0) < 8.0
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4, quick=1))
 def test_under_ceiling_anchors_it_starts_below_and_says_so(seed):
     case = simulated(seed, duration=8.0, trajectory=DifferentialDrive(), anchors=layouts.ceiling())
     run = case.run()
@@ -127,7 +128,7 @@ def test_tag_side_keeps_the_height_from_drifting_across_the_plane():
     radio = RangeModel().realistic()
     cases = [
         simulated(seed, trajectory=path, anchors=layouts.ceiling(), ranges=radio)
-        for seed in range(3)
+        for seed in seeds(3, quick=1)
     ]
     free, held = (
         max(case.run(tag_side=side).track.position[:, 2].max() for case in cases)

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from campaigns import seeds
 from tracking_support import simulated
 
 from uwb_imu_fusion import Anchor, ImuSample, PositionFix, RangeRound, State, rotations
@@ -39,7 +40,7 @@ def with_poses(case, yaw_error=lambda _: 0.0):
     return replace(case, samples=sorted(case.samples + made, key=lambda sample: sample.t))
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(10))
 def test_a_wrong_given_pose_accuses_no_sensor(seed):
     rng = np.random.default_rng(seed)
     when = 1001.0 if seed % 2 else rng.uniform(1005.0, 1010.0)  # at rest, or in motion

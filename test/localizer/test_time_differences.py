@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import seeds
 from tracking_support import FILTERS, simulated
 
 from uwb_imu_fusion import DifferenceRound, RangeRound, TimeDifference
@@ -109,7 +110,7 @@ def test_their_noise_and_latency_can_be_stated():
 
 def test_the_covariance_is_honest():
     radio = replace(RangeModel().realistic(), noise=0.07, drift_stddev=0.1)
-    runs = [differences(seed, ranges=radio).run().between(1005.0) for seed in range(4)]
+    runs = [differences(seed, ranges=radio).run().between(1005.0) for seed in seeds(4)]
     assert 0.25 < np.mean([run.horizontal_nees.mean() for run in runs]) / 2.0 < 1.5
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import campaign, seeds
 from tracking_support import FILTERS, simulated
 
 from uwb_imu_fusion import WheelOdometry
@@ -27,7 +28,7 @@ def drive(seed=0, heading=0.0, rest=2.0, duration=30.0, **wheels):
     )
 
 
-@pytest.mark.parametrize("degrees", range(0, 360, 40))
+@pytest.mark.parametrize("degrees", campaign(range(0, 360, 40), quick=2))  # each is a seed too
 def test_heading_after_three_metres_and_a_blackout(degrees):
     case = drive(degrees, math.radians(degrees)).with_fault(faults.blackout, 1016.0, 10.0)
     run = case.run()
@@ -94,7 +95,7 @@ def test_at_rest_the_pose_holds_and_the_gyro_bias_is_learned():
     assert np.linalg.norm(held.track.velocity[-2000:], axis=1).mean() < 0.01
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, quick=1))
 def test_a_parked_robot_stays_put_while_its_tag_sleeps(seed):
     case = simulated(seed, duration=50.0, trajectory=Still()).with_fault(
         faults.blackout, 1010.0, 99

@@ -1,11 +1,13 @@
 """Recordings played into the live node, and scored as `uwb-imu-fusion evaluate` scores them."""
 
 import json
+import math
 import os
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from campaigns import extent
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
@@ -66,10 +68,11 @@ def test_each_filter_passes_the_regression_gate_live(ros, tmp_path, bag):
 
 
 def test_a_real_recording_scores_live_as_in_replay(ros, tmp_path, shared):
-    """It takes three minutes in real time, which UWB_REAL_TIME=1 asks for."""
+    """All of it takes three minutes in real time, which UWB_REAL_TIME=1 asks for."""
     folder = shared / "data/recordings/inrol_env1_filter"
     recording = open_recording(folder)
-    samples = list(recording.samples())
+    end = next(recording.samples()).t + extent(math.inf, quick=30.0)
+    samples = [sample for sample in recording.samples() if sample.t < end]
     rig = Rig(ros, tmp_path, recording.anchors, tags_file=folder / "tags.csv").connect()
     rig.play(samples, speed=1.0 if os.environ.get("UWB_REAL_TIME") else 30.0)
 

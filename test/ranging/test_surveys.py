@@ -2,6 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from campaigns import seeds
 from scipy.linalg import orthogonal_procrustes
 
 from uwb_imu_fusion.errors import InputError
@@ -44,7 +45,7 @@ def error_once_overlaid(positions):
 
 def test_eight_anchors_with_a_blocked_pair_and_an_honest_uncertainty():
     squares, claimed = [], []
-    for seed in range(8):
+    for seed in seeds(8):
         ranges = measure(seed=seed)
         blocked = list(ranges)[5 * seed % 28]
         ranges[blocked] += 1.0
@@ -66,7 +67,7 @@ def test_exact_ranges_with_pairs_missing_give_the_exact_site():
 
 @pytest.mark.parametrize("noise", [0.05, 0.1])
 def test_four_anchors_with_ordinary_noise_are_never_refused(noise):
-    for seed in range(8):
+    for seed in seeds(8):
         result = survey(measure("ABCD", noise, seed))
         assert not result.rejected
         np.testing.assert_allclose(result.positions, POSITIONS[:4], atol=6 * noise)
