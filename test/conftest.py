@@ -12,6 +12,9 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 # In a sourced ROS 2 a pytest plugin may have imported launch, whose loggers pass nothing on.
 logging.setLoggerClass(logging.Logger)
 
+# Replays make millions of small objects with no cycles, and looking for some took 7% of the time.
+gc.set_threshold(50_000)
+
 try:
     from hypothesis import settings
 except ImportError:  # colcon test runs only the tests of the nodes, which do without it

@@ -1,5 +1,6 @@
 """The wide campaign's robots and its textbook filter. No localizer runs here."""
 
+import functools
 import sys
 from pathlib import Path
 
@@ -18,6 +19,11 @@ from peers import constant_velocity  # noqa: E402
 from uwb_imu_fusion import RangeRound  # noqa: E402
 
 
+@functools.cache
+def sensor_names(seed):
+    return wide_robots.healthy(seed).sensor_names()
+
+
 @pytest.fixture(scope="module")
 def seed():
     """Of a robot that can have most faults, on a site where most anchors are out of reach."""
@@ -34,8 +40,7 @@ def test_a_large_site_has_few_of_its_anchors_in_reach(seed):
 @pytest.mark.parametrize("kind", wide_faults.FAULTS)
 def test_each_fault_changes_the_input_and_its_own_warnings_blame_nothing(seed, kind):
     needs = set(wide_faults.FAULTS[kind][0].split())
-    runs = map(wide_robots.healthy, (seed, *range(1000)))
-    run = next(run for run in runs if needs <= run.sensor_names())
+    run = wide_robots.healthy(next(k for k in (seed, *range(1000)) if needs <= sensor_names(k)))
     before = run.samples(), run.site()
     wide_robots.add_fault(run, kind, np.random.default_rng(1))
     assert (run.samples(), run.site()) != before

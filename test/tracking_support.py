@@ -62,23 +62,34 @@ class Case:
     def run(self, smooth=False, **settings):
         return Run(self, self.localizer(**settings), smooth)
 
+    def watch(self, **settings):
+        """A run that has `warnings` too."""
+        return Run(self, self.localizer(**settings), watch=True)
+
     def warnings(self, **settings):
-        """Every warning that the node would show, by its code."""
-        localizer, found, due = self.localizer(**settings), {}, 0
-        for count, sample in enumerate(self.samples):
-            localizer.add(sample)
-            if count >= due:
-                due += 100
-                found.update(localizer.status().warnings)
-        return found
+        return self.watch(**settings).warnings
 
 
 class Run:
-    def __init__(self, case, localizer, smooth=False):
+    def __init__(self, case, localizer, smooth=False, watch=False):
         self.case, self.localizer = case, localizer
-        self.estimates = list(replay(localizer, case.samples, smooth))
-        self.track = Track.from_estimates(self.estimates)
+        samples = self._watched(case.samples) if watch else case.samples
+        self.estimates = list(replay(localizer, samples, smooth))
         self.counters = localizer.status().counters
+
+    def _watched(self, samples):
+        """Notes every warning that the node would show, and when it first did, by its code."""
+        self.warnings, self.first_warned = {}, {}
+        for count, sample in enumerate(samples):
+            yield sample
+            if count % 100 == 0:
+                for code, text in self.localizer.status().warnings.items():
+                    self.warnings[code] = text
+                    self.first_warned.setdefault(code, sample.t)
+
+    @functools.cached_property
+    def track(self):
+        return Track.from_estimates(self.estimates)
 
     @functools.cached_property
     def scores(self):
@@ -109,7 +120,7 @@ def recorded(shared, name):
 
 @functools.cache
 def clean_run(shared, name):
-    return recorded(shared, name).run()
+    return recorded(shared, name).watch()
 
 
 def epoch_of(t, dt, settings=None, **readings):

@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 import itertools
 import shutil
 import signal
@@ -62,11 +63,12 @@ def replayed(tmp_path):
     return replay
 
 
-def live(folder, tags=None, **settings):
+@functools.cache
+def live(folder, with_tags=True, **settings):
     """What the library gives when it is fed by hand."""
     recording = open_recording(folder)
     localizer = Localizer(
-        recording.anchors, Settings(**settings), recording.tags if tags is None else tags
+        recording.anchors, Settings(**settings), recording.tags if with_tags else {}
     )
     return Track.from_estimates(filter(None, map(localizer.add, recording.samples())))
 
@@ -119,7 +121,8 @@ def test_options_beat_the_parameter_file_which_beats_the_recording(folder, repla
     (tmp_path / "copy" / "anchors.csv").write_text("never read")
     text = "anchors_file: site.csv, estimator: ukf, range_stddev: 1, tag_position: [0, 0, 1]"
     track = replayed(tmp_path / "copy", "--estimator", "ekf", settings=text)
-    assert same(track, live(folder, {}, estimator="ekf", range_stddev=1.0, tag_position=(0, 0, 1)))
+    settings = {"estimator": "ekf", "range_stddev": 1.0, "tag_position": (0, 0, 1)}
+    assert same(track, live(folder, with_tags=False, **settings))
     files = ["--anchors", folder / "anchors.csv", "--tags", folder / "tags.csv"]
     text = "anchors_file: gone.csv, tags_file: gone.csv"
     assert same(replayed(tmp_path / "copy", *files, settings=text), live(folder))

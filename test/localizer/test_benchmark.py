@@ -31,6 +31,17 @@ def test_the_ellipse_is_honest(scores):
 
 
 @pytest.mark.parametrize("name", BENCHMARK)
+def test_real_recordings_do_not_mislead(shared, name):
+    assert clean_run(shared, name).scores.misleading <= 0.002
+
+
+@pytest.mark.parametrize("name", BENCHMARK)
+def test_real_recordings_raise_no_false_alarm(shared, name):
+    run = clean_run(shared, name)
+    assert not [code for code, t in run.first_warned.items() if t < run.case.start + 40.0]
+
+
+@pytest.mark.parametrize("name", BENCHMARK)
 def test_the_first_fix_is_quick_and_nothing_restarts(shared, name):
     run = clean_run(shared, name)
     assert run.track.t[0] - run.case.start < 2.0

@@ -1,5 +1,6 @@
 """Bad ranges, gaps and knocks, in simulation and on the real recordings."""
 
+import functools
 import math
 
 import numpy as np
@@ -15,10 +16,15 @@ from uwb_imu_fusion.simulation.trajectories import Straight
 SIMULATED = "simulated"
 
 
+@functools.cache
+def simulated_run():
+    return simulated(duration=45, ranges=RangeModel().realistic()).run()
+
+
 @pytest.fixture(params=[SIMULATED, *BENCHMARK])
 def clean(request):
     if request.param == SIMULATED:
-        return simulated(duration=45, ranges=RangeModel().realistic()).run()
+        return simulated_run()
     return clean_run(request.getfixturevalue("shared"), request.param)
 
 
@@ -27,15 +33,15 @@ def test_a_tenth_of_the_ranges_outliers(clean):
     assert run.scores.rmse_horizontal <= 1.2 * clean.scores.rmse_horizontal
 
 
-def check_long_anchor(case, anchor):
-    case = case.until(case.start + 45)
+def check_long_anchor(clean, anchor):
+    case = clean.case
     run = case.with_fault(faults.long_anchor, anchor, case.start + 10, 15.0, excess=1.0).run()
-    assert run.scores.rmse_horizontal <= 1.2 * case.run().scores.rmse_horizontal
+    assert run.scores.rmse_horizontal <= 1.2 * clean.scores.rmse_horizontal
 
 
 @pytest.mark.parametrize("anchor", ["1", "7"])
 def test_one_anchor_a_metre_long_in_simulation(anchor):
-    check_long_anchor(simulated(duration=45, ranges=RangeModel().realistic()), anchor)
+    check_long_anchor(simulated_run(), anchor)
 
 
 @pytest.mark.parametrize(
@@ -49,7 +55,8 @@ def test_one_anchor_a_metre_long_in_simulation(anchor):
     ],
 )
 def test_one_anchor_a_metre_long_on_real_data(shared, name, anchor):
-    check_long_anchor(recorded(shared, name), anchor)
+    case = recorded(shared, name)
+    check_long_anchor(case.until(case.start + 45).run(), anchor)
 
 
 def test_half_of_the_anchors_blocked_cannot_outvote_the_rest():
@@ -143,9 +150,18 @@ def test_the_first_range_after_a_blackout_is_not_simply_believed():
     assert case.run().between(1042.0).horizontal_error.max() < 0.15
 
 
+@functools.cache
+def slow_radio(shared, estimator):
+    return recorded(shared, "miluv_obstacles_ifo001").watch(estimator=estimator)
+
+
+def test_a_slow_radio_raises_no_false_alarm(shared):
+    assert set(slow_radio(shared, "arckf").warnings) == {"mirror_unresolved"}
+
+
 @pytest.mark.parametrize("estimator", ["arckf", "ekf", "ukf"])
 def test_under_one_range_a_second(shared, estimator):
-    scores = recorded(shared, "miluv_obstacles_ifo001").run(estimator=estimator).scores
+    scores = slow_radio(shared, estimator).scores
     assert scores.max_3d < 5.0
     assert scores.inside_95_ellipse > 0.95
     assert scores.misleading == 0.0

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from campaigns import seeds
-from tracking_support import BENCHMARK, clean_run, recorded, simulated
+from tracking_support import clean_run, recorded, simulated
 
 from uwb_imu_fusion import Anchor, ImuSample, RangeRound, State, WheelOdometry
 from uwb_imu_fusion.estimators.registry import NAMES
@@ -61,8 +61,8 @@ LIES = {
 
 @pytest.mark.parametrize("code", LIES)
 def test_the_liar_is_named_and_the_rest_carry_the_pose(code):
-    case = LIES[code]()
-    warnings, scores = case.warnings(**FLOOR), case.run(**FLOOR).scores
+    run = LIES[code]().watch(**FLOOR)
+    warnings, scores = run.warnings, run.scores
     assert code in warnings
     assert (ACCUSATIONS | LIES.keys()) & warnings.keys() <= {code, "wheels_disagree"}
     assert "wheels_disagree" not in warnings or code in ("wheels_disagree", "anchors_mirrored")
@@ -105,9 +105,9 @@ def test_a_radio_that_updates_seldom_and_repeats_between_is_not_named():
     def hold(t, item):
         return held.setdefault((item.anchor, t // 0.85), item)
 
-    case = DRIVE.until(1030.0).with_fault(faults.map_ranges, hold)
-    assert "range_stale" not in case.warnings(**FLOOR)
-    assert case.run(**FLOOR).scores.rmse_horizontal < 0.15
+    run = DRIVE.until(1030.0).with_fault(faults.map_ranges, hold).watch(**FLOOR)
+    assert "range_stale" not in run.warnings
+    assert run.scores.rmse_horizontal < 0.15
 
 
 @pytest.mark.parametrize(("repeats", "named"), [(1, False), (3, False), (7, True)])
@@ -158,11 +158,6 @@ def test_a_step_of_all_clocks_is_no_motion(step, without):
 def test_no_estimator_runs_away_from_a_radio_that_it_cannot_model(shared, estimator):
     run = recorded(shared, "plaza2").until(150.0).run(estimator=estimator, planar=True)
     assert run.scores.rmse_horizontal < 15.0  # the ranges alone give 8 m
-
-
-@pytest.mark.parametrize("name", BENCHMARK)
-def test_real_recordings_do_not_mislead(shared, name):
-    assert clean_run(shared, name).scores.misleading <= 0.002
 
 
 @pytest.mark.parametrize("name", ["plaza2", "robotino_loop", "robotino_nlos", "hanyang_nlos_B3"])

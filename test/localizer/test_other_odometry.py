@@ -113,9 +113,9 @@ def test_the_pose_does_not_follow_a_failure_and_a_warning_names_it(code, with_im
 
 def test_one_wild_pose_is_dropped_and_is_no_jump():
     turned = Pose(orientation=rotations.from_rpy(0.0, 0.0, 0.3))
-    case = changed(flight(), lambda pose, _: pose @ turned, end=FAULT + 0.1)
-    assert case.run().worst_heading(1010.0) < 3.0
-    assert case.warnings().keys() <= {"no_imu"}
+    run = changed(flight(), lambda pose, _: pose @ turned, end=FAULT + 0.1).watch()
+    assert run.worst_heading(1010.0) < 3.0
+    assert run.warnings.keys() <= {"no_imu"}
 
 
 def test_it_may_start_late():

@@ -89,17 +89,17 @@ def test_fixes_that_jump_for_good_are_followed_unless_ranges_say_otherwise():
     ]
     alone = with_fixes(made, RangeRound).run(tag_position=TAG, **FLOOR)
     assert alone.between(1024.0).error[:, 0] == pytest.approx(3.0, abs=0.4)
-    beside = with_fixes(made)
-    assert beside.run(**FLOOR).between(1020.0).horizontal_error.max() < 0.35
-    assert "map's frame" in beside.warnings(**FLOOR)["rejected_position"]
+    beside = with_fixes(made).watch(**FLOOR)
+    assert beside.between(1020.0).horizontal_error.max() < 0.35
+    assert "map's frame" in beside.warnings["rejected_position"]
 
 
 def test_a_frozen_fix_and_a_silent_one_are_named():
     made = fixes()
     frozen = [replace(fix, position=made[min(k, 200)].position) for k, fix in enumerate(made)]
-    case = with_fixes(frozen, RangeRound)
-    assert "position_stale" in case.warnings(tag_position=TAG, **FLOOR)
-    assert case.run(tag_position=TAG, **FLOOR).between(1020.0).horizontal_error.max() < 0.5
+    run = with_fixes(frozen, RangeRound).watch(tag_position=TAG, **FLOOR)
+    assert "position_stale" in run.warnings
+    assert run.between(1020.0).horizontal_error.max() < 0.5
     assert set(with_fixes(made[:100], RangeRound).warnings(**FLOOR)) == {"no_positions"}
 
 
@@ -109,10 +109,10 @@ def test_lying_wheels_are_found_by_the_fixes():
         replace(s, forward_speed=1.2) if isinstance(s, WheelOdometry) and s.t > 1020 else s
         for s in case.samples
     ]
-    run = replace(case, samples=spun).run(tag_position=TAG, **FLOOR)
+    run = replace(case, samples=spun).watch(tag_position=TAG, **FLOOR)
     assert run.counters["excluded_wheels"] >= 1
     assert run.scores.misleading < 0.02
-    said = " ".join(run.case.warnings(tag_position=TAG, **FLOOR).values())
+    said = " ".join(run.warnings.values())
     assert "wheels disagree with the position fixes" in said
     assert "range" not in said
     assert "anchor" not in said

@@ -39,16 +39,22 @@ def variance(case, states, **settings):
     return case.run(**KNOWN_HEADING, **settings).estimates[-1].covariance[states, states].trace()
 
 
+@pytest.fixture(scope="module")
+def usual():
+    """The variance of some states with the default settings."""
+    covariance = FLIGHT.run(**KNOWN_HEADING).estimates[-1].covariance
+    return lambda states: covariance[states, states].trace()
+
+
 @pytest.mark.parametrize("name", MORE_VARIANCE)
-def test_more_noise_is_more_variance(name):
+def test_more_noise_is_more_variance(usual, name):
     value, states = MORE_VARIANCE[name]
-    assert variance(FLIGHT, states, **{name: value}) > 1.01 * variance(FLIGHT, states)
+    assert variance(FLIGHT, states, **{name: value}) > 1.01 * usual(states)
 
 
-def test_multipath_that_decorrelates_sooner_averages_out():
-    usual = variance(FLIGHT, POSITION)
-    assert variance(FLIGHT, POSITION, multipath_time=0.02) < 0.9 * usual
-    assert variance(FLIGHT, POSITION, multipath_distance=0.02) < 0.9 * usual
+def test_multipath_that_decorrelates_sooner_averages_out(usual):
+    assert variance(FLIGHT, POSITION, multipath_time=0.02) < 0.9 * usual(POSITION)
+    assert variance(FLIGHT, POSITION, multipath_distance=0.02) < 0.9 * usual(POSITION)
 
 
 def test_motion_noise_serves_without_an_imu():
@@ -60,17 +66,17 @@ def reporting(**values):
     return FLIGHT.with_fault(faults.map_ranges, lambda _, item: replace(item, **values))
 
 
-def test_a_weak_first_path_weights_a_range_and_never_gates_it():
+def test_a_weak_first_path_weights_a_range_and_never_gates_it(usual):
     weak, clear = (reporting(rx_power=-80.0, first_path_power=power) for power in (-110.0, -83.0))
-    assert variance(clear, POSITION) == variance(FLIGHT, POSITION)
-    assert variance(weak, POSITION, power_weighting=False) == variance(FLIGHT, POSITION)
-    assert variance(weak, POSITION) > 1.2 * variance(FLIGHT, POSITION)
+    assert variance(clear, POSITION) == usual(POSITION)
+    assert variance(weak, POSITION, power_weighting=False) == usual(POSITION)
+    assert variance(weak, POSITION) > 1.2 * usual(POSITION)
     assert min(anchor.accepted_share for anchor in weak.run().localizer.status().anchors) > 0.95
 
 
-def test_a_radio_that_reports_more_noise_is_believed():
-    assert variance(reporting(stddev=0.5), POSITION) > 2.0 * variance(FLIGHT, POSITION)
-    assert variance(reporting(stddev=0.001), POSITION) == variance(FLIGHT, POSITION)
+def test_a_radio_that_reports_more_noise_is_believed(usual):
+    assert variance(reporting(stddev=0.5), POSITION) > 2.0 * usual(POSITION)
+    assert variance(reporting(stddev=0.001), POSITION) == usual(POSITION)
 
 
 @pytest.mark.parametrize("at_tag", [False, True])

@@ -118,9 +118,9 @@ def test_a_warning_does_not_depend_on_how_often_the_status_is_read():
 
 
 def test_a_gyroscope_without_an_accelerometer_is_not_stale():
-    case = changed(ImuSample, lambda _: {"accel": (0.0, 0.0, 0.0)}).until(1025.0)
-    assert case.warnings(**FLOOR) == {}
-    assert case.run(**FLOOR).worst_heading(1010.0) < 3.0
+    run = changed(ImuSample, lambda _: {"accel": (0.0, 0.0, 0.0)}).until(1025.0).watch(**FLOOR)
+    assert run.warnings == {}
+    assert run.worst_heading(1010.0) < 3.0
 
 
 def test_an_earlier_measurement_keeps_its_own_error_jacobian():

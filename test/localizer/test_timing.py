@@ -90,14 +90,19 @@ def test_a_looping_bag_starts_again(imu):
     assert np.linalg.norm(twice.track.position[-1] - once.track.position[-1]) < 0.1
 
 
+@pytest.fixture(scope="module")
+def clean():
+    return simulated(duration=8).run()
+
+
 @pytest.mark.parametrize("kind", [ImuSample, RangeRound])
 @pytest.mark.parametrize("stamp", [0.0, 900.0, 1004.0, 1030.0, 2e9])
-def test_one_stray_stamp_changes_nothing(kind, stamp):
-    case = simulated(duration=8)
+def test_one_stray_stamp_changes_nothing(clean, kind, stamp):
+    case = clean.case
     at = next(k for k, s in enumerate(case.samples) if isinstance(s, kind) and s.t > 1006.0)
     samples = [*case.samples[:at], replace(case.samples[at], t=stamp), *case.samples[at:]]
     run = replace(case, samples=samples).run()
-    assert np.array_equal(run.track.position, case.run().track.position)
+    assert np.array_equal(run.track.position, clean.track.position)
     assert run.counters
     assert "time_jumps" not in run.counters
 

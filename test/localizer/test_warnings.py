@@ -6,7 +6,7 @@ import re
 from dataclasses import replace
 
 import pytest
-from tracking_support import BENCHMARK, recorded, simulated
+from tracking_support import simulated
 
 from uwb_imu_fusion import Anchor, ImuSample, RangeRound, State, WheelOdometry
 from uwb_imu_fusion.localizer.diagnostics import blame
@@ -165,16 +165,6 @@ def test_a_radio_too_noisy_for_the_settings_is_told_its_noise():
     assert "scatter by 0.2" in case.warnings(estimator="ekf", learn_radio=False)["range_noise"]
     assert case.warnings(estimator="ekf", range_stddev=0.25) == {}
     assert case.warnings(estimator="ekf") == {}
-
-
-@pytest.mark.parametrize("name", BENCHMARK)
-def test_real_recordings_raise_no_false_alarm(shared, name):
-    case = recorded(shared, name)
-    assert case.until(case.start + 40.0).warnings() == {}
-
-
-def test_a_slow_radio_raises_no_false_alarm(shared):
-    assert set(recorded(shared, "miluv_obstacles_ifo001").warnings()) == {"mirror_unresolved"}
 
 
 def test_the_status_describes_inputs_and_anchors():

@@ -35,12 +35,12 @@ def changed(case, kind, change):
 @pytest.mark.parametrize(("kind", "name"), [(RangeRound, "range"), (WheelOdometry, "wheel")])
 def test_a_clock_that_is_off_either_way_is_learnt_and_named(kind, name, lag):
     case, setting = changed(drive(), kind, lambda s: {"t": s.t + lag}), f"{name}_latency"
-    found = case.run(**FLOOR)
+    found = case.watch(**FLOOR)
     # Early wheels are compared with a turning that the IMU has yet to feel, and read as less early.
     tolerance = 0.2 if name == "wheel" and lag < 0.0 else 0.06
     assert found.localizer.status().learnt[setting] == pytest.approx(lag, abs=tolerance)
     assert found.scores.rmse_horizontal < 0.1
-    assert case.warnings(**FLOOR).keys() - {"wheel_slips"} == {setting}
+    assert found.warnings.keys() - {"wheel_slips"} == {setting}
 
 
 def test_late_wheels_without_an_imu_do_not_make_the_pose_late():
@@ -86,8 +86,9 @@ def test_the_wheels_stated_noise_counts_and_a_placeholder_does_not(imu):
         track = changed(case, WheelOdometry, lambda _: stated).run(**FLOOR).track
         return track.position_variance[-1, :2].sum()
 
-    assert variance(0.5) > 1.5 * variance(None)
-    assert variance(1e3) == variance(None)
+    unstated = variance(None)
+    assert variance(0.5) > 1.5 * unstated
+    assert variance(1e3) == unstated
 
 
 def test_the_wheels_stated_noise_survives_a_bag_and_a_folder(tmp_path):
@@ -104,9 +105,9 @@ def test_an_anchor_that_comes_back_as_another_radio_is_learnt_and_named():
         step = -0.5 * (sample.t > 1017.0)
         return {"ranges": [replace(r, range=r.range + step * (r.anchor == "2")) for r in kept]}
 
-    case = changed(drive(), RangeRound, replaced)
-    assert "'2'" in case.warnings(**FLOOR)["anchor_offset"]
-    assert case.run(**FLOOR).between(1017.0).horizontal_error.max() < 0.12
+    found = changed(drive(), RangeRound, replaced).watch(**FLOOR)
+    assert "'2'" in found.warnings["anchor_offset"]
+    assert found.between(1017.0).horizontal_error.max() < 0.12
 
 
 def test_without_a_spare_anchor_or_measured_motion_no_calibration_is_learnt():

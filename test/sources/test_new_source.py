@@ -50,9 +50,9 @@ def test_beside_ranges_it_is_excluded_and_named_when_it_lies_and_comes_back(regi
     register(Camera)
     made = sightings(lambda t: 1.5 * (np.abs(t - 1018.0) < 8.0))
     case = replace(FLIGHT, samples=sorted(FLIGHT.samples + made, key=lambda sample: sample.t))
-    warnings, found = case.warnings(), case.run()
-    assert "calibrate it" in warnings["camera_disagrees"]
-    assert warnings.keys() <= {"camera_disagrees", "rejected_camera"}
+    found = case.watch()
+    assert "calibrate it" in found.warnings["camera_disagrees"]
+    assert found.warnings.keys() <= {"camera_disagrees", "rejected_camera"}
     assert errors(found.track).max() < 0.25
     assert found.counters["excluded_camera"] == 1
     assert found.localizer.status().warnings == {}
