@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from campaigns import extent
 from scipy.stats import gmean
 from tracking_support import BENCHMARK, FILTERS, clean_run, recorded
 
@@ -65,7 +66,8 @@ def test_heading(shared, name):
 
 @pytest.mark.parametrize("estimator", FILTERS[1:])
 def test_the_other_filters(shared, estimator):
-    run = recorded(shared, "inrol_env1_filter").run(estimator=estimator)
+    case = recorded(shared, "inrol_env1_filter")
+    run = case.until(case.start + extent(np.inf, quick=45.0)).run(estimator=estimator)
     assert run.scores.rmse_horizontal < 0.15
 
 

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from campaigns import campaign
 from tracking_support import BENCHMARK, clean_run, recorded, simulated
 
 from uwb_imu_fusion import State
@@ -21,7 +22,7 @@ def simulated_run():
     return simulated(duration=45, ranges=RangeModel().realistic()).run()
 
 
-@pytest.fixture(params=[SIMULATED, *BENCHMARK])
+@pytest.fixture(params=[SIMULATED, *campaign(BENCHMARK)])
 def clean(request):
     if request.param == SIMULATED:
         return simulated_run()
@@ -46,13 +47,15 @@ def test_one_anchor_a_metre_long_in_simulation(anchor):
 
 @pytest.mark.parametrize(
     ("name", "anchor"),
-    [
-        ("iasl_flight1", "5"),
-        ("inrol_env1_filter", "8"),
-        ("inrol_env2_selfcal", "3"),
-        ("starloc_loop-2d-fast_s1", "9"),
-        ("starloc_loop-2d-fast_s1", "5"),  # overhead, and heard more often than the rest
-    ],
+    campaign(
+        [
+            ("iasl_flight1", "5"),
+            ("inrol_env1_filter", "8"),
+            ("inrol_env2_selfcal", "3"),
+            ("starloc_loop-2d-fast_s1", "9"),
+            ("starloc_loop-2d-fast_s1", "5"),  # overhead, and heard more often than the rest
+        ]
+    ),
 )
 def test_one_anchor_a_metre_long_on_real_data(shared, name, anchor):
     case = recorded(shared, name)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from campaigns import seeds
+from campaigns import campaign, seeds
 from tracking_support import clean_run, recorded, simulated
 
 from uwb_imu_fusion import Anchor, ImuSample, RangeRound, State, WheelOdometry
@@ -235,7 +235,7 @@ def test_wheels_in_the_wrong_unit_are_not_taken_for_a_wrong_clock():
 def test_an_anchor_that_was_moved_a_metre_is_found_again(shared):
     case, rng = recorded(shared, "starloc_loop-2d-fast_s1"), np.random.default_rng(0)
     errors = []
-    for name, anchor in case.anchors.items():
+    for name, anchor in campaign(case.anchors.items(), quick=2):
         angle = rng.uniform(0.0, math.tau)
         place = np.add(anchor.position, (math.cos(angle), math.sin(angle), 0.0))
         moved = replace(case, anchors=case.anchors | {name: Anchor(tuple(place))})

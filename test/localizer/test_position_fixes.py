@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import campaign
 from scipy.stats import gmean
 from tracking_support import BENCHMARK, FILTERS, recorded, simulated
 
@@ -153,7 +154,7 @@ def multilaterated(case):
 
 def test_fusing_real_fixes_beats_them(shared):
     ratios = []
-    for name in BENCHMARK:
+    for name in campaign(BENCHMARK, quick=2):
         case = recorded(shared, name)
         case = case.until(case.start + 35.0)
         made = multilaterated(case)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import campaign
 from tracking_support import BENCHMARK, FILTERS, recorded, simulated
 
 from uwb_imu_fusion import ImuSample, RangeRound
@@ -37,7 +38,7 @@ def test_late_ranges_with_wheels():
     check_order_leaves_no_trace(simulated(trajectory=DifferentialDrive(), wheels=WheelModel()))
 
 
-@pytest.mark.parametrize("name", BENCHMARK)
+@pytest.mark.parametrize("name", campaign(BENCHMARK))
 def test_late_ranges_on_real_data(shared, name):
     check_order_leaves_no_trace(recorded(shared, name))
 
