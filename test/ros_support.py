@@ -5,6 +5,7 @@ import sys
 
 import pytest
 from ament_index_python import get_packages_with_prefixes
+from forked_node import MODULES, ForkedNode
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -31,6 +32,15 @@ def require(*packages):
 
 class Ros(Probe):
     """The `ros` fixture. A traceback from any process fails the test."""
+
+    forks = True  # a test of how the interpreter starts or ends needs a new one
+
+    def run(self, command):
+        if not (self.forks and command[1:3] in (["-m", module] for module in MODULES)):
+            return super().run(command)
+        log = self._folder / f"process_{len(self.processes)}.log"
+        self.processes.append(ForkedNode(command[2:], log, self.ros_home))
+        return self.processes[-1]
 
     def start_nodes_with(self, program):
         """From now on this Python code runs in the place of a node's module."""

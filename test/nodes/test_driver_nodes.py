@@ -257,6 +257,7 @@ def test_adds_attitude_to_the_topic_of_another_driver(ros):
 
 
 def test_a_bridge_that_does_not_answer_does_not_delay_the_end(ros):
+    ros.forks = False
     with (
         socket.create_server(("127.0.0.1", 0), backlog=0) as server,
         socket.create_connection(server.getsockname()),  # fills the backlog, so the next one hangs
@@ -269,6 +270,7 @@ def test_a_bridge_that_does_not_answer_does_not_delay_the_end(ros):
 
 
 def test_an_unknown_protocol_ends_the_node_with_the_choices(ros):
+    ros.forks = False
     process = ros.start("uwb_driver", protocol="max2000")
     ros.wait_until(lambda: not process.running)
     assert process.popen.returncode == 1

@@ -52,6 +52,7 @@ def test_the_endless_demo_has_no_seam(scene):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
 def test_a_signal_ends_each_busy_node_within_a_second(ros, tmp_path, number):
+    ros.forks = False
     odometry = ros.collect(Odometry, "odometry/filtered")
     with demo_devices.devices(tmp_path) as (uwb, imu):
         # With simulated time that never starts, a timer on the ROS clock would never wake it.
