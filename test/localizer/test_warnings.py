@@ -4,6 +4,7 @@ import cmath
 import math
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 import pytest
 from tracking_support import simulated
@@ -133,8 +134,13 @@ def test_a_mistake_is_named_live_and_in_replay(code, words, make):
     case = make()
     assert words in case.warnings().get(code, "")
     said = []
-    list(replay(case.localizer(), case.samples, on_warning=said.append))
-    assert any(words in text and text.endswith(f"[{code}]") for text in said)
+
+    def is_named():
+        return any(words in text and text.endswith(f"[{code}]") for text in said)
+
+    until_named = takewhile(lambda _: not is_named(), case.samples)
+    list(replay(case.localizer(), until_named, on_warning=said.append))
+    assert is_named()
 
 
 def test_replay_says_when_a_warning_first_showed():
