@@ -1,7 +1,7 @@
 """Checks that repeat over many seeds, values or recordings.
 
-scripts/test runs the start of each such campaign, and benchmarks/campaigns.py runs all of it. The
-start is always the first items as they are listed, so that none can be chosen because it passes.
+scripts/test runs the start of each such campaign, and benchmarks/full_campaigns.py runs all of it.
+The start is always the first items as listed, so that none can be chosen because it passes.
 """
 
 import os

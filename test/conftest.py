@@ -71,6 +71,7 @@ def ros_domain(tmp_path_factory):
     with private_domain() as variables, pytest.MonkeyPatch.context() as patch:
         for name, value in variables.items():
             patch.setenv(name, value)
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")  # for the server that forks the nodes
         patch.setenv("ROS_LOG_DIR", str(tmp_path_factory.mktemp("ros_log")))
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         yield

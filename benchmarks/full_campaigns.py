@@ -1,6 +1,6 @@
 """The tests that scripts/test cuts short, on all their seeds, values and recordings.
 
-Usage: scripts/env python benchmarks/campaigns.py [options for pytest]
+Usage: scripts/env python benchmarks/full_campaigns.py [options for pytest]
 """
 
 import os
