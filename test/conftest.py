@@ -12,6 +12,9 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 # In a sourced ROS 2 a pytest plugin may have imported launch, whose loggers pass nothing on.
 logging.setLoggerClass(logging.Logger)
 
+# Replays make millions of small objects with no cycles, and looking for some took 7% of the time.
+gc.set_threshold(50_000)
+
 try:
     from hypothesis import settings
 except ImportError:  # colcon test runs only the tests of the nodes, which do without it
@@ -68,6 +71,7 @@ def ros_domain(tmp_path_factory):
     with private_domain() as variables, pytest.MonkeyPatch.context() as patch:
         for name, value in variables.items():
             patch.setenv(name, value)
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")  # for the server that forks the nodes
         patch.setenv("ROS_LOG_DIR", str(tmp_path_factory.mktemp("ros_log")))
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         yield

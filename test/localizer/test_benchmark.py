@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from campaigns import extent
 from scipy.stats import gmean
 from tracking_support import BENCHMARK, FILTERS, clean_run, recorded
 
@@ -31,6 +32,17 @@ def test_the_ellipse_is_honest(scores):
 
 
 @pytest.mark.parametrize("name", BENCHMARK)
+def test_real_recordings_do_not_mislead(shared, name):
+    assert clean_run(shared, name).scores.misleading <= 0.002
+
+
+@pytest.mark.parametrize("name", BENCHMARK)
+def test_real_recordings_raise_no_false_alarm(shared, name):
+    run = clean_run(shared, name)
+    assert not [code for code, t in run.first_warned.items() if t < run.case.start + 40.0]
+
+
+@pytest.mark.parametrize("name", BENCHMARK)
 def test_the_first_fix_is_quick_and_nothing_restarts(shared, name):
     run = clean_run(shared, name)
     assert run.track.t[0] - run.case.start < 2.0
@@ -54,7 +66,8 @@ def test_heading(shared, name):
 
 @pytest.mark.parametrize("estimator", FILTERS[1:])
 def test_the_other_filters(shared, estimator):
-    run = recorded(shared, "inrol_env1_filter").run(estimator=estimator)
+    case = recorded(shared, "inrol_env1_filter")
+    run = case.until(case.start + extent(np.inf, quick=45.0)).run(estimator=estimator)
     assert run.scores.rmse_horizontal < 0.15
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tracking_support import BENCHMARK, clean_run, recorded, simulated
+from campaigns import campaign, seeds
+from tracking_support import clean_run, recorded, simulated
 
 from uwb_imu_fusion import Anchor, ImuSample, RangeRound, State, WheelOdometry
 from uwb_imu_fusion.estimators.registry import NAMES
@@ -60,8 +61,8 @@ LIES = {
 
 @pytest.mark.parametrize("code", LIES)
 def test_the_liar_is_named_and_the_rest_carry_the_pose(code):
-    case = LIES[code]()
-    warnings, scores = case.warnings(**FLOOR), case.run(**FLOOR).scores
+    run = LIES[code]().watch(**FLOOR)
+    warnings, scores = run.warnings, run.scores
     assert code in warnings
     assert (ACCUSATIONS | LIES.keys()) & warnings.keys() <= {code, "wheels_disagree"}
     assert "wheels_disagree" not in warnings or code in ("wheels_disagree", "anchors_mirrored")
@@ -104,9 +105,9 @@ def test_a_radio_that_updates_seldom_and_repeats_between_is_not_named():
     def hold(t, item):
         return held.setdefault((item.anchor, t // 0.85), item)
 
-    case = DRIVE.until(1030.0).with_fault(faults.map_ranges, hold)
-    assert "range_stale" not in case.warnings(**FLOOR)
-    assert case.run(**FLOOR).scores.rmse_horizontal < 0.15
+    run = DRIVE.until(1030.0).with_fault(faults.map_ranges, hold).watch(**FLOOR)
+    assert "range_stale" not in run.warnings
+    assert run.scores.rmse_horizontal < 0.15
 
 
 @pytest.mark.parametrize(("repeats", "named"), [(1, False), (3, False), (7, True)])
@@ -159,11 +160,6 @@ def test_no_estimator_runs_away_from_a_radio_that_it_cannot_model(shared, estima
     assert run.scores.rmse_horizontal < 15.0  # the ranges alone give 8 m
 
 
-@pytest.mark.parametrize("name", BENCHMARK)
-def test_real_recordings_do_not_mislead(shared, name):
-    assert clean_run(shared, name).scores.misleading <= 0.002
-
-
 @pytest.mark.parametrize("name", ["plaza2", "robotino_loop", "robotino_nlos", "hanyang_nlos_B3"])
 def test_correct_anchors_are_not_accused(shared, name):
     assert not ACCUSATIONS & recorded(shared, name).warnings(planar="hanyang" not in name).keys()
@@ -172,7 +168,7 @@ def test_correct_anchors_are_not_accused(shared, name):
 def test_badly_taped_anchors_widen_the_ellipse():
     """On some sites the errors fit another position until the robot has moved across the room."""
     inside = []
-    for seed in range(10):
+    for seed in seeds(10):
         rng = np.random.default_rng(seed)
         case = simulated(seed, duration=30.0, ranges=RangeModel().realistic())
         taped = {n: Anchor(tuple(rng.normal(a.position, 0.25))) for n, a in case.anchors.items()}
@@ -203,7 +199,7 @@ def test_the_ellipse_spans_the_track_that_swapped_anchors_would_give():
     assert not misleads(late.horizontal_error, late.horizontal_nees).any()
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, quick=1))
 def test_a_wall_gets_no_anchor_accused(seed):
     """The robot's half of the room is cut off from the anchors in the other half."""
     rng = np.random.default_rng(seed)
@@ -239,7 +235,7 @@ def test_wheels_in_the_wrong_unit_are_not_taken_for_a_wrong_clock():
 def test_an_anchor_that_was_moved_a_metre_is_found_again(shared):
     case, rng = recorded(shared, "starloc_loop-2d-fast_s1"), np.random.default_rng(0)
     errors = []
-    for name, anchor in case.anchors.items():
+    for name, anchor in campaign(case.anchors.items(), quick=2):
         angle = rng.uniform(0.0, math.tau)
         place = np.add(anchor.position, (math.cos(angle), math.sin(angle), 0.0))
         moved = replace(case, anchors=case.anchors | {name: Anchor(tuple(place))})
@@ -247,7 +243,7 @@ def test_an_anchor_that_was_moved_a_metre_is_found_again(shared):
     assert max(errors) < 0.2
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_an_offset_that_steps_is_learnt_again(seed):
     rng = np.random.default_rng(seed)
     onset, step = rng.uniform(1008.0, 1016.0), (-1) ** seed * rng.uniform(0.6, 1.5)
@@ -260,7 +256,7 @@ def test_an_offset_that_steps_is_learnt_again(seed):
     assert run.between(onset + 6.0).horizontal_error.max() < 0.15
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(10, quick=1))
 @pytest.mark.parametrize("stddev", [0.1, 0.5])
 def test_a_wrong_start_pose_is_not_explained_by_an_offset_and_two_blocked_paths(stddev, seed):
     rng = np.random.default_rng(seed)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import seeds
 from tracking_support import FILTERS, simulated
 
 from uwb_imu_fusion import OdometryPose, RangeRound, State, rotations
@@ -112,9 +113,9 @@ def test_the_pose_does_not_follow_a_failure_and_a_warning_names_it(code, with_im
 
 def test_one_wild_pose_is_dropped_and_is_no_jump():
     turned = Pose(orientation=rotations.from_rpy(0.0, 0.0, 0.3))
-    case = changed(flight(), lambda pose, _: pose @ turned, end=FAULT + 0.1)
-    assert case.run().worst_heading(1010.0) < 3.0
-    assert case.warnings().keys() <= {"no_imu"}
+    run = changed(flight(), lambda pose, _: pose @ turned, end=FAULT + 0.1).watch()
+    assert run.worst_heading(1010.0) < 3.0
+    assert run.warnings.keys() <= {"no_imu"}
 
 
 def test_it_may_start_late():
@@ -139,5 +140,5 @@ def test_an_estimator_that_cannot_take_it_says_so():
 
 def test_the_covariance_is_honest():
     noisy = RangeModel().realistic()
-    runs = [flight(seed, ranges=noisy).run().between(1008.0) for seed in range(4)]
+    runs = [flight(seed, ranges=noisy).run().between(1008.0) for seed in seeds(4)]
     assert 0.25 < np.mean([run.horizontal_nees.mean() for run in runs]) / 2.0 < 1.5

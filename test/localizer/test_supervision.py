@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from campaigns import seeds
 from tracking_support import simulated
 
 from uwb_imu_fusion import Anchor, ImuSample, PositionFix, RangeRound, State, rotations
@@ -39,7 +40,7 @@ def with_poses(case, yaw_error=lambda _: 0.0):
     return replace(case, samples=sorted(case.samples + made, key=lambda sample: sample.t))
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(10))
 def test_a_wrong_given_pose_accuses_no_sensor(seed):
     rng = np.random.default_rng(seed)
     when = 1001.0 if seed % 2 else rng.uniform(1005.0, 1010.0)  # at rest, or in motion
@@ -117,9 +118,9 @@ def test_a_warning_does_not_depend_on_how_often_the_status_is_read():
 
 
 def test_a_gyroscope_without_an_accelerometer_is_not_stale():
-    case = changed(ImuSample, lambda _: {"accel": (0.0, 0.0, 0.0)}).until(1025.0)
-    assert case.warnings(**FLOOR) == {}
-    assert case.run(**FLOOR).worst_heading(1010.0) < 3.0
+    run = changed(ImuSample, lambda _: {"accel": (0.0, 0.0, 0.0)}).until(1025.0).watch(**FLOOR)
+    assert run.warnings == {}
+    assert run.worst_heading(1010.0) < 3.0
 
 
 def test_an_earlier_measurement_keeps_its_own_error_jacobian():

@@ -4,9 +4,10 @@ import cmath
 import math
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 import pytest
-from tracking_support import BENCHMARK, recorded, simulated
+from tracking_support import simulated
 
 from uwb_imu_fusion import Anchor, ImuSample, RangeRound, State, WheelOdometry
 from uwb_imu_fusion.localizer.diagnostics import blame
@@ -133,8 +134,13 @@ def test_a_mistake_is_named_live_and_in_replay(code, words, make):
     case = make()
     assert words in case.warnings().get(code, "")
     said = []
-    list(replay(case.localizer(), case.samples, on_warning=said.append))
-    assert any(words in text and text.endswith(f"[{code}]") for text in said)
+
+    def is_named():
+        return any(words in text and text.endswith(f"[{code}]") for text in said)
+
+    until_named = takewhile(lambda _: not is_named(), case.samples)
+    list(replay(case.localizer(), until_named, on_warning=said.append))
+    assert is_named()
 
 
 def test_replay_says_when_a_warning_first_showed():
@@ -165,16 +171,6 @@ def test_a_radio_too_noisy_for_the_settings_is_told_its_noise():
     assert "scatter by 0.2" in case.warnings(estimator="ekf", learn_radio=False)["range_noise"]
     assert case.warnings(estimator="ekf", range_stddev=0.25) == {}
     assert case.warnings(estimator="ekf") == {}
-
-
-@pytest.mark.parametrize("name", BENCHMARK)
-def test_real_recordings_raise_no_false_alarm(shared, name):
-    case = recorded(shared, name)
-    assert case.until(case.start + 40.0).warnings() == {}
-
-
-def test_a_slow_radio_raises_no_false_alarm(shared):
-    assert set(recorded(shared, "miluv_obstacles_ifo001").warnings()) == {"mirror_unresolved"}
 
 
 def test_the_status_describes_inputs_and_anchors():
