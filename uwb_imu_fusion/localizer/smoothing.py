@@ -22,7 +22,8 @@ from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.status import State
 
 _STATES = list(State)
-_WIDTH = 16
+_WIDTH = 17
+_HORIZONTAL = np.diag([1.0, 1.0, *[0.0] * 10])
 
 
 @dataclass
@@ -54,9 +55,8 @@ class Smoothing:
             self._runs.append(run)
         run.tracker = tracker
         dt, rotation, velocity, position, _ = ahead
-        run.outputs.extend(
-            (t, _STATES.index(tracker.supervisor.state), dt, *rotation, *velocity, *position)
-        )
+        state, doubt = _STATES.index(tracker.supervisor.state), tracker.supervisor.doubt
+        run.outputs.extend((t, state, doubt, dt, *rotation, *velocity, *position))
         run.outputs.extend(gyro or (math.nan,) * 3)
 
     def estimates(self) -> Iterator[Estimate]:
@@ -64,7 +64,7 @@ class Smoothing:
             assert run.tracker.estimator is not None
             epochs = run.tracker.estimator.smoothed() or ()
             times, extrapolators = zip(*sorted(epochs, key=itemgetter(0)), strict=True)
-            for t, ahead, gyro, state in _unpacked(run.outputs):
+            for t, ahead, gyro, state, doubt in _unpacked(run.outputs):
                 epoch = max(bisect_right(times, t) - 1, 0)
                 if gyro:
                     estimate = extrapolators[epoch](t, ahead, gyro)
@@ -74,17 +74,20 @@ class Smoothing:
                         for k in range(len(times))[epoch : epoch + 2]
                     ]
                     estimate = _between(ends[0], ends[-1], t)
+                if doubt:  # later data is as wrong, so it cannot take this away
+                    estimate.covariance = estimate.covariance + doubt * _HORIZONTAL
                 known = estimate.covariance.item(5, 5) <= KNOWN_YAW_VARIANCE
                 settled = state is State.HEADING_UNKNOWN and known
                 estimate.state = State.TRACKING if settled else state
                 yield run.to_base_link(estimate)
 
 
-def _unpacked(rows: array[float]) -> Iterator[tuple[float, Increment, Vector | None, State]]:
+def _unpacked(rows: array[float]) -> Iterator[tuple[float, Increment, Vector | None, State, float]]:
     for start in range(0, len(rows), _WIDTH):
-        t, state, dt, qx, qy, qz, qw, vx, vy, vz, x, y, z, gx, gy, gz = rows[start : start + _WIDTH]
+        t, state, doubt, dt, *motion = rows[start : start + _WIDTH]
+        qx, qy, qz, qw, vx, vy, vz, x, y, z, gx, gy, gz = motion
         ahead = Increment(dt, (qx, qy, qz, qw), (vx, vy, vz), (x, y, z))
-        yield t, ahead, None if math.isnan(gx) else (gx, gy, gz), _STATES[int(state)]
+        yield t, ahead, None if math.isnan(gx) else (gx, gy, gz), _STATES[int(state)], doubt
 
 
 def _between(earlier: Estimate, later: Estimate, t: float) -> Estimate:

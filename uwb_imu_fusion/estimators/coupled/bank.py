@@ -138,6 +138,7 @@ class Bank(Estimator):
         later, turn = None, None  # the next state, if its heading is known; the turn towards that
         for stamp, state, P in smoother.smooth(belief.trail, belief.state, belief.errors, belief.P):
             covariance = output_covariance(self._settings, P) + disputed
+            covariance[:3, :3] += stamp.unmodelled
             if not stamp.excess_yaw_variance:
                 later, turn = state, None
             elif stamp.turning_measured and later is not None:

@@ -228,5 +228,7 @@ class CoupledFilter(LearningFilter):
 
     def _stamp(self) -> None:
         if self.belief.trail is not None:
-            stamp = Stamp(self.t, self.unseen.yaw_variance, self.unseen.blind == 0.0)
+            excess, axes = np.linalg.eigh(self.covariance()[:3, :3] - self.belief.P[:3, :3])
+            unmodelled = (axes * np.maximum(excess, 0.0)) @ axes.T
+            stamp = Stamp(self.t, self.unseen.yaw_variance, self.unseen.blind == 0.0, unmodelled)
             self.belief.trail = self.belief.trail.stamped(stamp)

@@ -25,6 +25,7 @@ class Stamp(NamedTuple):
     t: float
     excess_yaw_variance: float = 0.0  # beyond that in P
     turning_measured: bool = True
+    unmodelled: Array | float = 0.0  # the position's covariance beyond P, which smoothing keeps
 
 
 class _Move(NamedTuple):

@@ -30,6 +30,7 @@ class Supervisor(Snapshot):
     exclusion: Exclusion | None = None  # None until the start
     state = State.WAITING
     covariance: Array  # that of the leader and its rivals
+    doubt = 0.0  # the part of its horizontal variance that the sources' own misfit gives
     excluded: Sources = frozenset()  # once the rivals have decided
     events: Sequence[str] = ()  # of the last epoch, to be counted
     failure, _failed = "", -math.inf  # why and when it last restarted
@@ -177,8 +178,8 @@ class Supervisor(Snapshot):
             if self._given and self._given.was_overruled > given.was_overruled:
                 self.events = [*self.events, "overruled_pose"]
         relied_on = (*leader.used, leader.monitor.reference)  # which stays through a blackout
-        doubt = max([opinion.variance(t), *[source.doubt for source in relied_on if source]])
-        self.covariance = verdict.covariance(self.exclusion, doubt)
+        self.doubt = max([0.0, *[source.doubt for source in relied_on if source]])
+        self.covariance = verdict.covariance(self.exclusion, max(opinion.variance(t), self.doubt))
         unsettled = t - self._failed < _SETTLING or (
             opinion.moves > 1 and t - opinion.moved < MEMORY
         )
