@@ -36,6 +36,10 @@ class Input(Snapshot):
     shows_heading = False  # even at rest
     distance = 0.0  # m that it says the robot has driven
 
+    def ends(self) -> Sequence[Observation]:
+        """The anchors that its readings measure to, with the antenna at the other end."""
+        return ()
+
     def motion(self, adaptive: bool) -> MotionModel | None:
         """Of the sources that offer one, the first drives the prediction."""
         return None

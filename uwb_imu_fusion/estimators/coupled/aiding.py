@@ -12,7 +12,7 @@ import numpy as np
 
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.models import tuning
-from uwb_imu_fusion.models.epoch import Epoch
+from uwb_imu_fusion.models.epoch import Epoch, Observation
 from uwb_imu_fusion.models.interface import (
     NO_ERRORS,
     ErrorJacobian,
@@ -25,6 +25,7 @@ from uwb_imu_fusion.models.measurements import BodyTwist, PointPosition, Velocit
 from uwb_imu_fusion.models.motion import ConstantTurn
 from uwb_imu_fusion.models.strapdown import NavState
 from uwb_imu_fusion.rotations import Array
+from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.fusion import Settings
 
 _ZERO = (0.0, 0.0, 0.0)
@@ -111,13 +112,13 @@ def _speed_limit(epoch: Epoch, belief: Gaussian, located: float) -> Iterator[Mea
 
 
 def side_limit(
-    settings: Settings, epoch: Epoch, heights: Sequence[float], now: Prediction
+    settings: Settings, arm: Vector, heights: Sequence[float], now: Prediction
 ) -> Iterator[Measurement]:
     """Keep to `tag_side`, by folding what lies beyond the anchors' plane back onto that side.
 
     In the plane itself ranges would show no height, and the filter could never leave it.
     """
-    (lowest, highest), antenna = heights, PointPosition(epoch.ranges[0].arm)
+    (lowest, highest), antenna = heights, PointPosition(arm)
     limit, sign = (highest, -1.0) if settings.tag_side == "below" else (lowest, 1.0)
     mean, variance = sign * (antenna.predict(now.belief.state)[2] - limit), now.belief.P.item(2, 2)
     ratio = mean / math.sqrt(2.0 * variance)
@@ -126,7 +127,7 @@ def side_limit(
         gain = max((folded**2 - mean**2) / variance, 1e-3)  # which gives the folded variance
         value = (0.0, 0.0, limit + sign * (mean + (folded - mean) / gain))
         noise = np.array([[variance * (1.0 - gain) / gain]])
-        yield Measurement(epoch.t, "side", antenna, value, noise, [2], gated=False, is_prior=True)
+        yield Measurement(now.t, "side", antenna, value, noise, [2], gated=False, is_prior=True)
 
 
 def height_prior(heights: Sequence[float], now: Prediction, dt: float) -> Iterator[Measurement]:
@@ -139,7 +140,7 @@ def height_prior(heights: Sequence[float], now: Prediction, dt: float) -> Iterat
         yield Measurement(now.t, "site", origin, middle, noise, [2], gated=False, is_prior=True)
 
 
-def height_span(span: Sequence[float], epoch: Epoch) -> tuple[float, float]:
+def height_span(span: Sequence[float], ends: Sequence[Observation]) -> tuple[float, float]:
     """Of the anchors heard so far."""
-    heights = [*span, *(seen.anchor[2] for seen in epoch.ranges)]
+    heights = [*span, *(seen.anchor[2] for seen in ends)]
     return min(heights), max(heights)

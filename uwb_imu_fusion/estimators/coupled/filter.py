@@ -69,12 +69,13 @@ class CoupledFilter(LearningFilter):
                 self._located = epoch.t
             for measured in source.measurements(self):
                 self._fuse(measured, None if measured.is_prior else source)
-        if epoch.ranges and (self.settings.tag_side != "auto" or not self.motion.measured):
-            self._anchor_heights = heights = aiding.height_span(self._anchor_heights, epoch)
+        needs_limit = self.settings.tag_side != "auto" or not self.motion.measured
+        if needs_limit and (ends := [end for source in heard for end in source.ends()]):
+            self._anchor_heights = heights = aiding.height_span(self._anchor_heights, ends)
             if self.settings.tag_side == "auto":
                 limits = aiding.height_prior(heights, self, epoch.dt)
             else:
-                limits = aiding.side_limit(self.settings, epoch, heights, self)
+                limits = aiding.side_limit(self.settings, ends[0].arm, heights, self)
             for constraint in limits:
                 self._fuse(constraint)
         if self._located >= self._priors_due:

@@ -39,6 +39,8 @@ class Health:
         self._skips.note_time(tracker.t)
         for event in supervisor.events:
             self._counters[event] += 1
+        if any(event.startswith("excluded_") for event in supervisor.events):
+            self._skips.excuse(tracker.sources.keys() - supervisor.excluded)
         if "restarts" in supervisor.events:
             _log.debug("The filter restarted at %.3f s, because %s.", tracker.t, supervisor.failure)
         found = estimator.innovations if estimator else ()
@@ -60,13 +62,14 @@ class Health:
         pause = max(feed.longest_pause() for feed in feeds if feed.source.locates)
         frozen = now - self._advanced[1] > pause or not any(feed.flowing for feed in feeds)
         fields: dict[str, Any] = {"state": tracker.supervisor.state, "learnt": {}}
+        samples = {name: feed.lately() for name, feed in self.feeds.items()}
         for name, source in tracker.sources.items():
-            own = source.status(self._samples(name), report)
+            own = source.status(samples.get(name, []), report)
             learnt = {**fields["learnt"], **source.learnt(report.errors), **own.get("learnt", {})}
             fields |= {**own, "learnt": learnt}
         if frozen and report.estimate:
             fields |= {"state": State.LOST, "anchors": ()}
-        rates = {n: rate([s.t for s in f.lately()]) for n, f in self.feeds.items() if f.samples}
+        rates = {n: rate([s.t for s in samples[n]]) for n, f in self.feeds.items() if f.samples}
         return Status(rates=rates, warnings=warnings, counters=dict(+self._counters), **fields)
 
     def warnings(
@@ -87,7 +90,9 @@ class Health:
             warnings.update(source.warnings(self._samples(name), report))
         if not unfair:
             warnings.update(blame.check_excluded(tracker, self._path, report))
-        return warnings | self._skips.warnings(tracker.supervisor.failure)
+        exclusion = tracker.supervisor.exclusion
+        is_testing = exclusion is not None and exclusion.is_testing
+        return warnings | self._skips.warnings(tracker.supervisor.failure, is_testing)
 
     def _samples(self, source: str) -> list[Any]:
         return self.feeds[source].lately() if source in self.feeds else []

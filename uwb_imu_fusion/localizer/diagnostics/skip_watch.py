@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Iterable
+from itertools import product
 
 from uwb_imu_fusion.sources.interface import Source
 
 _REMEMBERED = 5  # s of the track, so that a person has time to read the warning
+_VERDICT = 2  # s, at most, for which rejections wait
 _MANY_OUTLIERS = 15  # a few are normal
 
 _OF_EACH_SOURCE = {
@@ -50,11 +52,20 @@ class SkipWatch:
             self._second = t // 1.0
             self._earlier.append(self._counters.copy())
 
-    def warnings(self, failure: str) -> dict[str, str]:
-        risen = self._counters - self._earlier[0]
-        return {
-            name: f"{words.format(failure=failure)} ({self._counters[name]} so far)."
-            for name, count in risen.items()
-            for least, words in [self._wording.get(name, (0, ""))]
-            if words and count >= least
-        }
+    def excuse(self, sources: Iterable[str]) -> None:
+        """Forget their rejections, since it was another source that led the filter astray."""
+        for name, earlier in product((f"rejected_{name}" for name in sources), self._earlier):
+            earlier[name] = self._counters[name]
+
+    def warnings(self, failure: str, is_testing: bool) -> dict[str, str]:
+        """Rejections wait until the supervisor has had time to find out whose fault they are."""
+        oldest = self._earlier[0]
+        risen, judged = self._counters - oldest, [*self._earlier][-_VERDICT:][0] - oldest
+        found = {}
+        for name, count in risen.items():
+            least, words = self._wording.get(name, (0, ""))
+            if name.startswith("rejected_"):
+                count = 0 if is_testing else judged[name]
+            if words and count >= least:
+                found[name] = f"{words.format(failure=failure)} ({self._counters[name]} so far)."
+        return found

@@ -48,7 +48,6 @@ _HEIGHT_FACTOR = 2.0  # by which the height drifts more
 _TURN_PER_DRIFT = (0.1, 0.3)  # rad for each metre of drift, from driving and from turning
 _TILT_SHARE = 0.3  # of the heading's drift
 _LEVEL_STDDEV = 0.012  # rad by which the odometry's frame is tilted
-_CREEP = 0.002  # m/s, as in the wheels' model
 
 BLOCKS = (
     StateBlock([SCALE], 0.008, tuning.GRIP_TIME, widest=0.05),
@@ -84,7 +83,7 @@ class Step(NamedTuple):
     def variances(self, settings: Settings) -> tuple[float, float, float, float]:
         """Of the drift along x, y and z, and of that in the heading."""
         variance, (by_way, by_turn) = settings.odometry_drift**2, _TURN_PER_DRIFT
-        way = self.distance + _CREEP * self.dt
+        way = self.distance + tuning.CREEP * self.dt
         turn = math.hypot(*self.twist.rate) * self.dt
         level = variance * way + self.guessed[0]
         yaw = variance * (by_way**2 * way + by_turn**2 * turn) + self.guessed[1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from statistics import median
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from uwb_imu_fusion.models.epoch import RANGE, Observation
 from uwb_imu_fusion.models.interface import Innovation
 from uwb_imu_fusion.ranging.dop import hdop
+from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.sources.interface import BLACKOUT
 from uwb_imu_fusion.sources.ranges import snapshots
 from uwb_imu_fusion.sources.report import WINDOW, Report, rate
@@ -42,6 +44,12 @@ def dilution(report: Report) -> float:
     """The HDOP of the anchors in view, or 0 if they give no fix."""
     if report.estimate is None or len(in_view := snapshots.within(report.recent, BLACKOUT)) < 2:
         return 0.0
-    anchors = np.array([seen.anchor for seen in in_view])
-    value = float(hdop(anchors, np.array(report.estimate.position), report.settings.planar))
+    return useful_hdop([seen.anchor for seen in in_view], report.estimate.position, report)
+
+
+def useful_hdop(
+    anchors: Sequence[Vector], position: Vector, report: Report, tdoa: bool = False
+) -> float:
+    """Or 0, if these anchors give no fix."""
+    value = float(hdop(np.array(anchors), np.array(position), report.settings.planar, tdoa=tdoa))
     return value if value < _USELESS_HDOP else 0.0

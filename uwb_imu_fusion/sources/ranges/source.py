@@ -143,6 +143,9 @@ class Ranges(Source):
         lately = {link[1] for link, t in self._links.items() if now.t - t < tuning.LINK_MEMORY}
         return () if spare(self.settings, len(lately)) > 0 else range_errors.CALIBRATION
 
+    def ends(self) -> Sequence[Observation]:
+        return self.readings
+
     def measurements(self, now: Prediction) -> Iterator[Measurement]:
         ranges = self.readings
         model = RangeModel(ranges, *when_measured(now, TIME_SHIFT), self._middle)

@@ -8,20 +8,17 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 from typing import Any
 
-import numpy as np
-
 from uwb_imu_fusion.models import tuning
 from uwb_imu_fusion.models.interface import Innovation
-from uwb_imu_fusion.ranging import dop
 from uwb_imu_fusion.ranging.multilateration import Fix
 from uwb_imu_fusion.samples import DifferenceRound
+from uwb_imu_fusion.sources.ranges.anchor_status import useful_hdop
 from uwb_imu_fusion.sources.ranges.site_checks import check_names
 from uwb_imu_fusion.sources.report import WINDOW, Finding, Report, check_latency, listed, rate
 from uwb_imu_fusion.sources.tdoa import intake, model
 from uwb_imu_fusion.sources.tdoa.model import Difference
 from uwb_imu_fusion.status import AnchorStatus
 
-_USELESS_HDOP = 1000.0
 _PATIENCE = 4.0  # s of differences before the lack of a position is a fault
 _FEWEST = 20  # differences, by which to judge them
 
@@ -39,11 +36,11 @@ def status(samples: Sequence[DifferenceRound], report: Report) -> dict[str, Any]
     anchors, hdop = _statuses(report), 0.0
     if report.estimate and len(anchors) >= 3:
         places = [known[1].position for a in anchors if (known := report.robot.anchor(a.anchor, 0))]
-        position = np.add(report.estimate.position, (0.0, 0.0, report.robot.rise))
-        hdop = float(dop.hdop(np.array(places), position, report.settings.planar, tdoa=True))
+        x, y, z = report.estimate.position
+        hdop = useful_hdop(places, (x, y, z + report.robot.rise), report, tdoa=True)
     return {
         "range_rate": rate([sample.t for sample in samples for _ in sample.differences]),
-        "hdop": hdop if hdop < _USELESS_HDOP else 0.0,
+        "hdop": hdop,
         "anchors": anchors,
     }
 

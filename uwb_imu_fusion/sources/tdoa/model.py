@@ -125,13 +125,17 @@ def noise_of(differences: Sequence[Difference]) -> Array:
     return noise
 
 
-def measurement(differences: Sequence[Difference], now: Prediction) -> Measurement:
-    ends = [
+def ends(differences: Sequence[Difference]) -> list[Observation]:
+    """Each one's anchor and reference in turn."""
+    return [
         Observation(one.t, link, place, one.arm, 0.0, 0.0)
         for one in differences
         for link, place in zip(one.links, one.places, strict=True)
     ]
-    model = DifferenceModel(ends, *when_measured(now, TIME_SHIFT))
+
+
+def measurement(differences: Sequence[Difference], now: Prediction) -> Measurement:
+    model = DifferenceModel(ends(differences), *when_measured(now, TIME_SHIFT))
     values = [one.value for one in differences]
     pairs = [(one.channel[0], "-".join(one.channel[1:])) for one in differences]
     noise = noise_of(differences)

@@ -13,7 +13,7 @@ import numpy as np
 from uwb_imu_fusion import rotations
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.models import tuning
-from uwb_imu_fusion.models.epoch import Epoch, Link
+from uwb_imu_fusion.models.epoch import Epoch, Link, Observation
 from uwb_imu_fusion.models.interface import Innovation, Measurement, Prediction, Transition
 from uwb_imu_fusion.models.latency import Latency
 from uwb_imu_fusion.models.layout import Errors
@@ -41,6 +41,7 @@ from uwb_imu_fusion.sources.tdoa.noise import Noise
 
 _WINDOW = 0.3  # s of differences in a fit, or three times their usual gap
 _CONTRADICTING, _LASTING = 0.5, 8.0  # m of doubt and s, beyond which a warning is due
+_GROSS, _GROSS_MEMORY = 2.0, 20.0  # m of doubt that no obstacle gives for so long, and s
 _CONVINCING = 7  # pairs
 _FIT_COST = 5.0  # filter steps
 _PATIENCE = 1.5  # s, after which a fit must do without a spare difference
@@ -57,6 +58,7 @@ class TimeDifferences(Source):
         ("no_tdoa", "No time differences are arriving: check the UWB driver and tdoa_topic."),
     )
     readings: Sequence[Difference] = ()
+    _gross = 0.0  # m², the largest such doubt lately
     _contradicted = 0.0  # s for which they have contradicted each other, less those without
 
     def __init__(self, settings: Settings) -> None:
@@ -109,6 +111,9 @@ class TimeDifferences(Source):
         if self.settings.learn_radio:
             states = np.arange(now.layout.size)[now.layout.slices[model.PATHS]]
             step.Q[states, states] *= self.noise.factors(sorted(self._links))
+
+    def ends(self) -> Sequence[Observation]:
+        return model.ends(self.readings)
 
     def measurements(self, now: Prediction) -> Iterator[Measurement]:
         yield model.measurement(self.readings, now)
@@ -168,10 +173,14 @@ class TimeDifferences(Source):
         successor.noise = self.noise.after(self.readings, found, white, max(epoch.dt, self.gap))
         heard = {link[1] for link, t in self._links.items() if epoch.t - t < tuning.LINK_MEMORY}
         # The unknown time of sending takes one anchor more than ranges need.
-        successor.doubt = successor.noise.doubt(spare(self.settings, len(heard) - 1), white)
-        change = epoch.dt if successor.doubt > _CONTRADICTING**2 else -epoch.dt
+        doubt = successor.noise.doubt(spare(self.settings, len(heard) - 1), white)
+        change = epoch.dt if doubt > _CONTRADICTING**2 else -epoch.dt
         successor._contradicted = min(max(self._contradicted + change, 0.0), 2.0 * _LASTING)
         successor.discredited = successor._contradicted > _LASTING
+        # A wrong anchors file stays wrong, even in the places where the differences fit it.
+        kept = self._gross * math.exp(-epoch.dt / _GROSS_MEMORY)
+        successor._gross = max(kept, doubt if successor.discredited and doubt > _GROSS**2 else 0.0)
+        successor.doubt = max(doubt, successor._gross)
         return successor
 
     @classmethod
