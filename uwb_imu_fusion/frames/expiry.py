@@ -48,6 +48,6 @@ class Expiry:
         if not self._cause:
             return {}
         return {
-            "pose_expired": f"{self._cause}, so the transform is withheld: restore the ranges "
-            "or position fixes, or set tf_when_lost to keep it."
+            "pose_expired": f"{self._cause}, so the transform is withheld: restore the ranges or "
+            "position fixes, or set tf_when_lost to keep publishing it."
         }

@@ -138,9 +138,9 @@ class MapLink:
             }
         if self._tree_is_split() and not self._may_relay:
             return {
-                "no_odom_tf": f"Nothing publishes {self._odom} to {self.root} on /tf, so "
-                f"{self._map} does not lead to the robot: turn that on where the odometry is made, "
-                "or set publish_odom_tf."
+                "no_odom_tf": f"Nothing publishes {self._odom} to {self.root} on /tf, so TF does "
+                f"not connect {self._map} to the robot: enable that transform in the node that "
+                "publishes the odometry, or set publish_odom_tf."
             }
         if child != self.root and self._running_time - self._matched_at > _ODOMETRY_TIMEOUT:
             return {

@@ -131,16 +131,17 @@ class Mounting:
         frame, map_frame, found = frame_name(self._fix_frame), self._settings.map_frame, {}
         if not (self.fix_origin or frame in ("", map_frame)):
             found["position_frame"] = (
-                f"The position fixes are in the frame {frame[:80]!r}, and are taken as if in "
-                f"{map_frame!r}: join the two on /tf_static, or set map_frame."
+                f"The position fixes are in the frame {frame[:80]!r}, which has no static "
+                f"transform to {map_frame!r}, so they are used unchanged: publish that transform "
+                "on /tf_static, or set map_frame."
             )
         child = frame_name(self._odometry_frame)
         is_placed = "odometry" in self.found or self._odometry_as_set != Pose()
         if not (is_placed or child in ("", self._base)):
             found["odometry_frame"] = (
-                f"The odometry gives the pose of {child[:80]!r}, which is taken to be "
-                f"{self._base!r}: join the two on /tf_static, or set odometry_position and "
-                "odometry_rpy."
+                f"The odometry gives the pose of {child[:80]!r}, which has no static transform to "
+                f"{self._base!r}, so the two are treated as one frame: publish that transform on "
+                "/tf_static, or set odometry_position and odometry_rpy."
             )
         return found | self._base_warnings()
 
@@ -153,7 +154,7 @@ class Mounting:
             if others := [name for name in self._other_bases(frame) if name != frame_name(frame)]:
                 return {
                     "base_frame": f"/tf_static joins {frame[:80]} to {others[0][:80]} but not to "
-                    f"{self._base}, so that sensor's place is ignored: set frame_prefix or "
+                    f"{self._base}, so the sensor's mounting is ignored: set frame_prefix or "
                     "base_frame to match."
                 }
         return {}

@@ -64,7 +64,10 @@ def check_latency(report: Report, key: Key, subject: str, setting: str) -> Itera
     cure = f"set {setting} to {stated - shift:.2f}"
     if shift > 0.0 and has_wheels and not has_imu:
         wheels = report.settings.wheel_latency + shift
-        cure = f"if the base averages its twist set wheel_latency to {wheels:.2f}, and else {cure}"
+        cure = (
+            f"set wheel_latency to {wheels:.2f} if the base's driver smooths the wheel speeds, or "
+            f"else {cure}"
+        )
     yield (
         setting,
         (
@@ -81,7 +84,7 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 
 
 def height_hint(settings: Settings) -> str:
-    hint = " With planar, a wrong base_height or tag position does this too."
+    hint = " With planar, a wrong base_height or tag position can also cause this."
     return hint if settings.planar else ""
 
 

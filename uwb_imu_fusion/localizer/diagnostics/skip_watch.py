@@ -16,14 +16,14 @@ _OF_EACH_SOURCE = {
     "future": "were stamped far ahead of the IMU: check the clocks",
     "stray": "had a stamp far from their neighbours': check the driver's clock",
     "duplicate": "came twice: check for a second publisher, or for stamps that do not advance",
-    "unused": "are left out, since this estimator cannot take them: choose arckf, ekf or ukf",
+    "unused": "are left out, since this estimator cannot use them: choose arckf, ekf or ukf",
     "rejected": "disagreed with the other sensors: {cure}",
 }
 _OF_THE_TRACK = {
     "time_jumps": "The stamps jumped back, as when a bag loops, and the track restarted",
     "restarts": "The filter restarted because {failure}",
     "overruled_pose": "The robot is not at the pose that it was given, or faces another way, so "
-    "the pose comes from the sensors: check that it was given in the map's frame",
+    "the sensors have overruled that pose: check that you gave it in the map's frame",
 }
 
 

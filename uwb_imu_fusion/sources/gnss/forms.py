@@ -75,5 +75,5 @@ FORMS = Forms(
     from_message=_from_message,
     to_message=_to_message,
     frame="gnss_link",
-    help="sensor_msgs/NavSatFix; none is taken unless it is given",
+    help="sensor_msgs/NavSatFix; GNSS is used only if you name its topic",
 )

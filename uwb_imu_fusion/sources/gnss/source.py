@@ -54,8 +54,13 @@ _UNSTATED_LATENCY = 0.1  # s
 _NEW_SOLUTION = 2.0  # the change in the stated error, as from RTK to none, that renews the error
 _DEFERENCE = 5.0  # s for which a start waits for a source that is surer indoors
 _KNOWN_TURN = 0.05  # rad, the standard deviation below which the place is told
-_CURE = "unless walls reflect the signal, check gnss_position and the map's place on Earth"
-_INVALID = "GNSS fixes were NaN or on no place on Earth: check that they are in degrees"
+_CURE = (
+    "check for walls that reflect the signal, then check gnss_position and the map's place on Earth"
+)
+_INVALID = (
+    "GNSS fixes were NaN or outside the range of latitude and longitude: check that they are in "
+    "degrees"
+)
 
 
 class Gnss(Source):

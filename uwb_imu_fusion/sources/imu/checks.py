@@ -76,11 +76,11 @@ def which_part_fails(report: Report) -> Finding:
         )
     if gyro_scale is not None:
         return "accelerometer_disagrees", (
-            f"The accelerometer disagrees with {reference.sensor}, so the IMU is left out: "
-            f"check imu_rpy and the signs of its axes, and mount it against vibration.{hint}"
+            f"The accelerometer disagrees with {reference.sensor}, so the IMU is left out: check "
+            f"imu_rpy and the signs of its axes, and damp its vibration.{hint}"
         )
     return "imu_disagrees", (
         f"The IMU disagrees with {reference.sensor}, and is left out: check the signs and scales "
-        "of its gyroscope and accelerometer, that it does not vibrate, and "
+        "of its gyroscope and accelerometer. Also check that it does not vibrate, and "
         f"{unmirrored}.{hint}"
     )

@@ -31,7 +31,9 @@ from uwb_imu_fusion.sources.stale import Held
 _LARGEST_ACCEL = 5000.0  # m/s²
 _LARGEST_RATE = 2000.0  # rad/s, which lets deg/s through to be recognised
 _USUAL_GYRO_BIAS = 0.04  # rad/s
-_TURN_FOR_BIAS = "it had taken a turn for the gyroscope's bias: let the robot stand at the start"
+_TURN_FOR_BIAS = (
+    "it mistook the robot's turning for gyroscope bias: keep the robot still at the start"
+)
 _FAST = 24  # samples in an epoch, from which their steps understate a vibration
 _RECTIFICATION = 0.4  # m/s² of error for each (m/s²)² of vibration
 _UP = (0.0, 0.0, STANDARD_GRAVITY)

@@ -60,5 +60,5 @@ FORMS = Forms(
     from_message=_from_message,
     to_message=_to_message,
     frame="odom",
-    help="lidar or visual odometry, as odometry or stamped poses; none is taken unless it is given",
+    help="lidar or visual odometry, as odometry or stamped poses; used only if you name its topic",
 )

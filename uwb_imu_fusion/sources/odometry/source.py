@@ -31,7 +31,10 @@ _UP = (0.0, 0.0, 1.0)
 _STEEPEST = 0.8  # the cosine of the tilt, beyond which the odometry's z axis is not the way up
 _MEAN_TIME = 0.5  # s over which the velocity is averaged, to tell motion from noise
 _TOLD = 5.0  # s for which a warning tells of a jump
-_CURE = "check that it is in metres, and its sensor's place on /tf_static or in odometry_rpy"
+_CURE = (
+    "check that the odometry is in metres, and check its sensor's mounting on /tf_static or in "
+    "odometry_rpy"
+)
 _LOST = "Odometry poses were NaN or marked as lost: check the odometry's log and its sensor's view"
 _DISAGREED = f"Odometry poses disagreed with the other sensors: {_CURE}"
 
@@ -192,6 +195,6 @@ class Odometry(Source):
 
     def blame(self, report: Report) -> Finding:
         return "odometry_disagrees", (
-            f"The odometry disagrees with {report.reference.sensor}, and is left out: unless it "
-            f"has lost its track, {_CURE}."
+            f"The odometry disagrees with {report.reference.sensor}, and is left out: it may have "
+            f"lost tracking. If not, {_CURE}."
         )

@@ -138,9 +138,9 @@ FORMS = Forms(
     ),
     from_message=_from_message,
     to_message=_to_message,
-    help="position fixes as points, poses or odometry; none are taken unless it is given",
+    help="position fixes as points, poses or odometry; used only if you name their topic",
     options={
-        "position_is_pose": "they are poses of base_link, with a heading, and not the antenna's "
-        "position"
+        "position_is_pose": "treat the position fixes as poses of base_link, with a heading, "
+        "instead of positions of the antenna"
     },
 )

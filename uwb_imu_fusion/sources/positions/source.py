@@ -30,8 +30,14 @@ from uwb_imu_fusion.sources.stale import Held
 
 _KEPT, _FEWEST = 400, 6  # second differences
 _MOST_PER_EPOCH = 2  # more say nothing new, since their errors are not white
-_CURE = "check that they are in metres and in the map's frame, and the antenna's place on the robot"
-_HEADINGS = "Headings of poses disagreed with the other sensors: check that they are base_link's"
+_CURE = (
+    "check that they are in metres and in the map's frame, and check the antenna's position on "
+    "the robot"
+)
+_HEADINGS = (
+    "Headings of poses disagreed with the other sensors: check that they are the heading of "
+    "base_link"
+)
 
 
 class Positions(Source):

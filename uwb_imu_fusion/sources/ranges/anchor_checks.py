@@ -78,7 +78,7 @@ def _moved(settings: Settings, places: Sequence[Place], misfit: float) -> Findin
         return None
     return "anchor_moved", (
         f"Ranges to anchor {name!r} fit a place about {shift:.1f} m from the one in the anchors "
-        f"file: measure it again.{height_hint(settings)}"
+        f"file: measure the anchor's position again.{height_hint(settings)}"
     )
 
 

@@ -121,8 +121,9 @@ def check_radio(
             "path_blocked",
             (
                 f"Ranges to anchor {listed(status.anchor for status in long)} are up to "
-                f"{excess:.1f} m too long, and count less or not at all: something stands in the "
-                f"way. If it is so everywhere, measure the anchor's place again.{hint}"
+                f"{excess:.1f} m too long, so they are down-weighted or rejected: something "
+                "blocks the path. If this happens all over the site, measure the anchor's "
+                f"position again.{hint}"
             ),
         )
 
@@ -156,9 +157,9 @@ def _check_calibration(
     if len(own) > 3 and short > max(0.75 * misfit, SETTLED * unsure):
         yield (
             "anchor_offset",
-            f"Ranges to anchor {name!r} are about {short:.1f} m shorter than the others allow, "
-            f"which no obstacle explains. If it was moved, measure it again. If it is "
-            f"another radio, {cure}.",
+            f"Ranges to anchor {name!r} are about {short:.1f} m shorter than expected from the "
+            "other anchors. An obstacle cannot cause that. If the anchor was moved, measure it "
+            f"again. If its radio was replaced, {cure}.",
         )
 
 
@@ -171,12 +172,13 @@ def _why_mirrored(report: Report) -> str:
         )
     return (
         "The anchors lie in one plane, so the mirror image of the track fits as well: set "
-        "tag_side, or planar with base_height. Until then the lower one is assumed."
+        "tag_side, or set planar and base_height. Until then the tag is assumed to be below the "
+        "anchors."
     )
 
 
 def _why_no_fix(names: list[str], anchors: Array) -> str:
-    cure = "on a floor set planar, or give a start pose"
+    cure = "set planar if the robot stays on a floor, or give a start pose"
     if len(names) < 3:
         return f"Only {listed(names)} can be heard, which gives no fix: add anchors, or {cure}."
     if not multilaterate(anchors, np.ones(len(names))):

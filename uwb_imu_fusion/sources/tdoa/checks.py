@@ -85,9 +85,9 @@ def warnings(
         needed = 3 if report.settings.planar else 4
         yield (
             "tdoa_no_fix",
-            f"The time differences fit no position: check that {needed} anchors or more are heard, "
-            "the anchors file, and that a difference is the distance to its anchor less that to "
-            "its reference.",
+            f"The time differences fit no position: check that {needed} anchors or more are "
+            "heard, and check the anchors file. Each difference must be the distance to its "
+            "anchor minus the distance to its reference anchor.",
         )
     yield from check_latency(report, model.TIME_SHIFT, "The time differences", "tdoa_latency")
     for key, offset in report.errors.items():
@@ -118,4 +118,4 @@ def _check_unit(samples: Sequence[DifferenceRound], report: Report) -> Finding |
         what = "The time differences are all under a millimetre, as if in seconds"
     else:
         return None
-    return "tdoa_units", f"{what}: give them, and the anchors, in metres."
+    return "tdoa_units", f"{what}: give both the differences and the anchors' positions in metres."

@@ -197,6 +197,6 @@ class TimeDifferences(Source):
         if samples and self.discredited:
             yield (
                 "tdoa_misfit",
-                "The time differences contradict each other by metres: unless paths are blocked, "
-                "check the anchors file and the anchors' synchronisation.",
+                "The time differences contradict each other by metres: look for blocked paths, "
+                "then check the anchors file and the anchors' synchronisation.",
             )

@@ -25,8 +25,8 @@ _LARGEST_SPEED = 100.0  # m/s
 _PLACEHOLDER = 1.0  # m/s and rad/s: a driver that states so much noise has only filled the field
 _REST_WATCH = 0.5  # s
 _SLIPS = (
-    "Wheel updates disagreed with the other sensors: unless the wheels slip, check imu_rpy, "
-    "no_side_slip, the wheel radius, and that the map is not mirrored"
+    "Wheel updates disagreed with the other sensors: the wheels may be slipping. If not, check "
+    "imu_rpy, no_side_slip and the wheel radius, and check that the map is not mirrored"
 )
 
 
@@ -164,8 +164,8 @@ class Wheels(Source):
         # An IMU that faces another way is as sound as the wheels, and outlasts them.
         mounting = "imu_rpy, " if report.recent[-1].motion and len(report.excluded) == 1 else ""
         cause = (
-            f"unless they slip, check the wheel radius, no_side_slip, {mounting}that the twist is "
-            f"in m/s and rad/s, and {unmirrored}"
+            f"they may be slipping. If not, check the wheel radius, {mounting}no_side_slip and "
+            f"the twist's units (m/s and rad/s). Also check {unmirrored}"
         )
         if report.turn_scales.get(self.name, 0.0) < 0.0:
             cause = f"they turn the wrong way, so check the sign of the yaw rate, and {unmirrored}"
