@@ -95,4 +95,4 @@ def test_something_that_is_no_bus(tmp_path, name):
     (tmp_path / "plain_file").touch()
     driver = Driver(ImuDriverSettings(port=str(tmp_path / name), protocol="mpu6050_i2c"))
     driver.poll()
-    assert "is no I2C bus" in driver.failure
+    assert "is not an I2C bus" in driver.failure

@@ -156,7 +156,11 @@ def test_no_imu_and_questions_in_a_terminal_until_ctrl_c(ros, tmp_path):
         command = [*SETUP, "--ports", *ports]
         with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs) as setup:
             try:
-                answers = [("antenna above", 50), ("no height", TAG[2]), ("high are", HEIGHT)]
+                answers = [
+                    ("antenna above", 50),
+                    ("not a usable height", TAG[2]),
+                    ("high are", HEIGHT),
+                ]
                 for words, answer in [*answers, ("Recorded 2 s", "")]:
                     ros.wait_until(lambda words=words: shows(words), words)
                     os.write(ours, f"{answer}\n".encode())

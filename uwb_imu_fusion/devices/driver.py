@@ -106,8 +106,8 @@ class Driver:
             )
         if self._stamper.ignores_clock:
             report.warnings["no_clock"] = (
-                "The device's time does not run like a clock, so stamps come from the arrivals: "
-                "for csv and text, check the unit of t."
+                "The device's time does not run like a clock, so samples are stamped by their "
+                "arrival times: for csv and text, check the unit of t."
             )
         elif self._stamper.restarts > self._reported_restarts:
             report.warnings["clock"] = "The device's clock jumped: if it rebooted, check its power."
@@ -132,8 +132,11 @@ class Driver:
             return self._source.explain_silence()
         if now - self._last_other_tag < _SILENCE:
             heard = ", ".join(sorted(self._health.tags))
-            return f"Only other tags than tag_id are heard: set it to one of {heard}."
-        return "The device's frames hold no measurement: check its set-up, and a radio's anchors."
+            return f"None of the tags heard matches tag_id: set it to one of {heard}."
+        return (
+            "The device's frames hold no measurement: check its configuration. For a radio, also "
+            "check the anchors."
+        )
 
     def _stamp(self, readings: Sequence[Reading], stamper: Stamper, arrival: float) -> None:
         stamps = stamper.stamp([r.t for r in readings], arrival, self._source.clock_wrap)

@@ -109,7 +109,7 @@ def _checked(guess: Guess, lines: list[str]) -> Proposal:
     if not readings:
         doubt, result = "no line gives a usable value", ""
     elif tally.bad_frames > max(tally.frames, 2):
-        doubt, result = "most lines that begin alike go on in another way", ""
+        doubt, result = "most lines with the same beginning have a different format after it", ""
     else:
         doubt, result = _JUDGES[kind](readings)
     if doubt:

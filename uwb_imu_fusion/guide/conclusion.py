@@ -103,7 +103,9 @@ def _taped(result: Commissioning, names: list[str], questions: Questions) -> lis
     places = result.survey.positions[numbers]
     apart = np.linalg.norm(places[:, None] - places, axis=2)
     a, b = (names[numbers[k]] for k in np.unravel_index(np.argmax(apart), apart.shape))
-    print_paragraph(f"{doubt}. One measured distance settles it. Without one, answer skip.")
+    print_paragraph(
+        f"{doubt}. One measured distance settles it. If you cannot measure one, answer skip."
+    )
     text = f"How far is anchor {a} from {b} in a straight line? It is about {apart.max():.1f} m."
     try:
         return questions.ask(
@@ -148,9 +150,9 @@ def _antennas(result: Commissioning) -> list[Finding]:
 def _misplaced(result: Commissioning, inputs: DriveInputs) -> list[str]:
     """/tf_static beats the parameter file, so the fit cannot correct it."""
     return [
-        f"The drive has the antenna at {finding.values.round(2).tolist()} m in the base frame, "
-        f"but /tf_static has {frame} at {given.round(2).tolist()}. The node follows /tf_static, so "
-        "correct the robot's description."
+        f"The drive puts the antenna at {finding.values.round(2).tolist()} m in the base frame, "
+        f"but /tf_static has {frame} at {given.round(2).tolist()}. The node follows /tf_static, "
+        "so correct the robot's description."
         for tag, given, finding in zip(
             inputs.drive.tags, inputs.arms, _antennas(result), strict=True
         )

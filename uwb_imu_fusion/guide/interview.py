@@ -41,7 +41,10 @@ class Interview:
             )
         self._choose_tags(heard)
         if has_wheels and self._args.planar == "no":
-            raise InputError("Wheels are fitted on a flat floor: drop --planar no, or the wheels.")
+            raise InputError(
+                "Wheel odometry can be used only on a flat floor: remove --planar no, or leave "
+                "the wheels out with --wheel-topic none."
+            )
         if has_wheels:
             folder.propose(planar=True)
         elif self._args.planar or "planar" not in folder.stated():
@@ -167,6 +170,6 @@ def _height(answer: str) -> float:
         height = math.nan
     if not abs(height) < HIGHEST:
         raise InputError(
-            f"{answer[:20]!r} is no height in metres: give a number such as 2.5 or 0.3."
+            f"{answer[:20]!r} is not a usable height in metres: give a number such as 2.5 or 0.3."
         )
     return height

@@ -18,7 +18,7 @@ def add_setup_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGrou
         metavar="PARAMS.yaml",
         action="append",
         default=[],
-        help="a parameter file to start from. What it states is not asked",
+        help="a parameter file to start from. Questions that it answers are skipped",
     )
     parser.add_argument("--demo", action="store_true", help="try it on a simulated robot")
     group = parser.add_argument_group("answers", "Each flag answers one question in advance.")
@@ -28,10 +28,10 @@ def add_setup_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGrou
     group.add_argument(
         "--heights",
         metavar="FILE|METRES",
-        help="of the anchors above the floor: CSV with anchor,z, or one height for all",
+        help="the anchors' heights above the floor: CSV with anchor,z, or one height for all",
     )
     group.add_argument(
-        "--tag-height", metavar="METRES", help="of the robot's antenna above the floor"
+        "--tag-height", metavar="METRES", help="the height of the robot's antenna above the floor"
     )
     group.add_argument(
         "--tag",

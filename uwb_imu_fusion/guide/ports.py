@@ -85,9 +85,9 @@ def _confirmed(
     print("\nThese serial ports are plugged in:")
     for number, (port, description) in enumerate(present.items(), 1):
         print(f"  {number}  {port}  ({description})")
-    print("Opening a port can reset its device, so leave out that of a motor controller.")
+    print("Opening a port can reset its device, so do not choose a motor controller's port.")
     devices = " and the ".join(NAMES[driver] for driver in wanted)
-    text = f"Which may be opened to look for the {devices}? Give their numbers, all, or none."
+    text = f"Which ports may be opened to look for the {devices}? Give their numbers, all, or none."
     return questions.ask(text, "--ports", partial(_ports, [*present]), "all")
 
 

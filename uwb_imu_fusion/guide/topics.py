@@ -60,7 +60,7 @@ def find_ranges(
         text = f'{topic} seems to hold ranges, in the fields "{proposal}". Is that right?'
         if not (proposal and questions.confirm(text, "--range-fields")):
             raise InputError(
-                f"{topic} carries {kind}: say where it has what with --range-fields, as in "
+                f"{topic} carries {kind}: name its fields with --range-fields, as in "
                 "'anchor=nodes.id range=nodes.distance unit=mm'."
             )
         fields = proposal

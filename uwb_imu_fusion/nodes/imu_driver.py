@@ -70,7 +70,8 @@ class ImuDriver(DriverNode):
         self._without_field = 0 if sample.mag else self._without_field + 1
         if self._settings.use_magnetometer and self._without_field == _SAMPLES_WITHOUT_FIELD:
             self.get_logger().warning(
-                "No magnetic field comes, so yaw drifts: switch it on, or unset use_magnetometer."
+                "No magnetic field is being received, so yaw drifts: switch the magnetometer on, "
+                "or unset use_magnetometer."
             )
 
     def _subscribe(self) -> None:
@@ -119,8 +120,8 @@ class ImuDriver(DriverNode):
             )
         if self._unstamped > 1:  # one zero is the start of a simulation
             report.warnings["zero_stamps"] = (
-                f"The stamps on {self._source} are zero or stand still, so the attitude goes by "
-                "the times of arrival: make that driver fill in header.stamp."
+                f"The stamps on {self._source} are zero or stand still, so the attitude filter "
+                "uses arrival times instead: make that driver fill in header.stamp."
             )
         self._unstamped = 0
         self._reports.publish(report)

@@ -83,7 +83,7 @@ class Input:
         if any(map(self._reads, types)):
             return ""
         if types:
-            return f"{self.topic} carries {types[0]}, which cannot serve here: {self._cure()}."
+            return f"{self.topic} carries {types[0]}, which this input cannot read: {self._cure()}."
         return f"Nothing publishes {self.topic}: start its driver, or {self._cure()}."
 
     def _cure(self) -> str:
@@ -288,14 +288,14 @@ class RangeInput(Input):
             self._heard = True
             if len(messages) < MESSAGES_TO_JUDGE:
                 messages.append(message)
-                self._note_layout(type_name, topic, "is not known by name", messages)
+                self._note_layout(type_name, topic, "is not a known range message", messages)
 
         return propose
 
     def _note_layout(self, type_name: str, topic: str, problem: str, messages: list[Any]) -> None:
         fields, seen = examine_fields(type_name, topic, messages, asked=True)
         cure = f"try range_fields: '{fields}'" if fields else "name its fields in range_fields"
-        cure += f". None are proposed: {seen}" if seen else ""
+        cure += f". No fields could be proposed: {seen}" if seen else ""
         self._problems["ranges_type"] = f"{topic} carries {type_name}, which {problem}: {cure}."
 
 

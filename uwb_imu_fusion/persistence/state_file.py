@@ -55,7 +55,7 @@ def write_state(path: Path, saved: Saved, conditions: Conditions) -> None:
 def read_state(path: Path, conditions: Conditions) -> Saved:
     """Raises InputError, with the reason why the file is of no use."""
     require_file(path)
-    damaged = InputError(f"{path} is damaged, was edited, or is no state file.")
+    damaged = InputError(f"{path} is damaged, was edited, or is not a state file.")
     if path.stat().st_size > _LARGEST:
         raise damaged
     text = "".join(line for batch in line_batches(path) for line in batch)

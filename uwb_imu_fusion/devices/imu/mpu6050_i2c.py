@@ -141,11 +141,11 @@ class Mpu6050Source:
 
     def _explain(self, error: OSError) -> str:
         if error.errno in (errno.ENOENT, errno.ENOTTY, errno.EISDIR):
-            return f"{self._path} is no I2C bus: enable I2C, and set port to one of /dev/i2c-*."
+            return f"{self._path} is not an I2C bus: enable I2C, and set port to one of /dev/i2c-*."
         if error.errno in (errno.EACCES, errno.EPERM):
             return explain_denied(self._path, "i2c")
         if error.errno == errno.EBUSY:
-            return f"A kernel driver has {self._place}: remove its overlay or module."
+            return f"A kernel driver is using {self._place}: remove its overlay or module."
         return (
             f"Nothing answers at {self._place}: check SDA, SCL and power, "
             "and set i2c_address to 0x69 if AD0 is high."

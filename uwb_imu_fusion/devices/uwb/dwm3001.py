@@ -64,7 +64,7 @@ class Dwm3001Decoder(HeaderDecoder[UwbDriverSettings]):
         )
         if not any(status in (b"SUCCESS", b"Ok") for _, status, _, _ in peers):
             self.tally.notice(
-                "The DWM3001CDK reaches no anchor: type RESPF on each, with the session and the "
-                "addresses of start_command."
+                "The DWM3001CDK reaches no anchor: type RESPF on each anchor, with the same "
+                "session and addresses as in start_command."
             )
         return [RangeRound(NO_CLOCK, ranges)] if ranges else []

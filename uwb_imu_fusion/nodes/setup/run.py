@@ -66,7 +66,7 @@ def make_parser() -> argparse.ArgumentParser:
         "repeated",
     )
     for name, what in (("range", "ranges"), ("imu", "IMU"), ("wheel", "wheel odometry")):
-        meaning = f"where another node publishes the {what}, or none"
+        meaning = f"the topic on which another node publishes the {what}, or 'none'"
         answers.add_argument(f"--{name}-topic", metavar="TOPIC", default="", help=meaning)
     answers.add_argument(
         "--range-fields",
@@ -77,7 +77,7 @@ def make_parser() -> argparse.ArgumentParser:
     answers.add_argument(
         "--until-complete",
         action="store_true",
-        help="end the drive as soon as nothing is missing, as when there is no terminal",
+        help="end the drive as soon as the checklist is complete (the default without a terminal)",
     )
     answers.add_argument(
         "--duration",

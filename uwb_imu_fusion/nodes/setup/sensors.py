@@ -104,7 +104,7 @@ def wait_for_sensors(
     while silent := [topic for kind, topic in expected.items() if not heard.has(kind)]:
         complaints = listener.listen(0.2)
         if ended := [driver.output.strip() for driver in drivers if not driver.running]:
-            raise InputError(f"A driver has ended, with these words: {ended[0][-500:]}")
+            raise InputError(f"A driver has exited with this message: {ended[0][-500:]}")
         if time.monotonic() > deadline:
             why = " ".join(complaints) or "Check its driver, and that the anchors are switched on."
             raise InputError(f"Nothing usable comes on {' and '.join(silent)}. {why}")
