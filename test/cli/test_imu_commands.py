@@ -78,7 +78,7 @@ def test_allan_writes_settings_and_skips_what_it_cannot_see():
     write_folder("still", [replace(s, accel=(s.accel[0], s.accel[1], 9.8)) for s in samples])
     Path("still/imu.csv").rename("log.csv")  # a lone table serves too
     result = run("allan", "log.csv", "--margin", 10)
-    assert "gyroscope reads exactly zero" in result.err and "keeps one reading (z)" in result.err
+    assert "gyroscope reads exactly zero" in result.err and "repeats one reading (z)" in result.err
     assert result.out.count("rate ramp") == 2 and "not observable" in result.out
     settings = read_settings("imu_noise.yaml", "fusion", FusionNodeSettings)
     assert settings.accel_noise_density == pytest.approx(10 * 0.002, rel=0.05)

@@ -46,7 +46,7 @@ def test_compare_says_who_ran_without_the_odometry(tmp_path):
     write_folder(tmp_path / "run", samples, TRUE.anchors, truth=TRUTH)
     chosen = ["--estimator", "ekf", "--estimator", "kf", "--out", tmp_path / "page.html"]
     told = run("compare", tmp_path / "run", *chosen).out
-    assert "cannot take the odometry poses, and ran without: kf." in told
+    assert "cannot use the odometry poses, and ran without them: kf." in told
 
 
 def test_gnss_alone_needs_the_place_and_ranges_alone_suit_the_other_estimators(tmp_path):

@@ -49,7 +49,7 @@ def test_a_faulty_run_names_the_anchor_the_blackout_and_the_silent_one():
     write_folder("drive", heard, listed)
     page = report("--smooth")
     for words in (
-        "By this drive, anchor <b>F is",
+        "According to this drive, anchor <b>F is",
         "[no_ranges]",
         "dead reckoning",
         "Never heard: anchor G",

@@ -110,7 +110,7 @@ def test_survey_of_ma_lines():
     Path("anchor0.log").write_text("\r\n".join(lines))
     output = run("survey", "anchor0.log", "--heights", 2.5, "--frame", 0, 2, 1).out
     assert positions("anchors_surveyed.csv").tolist() == [[0, 0, 2.5], [0, 4, 2.5], [3, 0, 2.5]]
-    assert "No range is spare" in output
+    assert "No range is redundant" in output
 
 
 @pytest.mark.parametrize(

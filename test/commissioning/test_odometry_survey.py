@@ -65,7 +65,7 @@ def test_jacobians_agree_with_finite_differences(flight):
 def test_commands_that_need_ranges_say_that_time_differences_cannot_serve(command, tmp_path):
     true = other_inputs.flight(6.0)
     write_folder(tmp_path / "run", other_inputs.differences(true), true.anchors)
-    assert "time differences cannot serve" in refusal(*command.split(), tmp_path / "run")
+    assert "cannot use time differences" in refusal(*command.split(), tmp_path / "run")
 
 
 def test_calibrate_robot_says_what_it_leaves_out(tmp_path):

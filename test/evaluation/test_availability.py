@@ -94,7 +94,7 @@ def test_evaluate_reports_it_and_gates_on_it_only_when_asked(tmp_path):
 def test_evaluate_says_when_the_track_has_no_states(tmp_path):
     write_track(path := tmp_path / "track.tum", track((20, 58, LOST)))
     result = run("evaluate", path, path, "--min-availability", 0.99)
-    assert "100.0% (no states)" in result.out and "only its holes count" in result.err
+    assert "100.0% (no states)" in result.out and "only gaps in it count" in result.err
 
 
 @pytest.mark.parametrize(("first", "expected"), [(5, 80 / 105), (200, 0.0)])

@@ -35,7 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=number_from(1.0, 1000.0),
         default=1.0,
         metavar="FACTOR",
-        help="multiplies the settings, for the vibration and scale errors that rest does not show",
+        help=(
+            "multiply the noise settings by this, to allow for vibration and scale errors in motion"
+        ),
     )
     add_output_options(parser, "imu_noise.yaml", "a parameter file for the fusion node")
 
@@ -68,8 +70,8 @@ def _warn_if_stuck(sensor: SensorNoise) -> None:
         )
     elif axes:
         _log.warning(
-            "The %s keeps one reading (%s), which hides its noise: choose a finer range, or log "
-            "more digits.",
+            "The %s repeats one reading (%s), which hides its noise: choose a finer range, or "
+            "log more digits.",
             sensor.name,
             axes,
         )

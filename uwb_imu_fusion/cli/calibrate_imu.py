@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=number_from(9.7, 9.9),
         default=STANDARD_GRAVITY,
         metavar="M/S2",
-        help="its local value (default: %(default)g, which the filters assume)",
+        help="the local gravity (default: %(default)g, which the filters assume)",
     )
     add_output_options(parser, "imu_calibration.yaml", "for imu_driver's calibration_file")
 
@@ -39,7 +39,8 @@ def run(args: argparse.Namespace) -> int:
     if result.changes_little:
         _log.warning(
             "These readings are calibrated already. If imu_driver had a calibration_file while "
-            "they were recorded, keep that one: this one would not replace it, but undo it."
+            "they were recorded, keep using that file. Replacing it with this one would undo the "
+            "calibration."
         )
     outputs.write(to_yaml(result.calibration), calibration_poses(log, result))
     return 0

@@ -40,7 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", metavar="RECORDING", help=RECORDING_HELP)
     add_config_option(parser)
     add_heights_option(parser)
-    add_output_options(parser, "robot.yaml", "the parameter file to write: --config, amended")
+    add_output_options(
+        parser,
+        "robot.yaml",
+        "the parameter file to write, which is --config with the results added",
+    )
     add_recording_options(parser, truth=False)
     parser.set_defaults(estimator=None)
 
@@ -99,8 +103,9 @@ def _check_anchors(inputs: DriveInputs, moved: list[str]) -> None:
     fault = (
         " ".join(advice.file_faults(*reviewed))
         if reviewed
-        else f"The drive has anchor {', '.join(moved)} elsewhere than the anchors file, but is too "
-        "short or too straight to survey: measure again, or survey a drive in wide loops."
+        else f"The drive disagrees with the anchors file about anchor {', '.join(moved)}, but is "
+        "too short or too straight for a survey: measure again, or survey a drive in wide "
+        "loops."
     )
     if fault and len(moved) > 0.5 * len(inputs.known):
         raise InputError(fault)
@@ -111,12 +116,13 @@ def _check_anchors(inputs: DriveInputs, moved: list[str]) -> None:
 def _warn_of_overrides(inputs: DriveInputs, args: argparse.Namespace) -> None:
     if inputs.described:
         print(
-            f"/tf_static places {' and '.join(inputs.described.values())}, and beats this file: "
-            "where the table differs, correct the robot's description."
+            f"/tf_static places {' and '.join(inputs.described.values())}, and overrides this "
+            "file: where it differs from the table, correct the robot's description."
         )
     elif args.tags or len(inputs.arms) > 1:
         print(
-            "A tags file beats tag_position, and only it holds several tags: copy theirs into it."
+            "A tags file overrides tag_position, and is needed for several tags: copy the tags' "
+            "positions from the table into it."
         )
 
 
@@ -125,7 +131,8 @@ def _warn_of_omissions(settings: FusionNodeSettings, file: Path) -> None:
     needs = {"wheel_topic": settings.wheel_topic, "planar": settings.planar}
     if missing := [name for name, value in needs.items() if not value]:
         _log.warning(
-            "The fit used wheels on a flat floor: set %s in %s, so that the node does too.",
+            "The fit used wheels on a flat floor: set %s in %s, so that the node makes the same "
+            "assumption.",
             " and ".join(missing),
             file,
         )

@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=NAMES,
         action="append",
         metavar="NAME",
-        help=f"only this one; may be repeated. From {', '.join(NAMES)}",
+        help=f"run only this estimator; may be repeated. One of {', '.join(NAMES)}",
     )
     add_recording_options(parser)
     parser.set_defaults(estimator=None)
@@ -111,14 +111,16 @@ class _Comparison:
         if not entries:
             raise InputError(
                 f"The ranges in {self._recording.path} gave no position: check that they are in "
-                "metres, to enough of the anchors and under the ids that the anchors file gives."
+                "metres, that enough anchors are heard, and that their ids match the anchors "
+                "file."
             )
         if any(entry.estimator.startswith("particle") for entry in entries):
             notes.append("A particle filter's heading is the direction of travel.")
         basic = [entry.estimator for entry in entries if entry.estimator not in COUPLED]
         if basic and (unused := [*contents.fixes, *["odometry poses"] * contents.has_odometry]):
             notes.append(
-                f"These cannot take the {' or '.join(unused)}, and ran without: {', '.join(basic)}."
+                f"These estimators cannot use the {' or '.join(unused)}, and ran without them: "
+                f"{', '.join(basic)}."
             )
         notes += [f"Left out, {why}: {', '.join(names)}." for why, names in left_out.items()]
         return sorted(entries, key=lambda entry: entry.scores.rmse_horizontal), notes

@@ -42,7 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format",
         choices=("csv", "mcap", "sqlite"),
-        help="of the folder; by default CSV files become an MCAP bag, and a bag CSV files",
+        help=(
+            "the format of the output folder (default: mcap if the input is CSV files, csv if it "
+            "is a bag)"
+        ),
     )
     parser.add_argument(
         "--base-frame",

@@ -167,7 +167,10 @@ def _from_capture(path: str, settings: DriverSettings) -> Iterator[list[Reading]
     if tags and not count:
         _log.warning(f"No range is from tag_id: the tags are {', '.join(sorted(tags))}.")
     elif not (count or tally.notices):
-        _log.warning("No frame holds a measurement: check the set-up, and a radio's anchors.")
+        _log.warning(
+            "No frame holds a measurement: check the device's configuration. For a radio, also "
+            "check the anchors."
+        )
     for number, what in (
         (tally.bad_frames, "Torn or corrupt frames skipped"),
         (tally.saturated, "Saturated samples"),

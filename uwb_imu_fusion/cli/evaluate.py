@@ -41,7 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
     parser.add_argument("--report", metavar="FILE.html", help="write a page with plots")
     parser.add_argument(
-        "--recording", help="where the ranges and anchors are, if not in or beside TRUTH"
+        "--recording",
+        help="the recording with the ranges and anchors, if they are not in TRUTH or its folder",
     )
     parser.add_argument(
         "--settle",
@@ -62,9 +63,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=number_from(-_LARGEST, _LARGEST),
         default=0.0,
         metavar="S",
-        help="added to the track's stamps, where the truth is on another clock",
+        help="seconds to add to the track's stamps, if the truth is on another clock",
     )
-    limits = parser.add_argument_group("limits", "The exit status is 1 when one is passed.")
+    limits = parser.add_argument_group(
+        "limits", "The exit status is 1 if the track fails any of these limits."
+    )
     for name, limit in gate.LIMITS.items():
         implied = f" (default with any other limit: {gate.DEFAULT_COVERAGE})"
         limits.add_argument(
@@ -75,7 +78,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     add_recording_options(parser)
     parser.set_defaults(wheel_topic=NONE)  # no figure depends on the wheels
-    parser.add_argument("--track-topic", metavar="TOPIC", default="", help="where TRACK is a bag")
+    parser.add_argument(
+        "--track-topic", metavar="TOPIC", default="", help="the odometry topic, if TRACK is a bag"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -96,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
     failures = gate.failures(figures, limits)
     if gate.AVAILABILITY in limits and not figures.has_states:
         _log.warning(
-            "%s has no states, so only its holes count as unavailable: give the CSV track that "
+            "%s has no states, so only gaps in it count as unavailable: give the CSV track that "
             "replay writes.",
             args.track,
         )
@@ -175,8 +180,8 @@ def _truth(path: Path, args: argparse.Namespace) -> tuple[Track, Recording | Non
     truth = recording.truth()
     if truth is None:
         raise InputError(
-            f"{path} has no truth: add truth.csv to its folder, or name a bag's --truth-topic. "
-            "Without any, replay --report shows how the run went."
+            f"{path} has no truth: add truth.csv to its folder, or name a bag's --truth-topic. If "
+            "there is no truth, replay --report shows how the run went."
         )
     return truth, recording
 

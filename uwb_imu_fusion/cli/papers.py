@@ -24,7 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--only", choices=PAPERS, action="append", help="one paper; may be repeated"
     )
     parser.add_argument(
-        "--max-runs", type=_at_least(1), metavar="N", help="for each experiment, for a quick look"
+        "--max-runs",
+        type=_at_least(1),
+        metavar="N",
+        help="run each experiment at most N times, for a quick look",
     )
     parser.add_argument(
         "--seed", type=_at_least(0), default=0, help="the same seed gives the same report"

@@ -43,7 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tag-height", type=_COORDINATE, default=1.0, metavar="Z", help="default: %(default)g m"
     )
-    parser.add_argument("--planar", action="store_true", help="that height is known to the filter")
+    parser.add_argument(
+        "--planar", action="store_true", help="assume that the filter knows the tag's height"
+    )
     parser.add_argument(
         "--tdoa", action="store_true", help="the radios measure time differences, and no ranges"
     )
@@ -59,14 +61,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=number_from(1.0, 10_000.0),
         default=math.inf,
         metavar="METRES",
-        help="how far the radios carry (default: everywhere)",
+        help="how far the radios carry (default: no limit)",
     )
     parser.add_argument(
         "--mount-heights",
         type=_COORDINATE,
         nargs=2,
         metavar=("LOW", "HIGH"),
-        help="allowed for one more anchor (default: 0.3 to 2.5 m, or as far as the others go)",
+        help=(
+            "the heights allowed for the new anchor (default: 0.3 to 2.5 m, widened to include "
+            "the other anchors' heights)"
+        ),
     )
     add_output_options(parser, "anchors_planned.csv", "the anchors, with one more")
 
@@ -77,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
         anchors, inputs = recording.anchors, recording.files()
         if not args.tdoa and DIFFERENCES in recording.fixes() and not recording.has_ranges():
             args.tdoa = True
-            _log.info("The recording has time differences and no ranges, so --tdoa is taken.")
+            _log.info("The recording has time differences and no ranges, so --tdoa is assumed.")
     else:
         anchors, inputs = read_anchors(args.anchors), [args.anchors]
     if not anchors:

@@ -22,14 +22,17 @@ def add_recording_options(parser: argparse.ArgumentParser, truth: bool = True) -
         meaning = f"CSV with {columns}, instead of the recording's own"
         parser.add_argument(f"--{name}", metavar="FILE", help=meaning)
     group = parser.add_argument_group(
-        "topics", "Needed only where a bag has several candidates. 'none' leaves an input out."
+        "topics",
+        "Name a topic if a bag has several that fit. Position fixes, GNSS and lidar or "
+        "visual odometry must always be named, except in bags that convert or simulate "
+        "wrote. 'none' leaves an input out.",
     )
     group.add_argument(
         "--range-topic",
         metavar="TOPIC",
         action="append",
         default=[],
-        help="ranges, in our message or a vendor's; may be repeated, and may hold *",
+        help="ranges, in our message or a vendor's; may be repeated, and * is a wildcard",
     )
     group.add_argument(
         "--range-fields",
@@ -66,4 +69,6 @@ def recording_from(path: str | Path, args: argparse.Namespace) -> Recording:
 
 def refuse_ros1_output(path: str) -> None:
     if Path(path).suffix.lower() == ".bag":
-        raise InputError(f"{path} would pass for a ROS 1 bag: name a folder, or a .mcap file.")
+        raise InputError(
+            f"{path} would be mistaken for a ROS 1 bag: name a folder, or a .mcap file."
+        )

@@ -73,12 +73,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--state-file",
         metavar="FILE.json",
-        help="start as the node would from this saved state, which is only read",
+        help="start from this saved state, as the node would; the file is not changed",
     )
     parser.add_argument(
         "--imu-calibration",
         metavar="FILE",
-        help="from calibrate imu, for a recording that imu_driver made without it",
+        help=(
+            "apply this file from 'calibrate imu', if imu_driver did not apply it while recording"
+        ),
     )
     parser.add_argument(
         "--report", metavar="FILE.html", help="a page about the run; needs no truth"
@@ -203,8 +205,8 @@ def _estimates(
         raise InputError(f"The {what} in {recording.path} gave no track: {cure}.")
     if not count:
         raise InputError(
-            f"The ranges in {recording.path} gave no position: check that it has ranges, in "
-            "metres, to enough of the anchors and under the ids that the anchors file gives."
+            f"The ranges in {recording.path} gave no position: check that it has ranges in "
+            "metres, that enough anchors are heard, and that their ids match the anchors file."
         )
     for sensor, frame in mounting.found.items():
         _log.info("/tf_static placed the %s, as frame %s.", sensor, frame)

@@ -69,7 +69,9 @@ def run(args: argparse.Namespace) -> int:
     for result in (folder.anchors, folder.tags):
         refuse_overwriting(result, recording.files())
     if recording.has(ODOMETRY):
-        _log.warning("The lidar or visual odometry is left out: survey takes it, but not setup.")
+        _log.warning(
+            "The lidar or visual odometry is left out: survey can use it, but setup cannot."
+        )
 
     places = Placement(recording, settings.prefixed_base_frame)
     samples = with_progress(recording.samples(places.mounting), recording, "Reading")
@@ -82,7 +84,9 @@ def run(args: argparse.Namespace) -> int:
         return POOR_DRIVE
     if unknown := [d for d in (RADIO, IMU) if "port" not in folder.stated(d)]:
         names = " and ".join(f"{driver.replace('driver', 'port')}:=PORT" for driver in unknown)
-        print_paragraph(f"A recording does not show the serial ports, so add {names} below.")
+        print_paragraph(
+            f"A recording does not show the serial ports, so add {names} to the command below."
+        )
     print("On the robot, start it with:")
     tell_launch_command("bringup.launch.py", folder, "rviz:=true")
     return 0

@@ -71,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--tdoa", action="store_true", help="time differences instead of ranges")
     parser.add_argument("--odometry", action="store_true", help="add lidar or visual odometry")
-    parser.add_argument("--gnss", choices=("rtk", "plain"), help="add such a satellite receiver")
+    parser.add_argument("--gnss", choices=("rtk", "plain"), help="add a GNSS receiver of this kind")
     parser.add_argument("--seed", type=int, default=0, help="the same seed gives the same data")
 
 

@@ -45,8 +45,8 @@ def require_ranges(recording: Recording) -> None:
     if not recording.has_ranges():
         others = " and ".join(forms.noun for forms in recording.fixes()) or "position fixes"
         raise InputError(
-            f"{recording.path} has no ranges: record the radio's ranges, since {others} "
-            "cannot serve here."
+            f"{recording.path} has no ranges: record the radio's ranges, since this command "
+            f"cannot use {others}."
         )
     for forms in recording.fixes():
         _log.info("The %s are left out, since this command cannot take them.", forms.noun)
@@ -77,7 +77,10 @@ def add_imu_options(parser: argparse.ArgumentParser) -> None:
     meaning = f"{RECORDING_HELP}, or one CSV file like imu.csv"
     parser.add_argument("recording", metavar="RECORDING", help=meaning)
     parser.add_argument(
-        "--imu-topic", metavar="TOPIC", default="", help="needed where a bag has several"
+        "--imu-topic",
+        metavar="TOPIC",
+        default="",
+        help="the IMU's topic, needed if a bag has several",
     )
 
 

@@ -137,9 +137,12 @@ def _print_pair_verdict(survey: PairSurvey) -> None:
     if survey.offset:
         print(f"All ranges share an offset of {survey.offset:+.2f} m, which was taken off.")
     if survey.redundancy:
-        print(f"The ranges agree to {survey.noise:.2f} m, with {survey.redundancy} to spare.")
+        print(
+            f"The ranges agree to {survey.noise:.2f} m, with {survey.redundancy} more "
+            "than the fit needs."
+        )
     else:
-        print("No range is spare, so an error in one cannot show: check one with a tape.")
+        print("No range is redundant, so a wrong one cannot be detected: check one with a tape.")
     if survey.noise > _POOR_AGREEMENT:
         _log.warning("That is poor: look for a blocked pair, a wrong height or an antenna delay.")
 
@@ -175,7 +178,9 @@ def _from_track(
             "record a wide loop."
         )
     if lost := sorted({*sightings, *earlier} - set(map(canonical_id, fixes))):
-        _log.warning("Left out, as too little of the track has their ranges: %s.", ", ".join(lost))
+        _log.warning(
+            "Left out, as they were heard on too little of the track: %s.", ", ".join(lost)
+        )
 
     notes = {
         name: f"does not fit: its ranges scatter by {fix.spread:.2f} m"

@@ -36,7 +36,10 @@ def from_drive(recording: Recording, args: argparse.Namespace, settings: FusionN
     distances = [taped_distance(names, *words) for words in args.distance]
     has_odometry = isinstance(problem.motion, OdometryMotion)
     if has_odometry:
-        _log.info("The motion is that of the other odometry (--odometry-topic none leaves it out).")
+        _log.info(
+            "The motion comes from the lidar or visual odometry (--odometry-topic none leaves it "
+            "out)."
+        )
     with progress_line("Fitting") as progress:
         survey = survey_drive(problem, distances, inputs.earlier_plan(), progress)
     if not survey.placed[frame].all():
@@ -71,9 +74,9 @@ def _frame(survey: Survey, frame: list[int], names: list[str]) -> tuple[complex,
     turn = cmath.rect(1.0, -cmath.phase(along - origin))
     if ((left - origin) * turn).imag < 0.0:
         _log.warning(
-            "Looking from anchor %s to %s, the drive has %s on the right, and so has the file, "
-            "since a mirrored map would not work. If it is truly on the left, the robot reports "
-            "its turns with the wrong sign.",
+            "Looking from anchor %s to %s, the drive has %s on the right. The file keeps it "
+            "there, since a mirrored map would not work. If it is truly on the left, the robot "
+            "reports its turns with the wrong sign.",
             *(names[number] for number in frame),
         )
     return origin, turn

@@ -45,13 +45,13 @@ def doubts(survey: Survey, problem: Problem, inputs: DriveInputs) -> Iterator[st
         yield _disturbed(names[survey.disturbed].tolist())
     if left_out := [n for k, n in enumerate(names) if not (survey.placed[k] or k in inputs.known)]:
         yield (
-            f"Left out, as the drive does not settle their place: {', '.join(left_out)}. Drive a "
-            "loop near them, and survey that with --anchors."
+            f"Left out, as the drive does not show where they are: {', '.join(left_out)}. Record "
+            "a loop near them, and run survey on it with --anchors."
         )
     if free := [n for k, n in enumerate(names) if survey.placed[k] and k not in inputs.heights]:
         yield (
-            f"The heights of {', '.join(free)} come from the ranges, which show them poorly: give "
-            "--heights."
+            f"The heights of {', '.join(free)} come from the ranges alone, so they are imprecise: "
+            "measure them, and give --heights."
         )
     if text := scale_doubt(survey, problem):
         yield (
@@ -64,7 +64,10 @@ def doubts(survey: Survey, problem: Problem, inputs: DriveInputs) -> Iterator[st
             "seen from above, y must be to the left of x, and a left turn must be positive."
         )
     elif inputs.known and not survey.agreement.fits:
-        yield "Most earlier anchors do not fit the drive, so they gave only the frame."
+        yield (
+            "Most earlier anchors do not fit the drive, so they were used only to set the map's "
+            "frame."
+        )
 
 
 def scale_doubt(survey: Survey, problem: Problem) -> str:
@@ -101,7 +104,10 @@ def file_faults(survey: Survey, inputs: DriveInputs) -> Iterator[str]:
     elif survey.moved.any():
         shifts = zip(names[survey.moved], survey.agreement.shifts[survey.moved], strict=True)
         listed = ", ".join(f"anchor {name} is {shift:.2f} m" for name, shift in shifts)
-        yield f"By this drive, {listed} from where the anchors file has it: {_SURVEY_AGAIN}."
+        yield (
+            f"According to this drive, {listed} from where the anchors file has it: "
+            f"{_SURVEY_AGAIN}."
+        )
     if survey.disturbed.any():
         yield _disturbed(names[survey.disturbed].tolist())
 

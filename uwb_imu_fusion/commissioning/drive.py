@@ -113,8 +113,8 @@ def read_drive(
     tags, rows = _renumbered([*tag_ids], rows, 2, "tag")
     if not 2 <= len(anchors) <= MOST_ANCHORS:
         raise InputError(
-            f"The recording has {FEWEST_RANGES} or more ranges to {len(anchors)} anchors, and a "
-            f"fit takes 2 to {MOST_ANCHORS}: check the anchors' ids, and record for longer."
+            f"A fit needs 2 to {MOST_ANCHORS} anchors with at least {FEWEST_RANGES} ranges each, "
+            f"but the recording has {len(anchors)}: check the anchors' ids, and record for longer."
         )
     known = {canonical_id(name): anchor for name, anchor in calibration.items()}
     for index, name in enumerate(anchors):
@@ -159,8 +159,8 @@ def resampled(table: Array, times: Array) -> tuple[Array, Array]:
 def _usable(table: Array, sensor: str, unit: str) -> Array:
     if (absurd := (np.abs(table[:, 1:]) >= _LARGEST_READING).any(axis=1)).sum() > 0.05 * len(table):
         _log.warning(
-            "%.0f%% of the %s samples are beyond any robot, and are left out: they must be in %s "
-            "and rad/s.",
+            "%.0f%% of the %s samples are implausibly large, and are left out: they must be in "
+            "%s and rad/s.",
             100 * absurd.mean(),
             sensor,
             unit,

@@ -44,19 +44,19 @@ def require_reachable(rises: Mapping[str, float], shortest: Mapping[str, float])
         cure = _unit_cure([rises[name] for name in beyond]) or "check it, and give metres"
         raise InputError(
             f"The height of anchor {name} is {abs(rises[name]):.3g} m from that of the other "
-            f"radio, but its ranges come down to {shortest[name]:.1f} m: {cure}."
+            f"radio, but the shortest range between them is only {shortest[name]:.1f} m: {cure}."
         )
 
 
 def warn_of_unit(heights: Collection[float]) -> None:
     """Where nothing fixes the level of the floor, such heights may be above the sea."""
     if heights and (cure := _unit_cure(heights)):
-        _log.warning("Unless they are altitudes, %s.", cure)
+        _log.warning("Unless they are altitudes above sea level, %s.", cure)
 
 
 def _unit_cure(heights: Collection[float]) -> str:
     typical = median(map(abs, heights))
     for name, (symbol, per_metre) in _UNITS.items():
         if _USUAL_HEIGHTS[0] < typical / per_metre <= _USUAL_HEIGHTS[1]:
-            return f"these heights look like {name}, so give metres or head the column z [{symbol}]"
+            return f"these heights look like {name}, so give metres or name the column z [{symbol}]"
     return ""

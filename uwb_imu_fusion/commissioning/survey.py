@@ -102,8 +102,8 @@ def survey_drive(
         found = math.dist(*problem.anchors(solution)[[a, b]])
         if solution.placed[[a, b]].all() and abs(found - metres) > _ODD_DISTANCE * max(metres, 2.0):
             raise InputError(
-                f"--distance has {metres:g} m where the drive has {found:.1f} m: check the ids, "
-                f"and give metres. If it is right, {verdict.HOW_TO_DRIVE}."
+                f"--distance gives {metres:g} m, but the drive shows {found:.1f} m: check the "
+                f"ids, and give metres. If it is right, {verdict.HOW_TO_DRIVE}."
             )
     if distances:  # the radio need no longer vouch for the scale
         problem.constants.stddev[problem.radio.scale] = _FREE_SCALE_STDDEV
@@ -158,8 +158,8 @@ def _refined(problem: Problem, solution: Solution, earlier: Array) -> tuple[Solu
     common = solution.placed & np.isfinite(earlier[:, 0])
     if common.sum() < 2:
         raise InputError(
-            "The drive places fewer than two anchors of the anchors file, which cannot give its "
-            "frame: check their ids, drive past more of them, or leave that file out."
+            "The drive places fewer than two anchors of the anchors file, so that file's frame "
+            "cannot be kept: check their ids, drive past more of them, or leave that file out."
         )
     plan, old = problem.anchors(solution)[common, :2], earlier[common]
     shape = _layout_covariance(problem, solution, covariance(problem, solution), False)
