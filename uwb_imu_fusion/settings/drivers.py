@@ -72,7 +72,8 @@ class UwbDriverSettings(DriverSettings):
         "", "The only tag to publish, or empty for all. It also names a tag that sends no id."
     )
     anchor_id: str = setting(
-        "0", "pdoa, and text without an id: the name of the one anchor, or of the reference."
+        "0",
+        "pdoa, and text without an id: the id to give the only anchor, or the reference anchor.",
     )
     template: str = setting(
         "",
@@ -81,12 +82,16 @@ class UwbDriverSettings(DriverSettings):
         "has {x}, {y} and {z}.",
     )
     start_command: str = setting(
-        "INITF", "dwm3001: typed while no report comes, such as INITF -MULTI -ADDR=0 -PADDR=[1,2]."
+        "INITF",
+        "dwm3001: the command that is sent until the radio reports, such as INITF -MULTI "
+        "-ADDR=0 -PADDR=[1,2].",
     )
     publish_position: bool = setting(
         False, "dwm1001, linktrack: also publish the radio's own fix, on uwb/position."
     )
-    position_frame: str = setting("map", "The frame of the anchors as the radio was told them.")
+    position_frame: str = setting(
+        "map", "The frame of the anchor coordinates that are stored in the radio."
+    )
     mirror_bearing: bool = setting(False, "Set it if the device's angles grow clockwise.")
     bearing_offset: float = setting(
         0.0, "Added to bearings: the yaw of the antenna array on its mount.", "rad", (-7, 7)
@@ -147,7 +152,10 @@ class ImuDriverSettings(DriverSettings):
     )
     i2c_address: str = setting("0x68", "mpu6050_i2c: 0x68, or 0x69 with AD0 high.")
     sample_rate: float = setting(
-        100.0, "mpu6050_i2c: rounded to a whole fraction of 1 kHz.", "Hz", (10, 1000)
+        100.0,
+        "mpu6050_i2c: the rate, rounded to 1 kHz divided by a whole number.",
+        "Hz",
+        (10, 1000),
     )
     columns: str = setting(
         "ax,ay,az,gx,gy,gz", "csv: the columns in order, optionally with t, mx,my,mz and _ to skip."
@@ -174,7 +182,10 @@ class ImuDriverSettings(DriverSettings):
         0.0, "For the covariance of imu/data; 0 is unknown.", "rad", (0, 100)
     )
     madgwick_gain: float = setting(
-        0.033, "More corrects drift faster, and lets in more acceleration.", "rad/s", (0, 10)
+        0.033,
+        "A higher gain corrects drift faster, but acceleration then disturbs the attitude more.",
+        "rad/s",
+        (0, 10),
     )
     use_magnetometer: bool = setting(False, "Take the yaw of imu/data from the magnetic field.")
     magnetometer_bias: tuple[float, float, float] = setting(

@@ -43,8 +43,8 @@ class FusionNodeSettings(Settings):
     wheel_topic: str = setting("", "A nav_msgs/Odometry topic from the wheels. Empty for none.")
     position_topic: str = setting(
         "",
-        "A topic of position fixes: points, poses or odometry. Empty for none. With it, "
-        "anchors_file or ranges_topic may be empty, and no ranges are then used.",
+        "A topic of position fixes: points, poses or odometry. Empty for none. To use only these "
+        "fixes and no ranges, leave anchors_file or ranges_topic empty.",
     )
     position_is_pose: bool = setting(
         False,
@@ -109,8 +109,8 @@ class FusionNodeSettings(Settings):
 
     bag_duration: float = setting(
         180.0,
-        "How much of the latest input is kept for fusion/save_bag, as far as it fits into 32 MB "
-        "when compressed. 0 for none.",
+        "How much of the latest input is kept for fusion/save_bag, up to 32 MB after "
+        "compression. 0 for none.",
         "s",
         (0, 3600),
     )
