@@ -177,6 +177,8 @@ def test_a_drive_in_its_own_folder_is_taken_up_with_its_answers(no_report):
     Path("base.yaml").write_text("uwb_driver: {ros__parameters: {port: /dev/ttyS7}}")
     record("short", duration=6.0, imu=None)
     assert attempt("setup", "short", *ANSWERS, "--config", "base.yaml").status == 1
+    assert attempt("setup", "short", *ANSWERS, "--config", "base.yaml").status == 1
+    assert not Path("robot_2").exists()
     record("robot/drive", imu=None)
     assert "uwb_port" not in run("setup", "robot/drive").out
     assert {a.position[2] for a in read_anchors("robot/anchors.csv").values()} == {HEIGHT}

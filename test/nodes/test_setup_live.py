@@ -204,6 +204,6 @@ def test_a_short_drive_gets_advice_and_a_bag_but_no_result(ros, tmp_path):
 
 
 def test_with_no_radio_it_says_where_to_look(ros):
-    setup = start_setup(ros, "--ports", "/no/such/port", "--yes")
+    setup = start_setup(ros, "--ports", "/no/such/port", "--wheel-topic", "none")
     assert ended(ros, setup) == 2
     assert "does not exist" in setup.output and "No radio was found" in setup.output

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Collection
 from pathlib import Path
 
 from uwb_imu_fusion.errors import InputError
@@ -12,20 +13,26 @@ from uwb_imu_fusion.recordings.site.site_files import read_anchors, read_tags
 from uwb_imu_fusion.recordings.topics import Topics
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.range_fields import split_fields
+from uwb_imu_fusion.sources.forms import Forms
 
 RECORDING_HELP = "a folder of CSV files, a ROS 2 bag or a ROS 1 bag"
 
 
-def add_recording_options(parser: argparse.ArgumentParser, truth: bool = True) -> None:
-    """Add the options that `recording_from` reads."""
+def add_recording_options(
+    parser: argparse.ArgumentParser, truth: bool = True, only: Collection[Forms] = ()
+) -> None:
+    """Add the options that `recording_from` reads. Besides the ranges, `only` those get flags."""
     for name, columns in (("anchors", "anchor,x,y,z"), ("tags", "tag,x,y,z in base_link")):
         meaning = f"CSV with {columns}, instead of the recording's own"
         parser.add_argument(f"--{name}", metavar="FILE", help=meaning)
     group = parser.add_argument_group(
         "topics",
-        "Name a topic if a bag has several that fit. Position fixes, GNSS and lidar or "
-        "visual odometry must always be named, except in bags that convert or simulate "
-        "wrote. 'none' leaves an input out.",
+        "Name a topic if a bag has several that fit. 'none' leaves an input out."
+        + (
+            " Position fixes, GNSS and lidar or visual odometry must always be named, except in "
+            "bags that convert or simulate wrote."
+        )
+        * (not only),
     )
     group.add_argument(
         "--range-topic",
@@ -42,6 +49,10 @@ def add_recording_options(parser: argparse.ArgumentParser, truth: bool = True) -
         "for time differences, 'anchor=id reference=master difference=tdoa unit=ns'",
     )
     for forms in sensors.on_one_topic():
+        if only and forms not in only:
+            options = {name: getattr(FusionNodeSettings, name) for name in forms.options}
+            parser.set_defaults(**{forms.setting: "", **options})
+            continue
         meaning = forms.help or " or ".join(forms.types).replace("/msg/", "/")
         group.add_argument(forms.flag, metavar="TOPIC", default="", help=meaning)
         for name, meaning in forms.options.items():

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "On the robot itself, run: ros2 run uwb_imu_fusion setup"
     parser.add_argument("recording", metavar="RECORDING", nargs="?", help=RECORDING_HELP)
     add_setup_options(parser)
-    add_recording_options(parser, truth=False)
+    add_recording_options(parser, truth=False, only=(IMU_FORMS, WHEELS))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     if args.recording:
         take_own_parameters(args)
     source = Path(args.recording) if args.recording else None
-    folder, questions = open_folder(args.out, args.config, args.force, source), Questions(args.yes)
+    folder, questions = open_folder(args, source), Questions(args.yes)
     interview = Interview(args, folder, questions)
     if args.demo:
         _simulate(args, folder, interview)

@@ -2,41 +2,41 @@
 
 from __future__ import annotations
 
+import argparse
 import itertools
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from uwb_imu_fusion.anchors import canonical_id
-from uwb_imu_fusion.commissioning.heights import heights_from
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.csv.writer import write_table
 from uwb_imu_fusion.recordings.output import output_file
+from uwb_imu_fusion.recordings.site.survey_files import read_heights
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
 from uwb_imu_fusion.settings.parameter_file import read_values, section_names
 from uwb_imu_fusion.settings.parameter_writer import amended
 from uwb_imu_fusion.settings.reference import NAMES_OF_ALL_NODES, SECTIONS
 
-_USUAL_NAME = "robot"
-_ANSWERS = "answers.yaml"
+_ANSWERS, _HEIGHTS, _PARAMETERS = "answers.yaml", "heights.csv", "params.yaml"
 
 
 class SetupFolder:
-    def __init__(self, path: Path, config: Sequence[str], resumes: bool = False) -> None:
-        """If it `resumes`, the answers that the folder holds still count."""
+    def __init__(self, path: Path, config: Sequence[str], earlier: Path | None = None) -> None:
+        """The answers in the folder `earlier` still count."""
         self.path = path
-        self.parameters, self.report = path / "params.yaml", path / "report.html"
+        self.parameters, self.report = path / _PARAMETERS, path / "report.html"
         self.anchors, self.tags = path / "anchors.csv", path / "tags.csv"
-        self.answers, self._heights = path / _ANSWERS, path / "heights.csv"
-        sources = [str(self.answers)] * resumes + [*config]
+        self.answers, self._heights = path / _ANSWERS, path / _HEIGHTS
+        sources = [str(earlier / _ANSWERS), *config] if earlier else config
         self._stated: dict[str, dict[str, Any]] = {node: {} for node in SECTIONS}
         for source, (node, group) in itertools.product(sources, SECTIONS.items()):
             if section_names(source) & {node, "*", "**"}:
                 self._stated[node] |= read_values(source, node, group, NAMES_OF_ALL_NODES)
         self.sources, self._given = sources, {node: dict[str, str]() for node in SECTIONS}
-        has_heights = resumes and self._heights.is_file()
-        self.heights = heights_from(str(self._heights), ()) if has_heights else {}
+        has_heights = earlier and (earlier / _HEIGHTS).is_file()
+        self.heights = read_heights(earlier / _HEIGHTS) if earlier and has_heights else {}
 
     def stated(self, node: str = "fusion") -> dict[str, Any]:
         """The settings that a parameter file or an answer has given."""
@@ -80,28 +80,28 @@ class SetupFolder:
 
     def new_drive(self) -> Path:
         """No drive is ever replaced."""
-        return _unused(self.path / "drive")
+        return next(path for path in _numbered(self.path / "drive") if not path.exists())
 
 
-def open_folder(
-    out: str | None, config: Sequence[str], force: bool, recording: Path | None = None
-) -> SetupFolder:
-    """A drive that `setup` recorded is taken up again in its own folder, with its answers."""
-    own = recording.absolute().parent if recording else None
-    resumes = own is not None and (own / _ANSWERS).is_file()
-    if own and resumes and (not out or Path(out).resolve() == own.resolve()):
-        folder = SetupFolder(Path(out or own), config, resumes=True)
-    else:
-        config = [str(own / _ANSWERS), *config] if own and resumes else config
-        folder = SetupFolder(Path(out) if out else _unused(Path(_USUAL_NAME)), config)
-        if own and resumes:
-            folder.add_heights(SetupFolder(own, [], resumes=True).heights)
+def open_folder(args: argparse.Namespace, recording: Path | None = None) -> SetupFolder:
+    """A drive that `setup` recorded is taken up with its answers, by default in its folder."""
+    earlier = recording and recording.absolute().parent
+    if earlier and not (earlier / _ANSWERS).is_file():
+        earlier = None
+    usual = Path("demo_robot" if args.demo else "robot")
+    path = Path(args.out or earlier or next(filter(_awaits_results, _numbered(usual))))
+    folder = SetupFolder(path, args.config, earlier)
     results = (folder.parameters, folder.anchors, folder.tags, folder.report)
-    if not force and (taken := next(filter(Path.exists, results), None)):
+    if not args.force and (taken := next(filter(Path.exists, results), None)):
         raise InputError(f"{taken} already exists: name another folder with --out, or add --force.")
     return folder
 
 
-def _unused(path: Path) -> Path:
-    numbered = (path.with_name(f"{path.name}_{number}") for number in itertools.count(2))
-    return next(name for name in itertools.chain([path], numbered) if not name.exists())
+def _awaits_results(path: Path) -> bool:
+    """It is new, or an earlier attempt left it."""
+    return not path.exists() or ((path / _ANSWERS).exists() and not (path / _PARAMETERS).exists())
+
+
+def _numbered(path: Path) -> Iterator[Path]:
+    yield path
+    yield from (path.with_name(f"{path.name}_{number}") for number in itertools.count(2))

@@ -157,10 +157,11 @@ def _heights(names: list[str], answer: str) -> dict[str, float]:
     ]
     if len(words) == 1 and (words[0].count(",") > 1 or {",", "."} <= set(words[0])):
         words = words[0].split(",")  # otherwise a comma is a decimal one
+    heights = [None if word == _UNKNOWN else _height(word) for word in words]
     if len(words) not in (1, len(names)):
         raise InputError(f"Give one height for all, or {len(names)} with spaces between them.")
-    pairs = zip(names, words * len(names), strict=False)
-    return {name: _height(word) for name, word in pairs if word != _UNKNOWN}
+    pairs = zip(names, heights * len(names), strict=False)
+    return {name: height for name, height in pairs if height is not None}
 
 
 def _height(answer: str) -> float:

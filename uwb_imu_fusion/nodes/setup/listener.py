@@ -27,8 +27,8 @@ from uwb_imu_fusion.sources.imu.forms import FORMS as IMU
 from uwb_imu_fusion.sources.wheels.forms import FORMS as WHEELS
 
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_DISCOVERY = 2.0  # s without a new topic, after which the graph counts as known
-_LONGEST_DISCOVERY = 10.0  # s
+_DISCOVERY = 3.5  # s without a new topic. A node that missed our greeting announces itself in 3 s
+_LONGEST_DISCOVERY = 8.0  # s, which it waits for an odometry
 _SAMPLED, _SAMPLING_TIME = 20, 4.0  # messages, and s
 _DRIVERS = ("uwb_driver:", "imu_driver:")
 
@@ -49,7 +49,9 @@ class Listener(Node):
         """Each one's type."""
         types: dict[str, str] = {}
         start = changed = time.monotonic()
-        while (now := time.monotonic()) < min(changed + _DISCOVERY, start + _LONGEST_DISCOVERY):
+        while (now := time.monotonic()) < start + _LONGEST_DISCOVERY:
+            if now > changed + _DISCOVERY and WHEELS.types[0] in types.values():
+                break
             self._spin(0.1)
             names = self.get_topic_names_and_types()
             found = {topic: kinds[0] for topic, kinds in names if self.count_publishers(topic)}

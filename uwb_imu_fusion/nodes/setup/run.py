@@ -90,12 +90,15 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main() -> int:
-    return run_command("setup", lambda: _set_up(make_parser().parse_args()))
+    status = run_command("setup", lambda: _set_up(make_parser().parse_args()))
+    if status == 128 + signal.SIGINT:
+        print("\nStopped by Ctrl-C.")
+    return status
 
 
 def _set_up(args: argparse.Namespace) -> int:
     signal.signal(signal.SIGHUP, lambda number, _: sys.exit(128 + number))  # as ssh drops
-    folder, questions = open_folder(args.out, args.config, args.force), Questions(args.yes)
+    folder, questions = open_folder(args), Questions(args.yes)
     interview = Interview(args, folder, questions)
     anchors = read_anchors(args.anchors) if args.anchors else {}
     tags = read_tags(name) if (name := folder.settings.tags_file) else {}
@@ -129,6 +132,7 @@ def _set_up(args: argparse.Namespace) -> int:
     with _telling_how_to_resume(bag):
         if not conclude(heard, folder, interview, questions, args):
             again = [*_PROGRAM.split(), "--config", str(folder.answers)]
+            again += ["--out", args.out] if args.out else []
             again += ["--heights", folder.heights_file] if folder.heights_file else []
             print(f"To drive again with the same answers:\n\n    {shlex.join(again)}\n")
             return POOR_DRIVE

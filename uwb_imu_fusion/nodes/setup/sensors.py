@@ -44,6 +44,15 @@ def find_sensors(
     def named(setting: str, flag: str) -> str:
         return flag or ((stated[setting] or NONE) if setting in stated else "")
 
+    wheels = named("wheel_topic", args.wheel_topic)
+    while (found := topics.find_topic(WHEELS, types, wheels, questions)) is None:
+        print("No wheel odometry is being published. If the robot has wheels, start its base now.")
+        text, default = "Look again, or go on with none?", NONE if args.yes else None
+        if questions.choose(text, "--wheel-topic none", ["again", NONE], default) == NONE:
+            break
+        types = listener.published_topics()
+    folder.state(wheel_topic=found or "")
+
     usual = FusionNodeSettings()
     if stated.get("ranges_topic", usual.ranges_topic) != usual.ranges_topic:
         args.range_topic = args.range_topic or stated["ranges_topic"]
@@ -60,12 +69,6 @@ def find_sensors(
         folder.state(imu_topic=found or "")
         folder.state(IMU, port="")
         wanted += [IMU] * (found is None)
-    wheels = topics.find_topic(WHEELS, types, named("wheel_topic", args.wheel_topic), questions)
-    folder.state(wheel_topic=wheels or "")
-    if wheels is None and not questions.confirm(
-        "No wheel odometry is being published. Go on without wheels?", "--wheel-topic none"
-    ):
-        raise InputError("Start the robot's base, and then run setup again.")
 
     if wanted:
         ports.find_devices(wanted, present, folder, args, questions)
