@@ -201,6 +201,9 @@ def test_calibrate_robot_keeps_the_other_settings_and_respects_the_description()
 
 def test_wheels_that_turn_in_degrees_are_refused():
     write_misread_wheels(turn=math.degrees(1.0))
+    assert "looks like degrees per second" in refusal("survey", "drive")
+    wheels = Path("drive/odom.csv")  # as in a bag, where no header can be doubted
+    wheels.write_text(wheels.read_text().replace("yaw_rate", "yaw_rate [rad/s]", 1))
     for command in (["survey"], ["calibrate", "robot"]):
         assert "not degrees" in refusal(*command, "drive", "--anchors", "site.csv")
 

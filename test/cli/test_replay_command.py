@@ -14,7 +14,6 @@ from command_support import refusal, run, scores
 from rosbags.highlevel import AnyReader
 
 from uwb_imu_fusion import Localizer, RangeRound, Settings, rotations
-from uwb_imu_fusion.cli import progress
 from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
 from uwb_imu_fusion.recordings.folder import write_folder
 from uwb_imu_fusion.recordings.recording import open_recording
@@ -22,6 +21,7 @@ from uwb_imu_fusion.recordings.track import Track, read_track
 from uwb_imu_fusion.simulation.scenario import Scenario, simulate
 from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
 from uwb_imu_fusion.simulation.trajectories import DifferentialDrive
+from uwb_imu_fusion.terminal import progress
 
 ROOT = Path(__file__).parents[2]
 ARM = (0.3, -0.1, 0.5)

@@ -53,7 +53,7 @@ def test_filter_and_smoother_agree_with_filterpy_on_a_linear_problem():
 
     rows = list(smoother.smooth(belief.trail, belief.state, belief.errors, belief.P))
     assert len(rows) == len(fixes)
-    for (k, _, _), state, P in rows:
+    for (k, *_), state, P in rows:
         assert state.position + state.velocity == pytest.approx(smoothed[k, [0, 1, 2, 6, 7, 8]])
         assert np.allclose(P, smoothed_covariances[k])
 
