@@ -8,12 +8,12 @@ import pytest
 from campaigns import seeds
 from tracking_support import FILTERS, simulated
 
-from uwb_imu_fusion import OdometryPose, RangeRound, State, rotations
+from uwb_imu_fusion import ImuSample, OdometryPose, RangeRound, State, rotations
 from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.simulation import faults
 from uwb_imu_fusion.simulation.odometry import OdometryModel
 from uwb_imu_fusion.simulation.radio import RangeModel
-from uwb_imu_fusion.simulation.sensors import WheelModel
+from uwb_imu_fusion.simulation.sensors import ImuModel, WheelModel
 from uwb_imu_fusion.simulation.trajectories import DifferentialDrive
 
 LIDAR = OdometryModel(scale=1.02, veer=5e-4)
@@ -142,3 +142,14 @@ def test_the_covariance_is_honest():
     noisy = RangeModel().realistic()
     runs = [flight(seed, ranges=noisy).run().between(1008.0) for seed in seeds(4)]
     assert 0.25 < np.mean([run.horizontal_nees.mean() for run in runs]) / 2.0 < 1.5
+
+
+def test_it_is_not_blamed_for_rejections_that_the_gyroscope_caused():
+    def biased(s):
+        is_hit = isinstance(s, ImuSample) and s.t > FAULT
+        return replace(s, gyro=(*s.gyro[:2], s.gyro[2] + 0.1)) if is_hit else s
+
+    case = flight(odometry=replace(LIDAR, rate=30.0), imu=ImuModel())
+    run = replace(case, samples=list(map(biased, case.samples))).watch()
+    assert run.counters["rejected_odometry"] > 15 and run.counters["excluded_imu"]
+    assert not [code for code in run.warnings if "odometry" in code]

@@ -65,3 +65,9 @@ def test_a_smoothed_track_admits_that_the_heading_is_unknown_in_a_gap_of_the_imu
     run = simulated(duration=25.0).with_fault(faults.imu_gap, 1012.0, 3.0).run(smooth=True)
     assert run.between(1014.0, 1014.9).track.yaw_variance.min() > 2.0
     assert run.worst_heading(1000.0, 1011.9) < 10.0
+
+
+def test_a_smoothed_track_admits_a_lag_that_nothing_can_show():
+    case = simulated(duration=14.0, imu=None, trajectory=FigureOfEight(period=12.0))
+    late = replace(case, samples=[replace(s, t=s.t + 0.1) for s in case.samples])
+    assert np.mean(late.run(smooth=True).between(1004.0, 1013.0).horizontal_nees < 5.99) > 0.85

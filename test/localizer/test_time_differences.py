@@ -7,8 +7,8 @@ import pytest
 from campaigns import seeds
 from tracking_support import FILTERS, simulated
 
-from uwb_imu_fusion import DifferenceRound, RangeRound, TimeDifference
-from uwb_imu_fusion.simulation.layouts import room
+from uwb_imu_fusion import Anchor, DifferenceRound, RangeRound, TimeDifference
+from uwb_imu_fusion.simulation.layouts import ceiling, room
 from uwb_imu_fusion.simulation.radio import RangeModel
 from uwb_imu_fusion.simulation.sensors import WheelModel
 from uwb_imu_fusion.simulation.tdoa import as_differences
@@ -120,3 +120,11 @@ def test_swapped_anchors_are_reported_and_no_sensor_is_blamed():
     swapped = {**case.anchors, first: case.anchors[last], last: case.anchors[first]}
     found = replace(case, anchors=swapped).warnings().keys()
     assert found & {"tdoa_misfit", "tdoa_no_fix"} and "imu_disagrees" not in found
+
+
+def test_tag_side_keeps_their_track_below_the_plane_of_the_anchors():
+    site = ceiling() | {"5": Anchor((5.0, 0.0, 2.8)), "6": Anchor((4.0, 8.0, 2.8))}
+    path, radio = DifferentialDrive(centre=(5.0, 4.0, 2.5)), RangeModel().realistic()
+    case = differences(trajectory=path, anchors=site, ranges=radio, imu=None)
+    free, held = (case.run(tag_side=side).track.position[:, 2].max() for side in ("auto", "below"))
+    assert held < 3.1 < free

@@ -192,6 +192,12 @@ def _tell_verdict(
             "go clockwise, the robot reports its turns with the wrong sign, and the map is "
             "mirrored."
         )
+    if inputs.settings.planar and not (len(inputs.drive.wheels) or "imu" in inputs.described):
+        print_paragraph(
+            "Without wheels, the drive cannot show how far the IMU is left of the robot's centre "
+            f"line, so this is taken to be {inputs.settings.imu_position[1]:g} m. If that is "
+            "wrong, add the difference to y in both imu_position and tag_position."
+        )
     print("Please note:" if remarks else "A replay of the drive with these files shows no fault.")
     for remark in remarks:
         print_paragraph(remark, bullet=True)
