@@ -105,6 +105,8 @@ def test_a_question_that_nobody_answers_names_its_flag():
     assert "give --heights" in attempt("setup", "drive", "--tag-height", 0.5, "--yes").err
     assert "metres" in refusal("setup", "drive", "--tag-height", 50)
     assert "--demo" in refusal("setup")
+    Path("other.yaml").write_text("fuson: {ros__parameters: {planar: true}}")
+    assert "no settings for 'fusion'" in refusal("setup", "drive", "--config", "other.yaml")
 
 
 @pytest.mark.parametrize(

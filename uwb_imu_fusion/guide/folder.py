@@ -31,9 +31,11 @@ class SetupFolder:
         self.answers, self._heights = path / _ANSWERS, path / _HEIGHTS
         sources = [str(earlier / _ANSWERS), *config] if earlier else config
         self._stated: dict[str, dict[str, Any]] = {node: {} for node in SECTIONS}
-        for source, (node, group) in itertools.product(sources, SECTIONS.items()):
-            if section_names(source) & {node, "*", "**"}:
-                self._stated[node] |= read_values(source, node, group, NAMES_OF_ALL_NODES)
+        for source in sources:
+            names = section_names(source)
+            # A file for none of our nodes is refused as the fusion node would refuse it.
+            for node in [n for n in SECTIONS if names & {n, "*", "**"}] or ["fusion"]:
+                self._stated[node] |= read_values(source, node, SECTIONS[node], NAMES_OF_ALL_NODES)
         self.sources, self._given = sources, {node: dict[str, str]() for node in SECTIONS}
         has_heights = earlier and (earlier / _HEIGHTS).is_file()
         self.heights = read_heights(earlier / _HEIGHTS) if earlier and has_heights else {}
