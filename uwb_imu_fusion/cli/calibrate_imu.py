@@ -29,7 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="M/S2",
         help="the local gravity (default: %(default)g, which the filters assume)",
     )
-    add_output_options(parser, "imu_calibration.yaml", "for imu_driver's calibration_file")
+    add_output_options(
+        parser, "imu_calibration.yaml", "the file to write, for imu_driver's calibration_file"
+    )
 
 
 def run(args: argparse.Namespace) -> int:

@@ -22,7 +22,7 @@ COMMANDS = {
     "papers": "Rerun the five papers' experiments in simulation, beside their published results.",
     "simulate": "Make a recording of a simulated robot.",
     "decode": "Turn a capture of a device's serial output into CSV.",
-    "plan": "Map the accuracy that a layout of anchors allows, and place one more.",
+    "plan": "Plot the accuracy that a layout of anchors allows, and propose one more anchor.",
     "survey": "Find the anchors' coordinates from a drive, or from ranges between them.",
     "calibrate": "Calibrate the robot, the ranges or the IMU.",
     "allan": "Measure an IMU's noise from a log at rest.",

@@ -54,7 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=number_from(0.001, 10.0),
         default=0.1,
         metavar="METRES",
-        help="the whole error of a range, or of one time of arrival (default: %(default)g)",
+        help="the standard deviation of a range's total error; with --tdoa, of one time of "
+        "arrival (default: %(default)g)",
     )
     parser.add_argument(
         "--reach",
@@ -73,7 +74,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "the other anchors' heights)"
         ),
     )
-    add_output_options(parser, "anchors_planned.csv", "the anchors, with one more")
+    add_output_options(
+        parser, "anchors_planned.csv", "the anchors file to write, with the proposed anchor added"
+    )
 
 
 def run(args: argparse.Namespace) -> int:

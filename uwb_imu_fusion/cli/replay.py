@@ -56,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         metavar="TRACK",
-        help="a .csv or .tum file, or a bag for RViz: a .mcap or .db3 file, or a new folder",
+        help="the track to write, as a .csv or .tum file. To get a bag for RViz, name a .mcap or "
+        ".db3 file, or a new folder",
     )
     add_config_option(parser)
     parser.add_argument("--estimator", metavar="NAME", help=f"one of {estimators}")
@@ -83,7 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ),
     )
     parser.add_argument(
-        "--report", metavar="FILE.html", help="a page about the run; needs no truth"
+        "--report", metavar="FILE.html", help="write a report on the run; needs no ground truth"
     )
     add_recording_options(parser, truth=False)
 

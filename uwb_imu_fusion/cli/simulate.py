@@ -67,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=number_from(0.0, _LONGEST),
         nargs=2,
         metavar=("START", "SECONDS"),
-        help="no ranges for a while, from START seconds into the run",
+        help="leave out all ranges for SECONDS, beginning START seconds into the run",
     )
     parser.add_argument("--tdoa", action="store_true", help="time differences instead of ranges")
     parser.add_argument("--odometry", action="store_true", help="add lidar or visual odometry")

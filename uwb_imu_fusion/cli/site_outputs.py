@@ -22,7 +22,9 @@ def add_output_options(parser: argparse.ArgumentParser, default: str, meaning: s
         "--out", default=default, metavar="FILE", help=f"{meaning} (default: %(default)s)"
     )
     parser.add_argument(
-        "--plot", metavar="FILE", help="a .png, .svg or .pdf file (default: like --out, as .png)"
+        "--plot",
+        metavar="FILE",
+        help="the plot to write: a .png, .svg or .pdf file (default: the name of --out, with .png)",
     )
     parser.add_argument("--force", action="store_true", help="replace those files if they exist")
 

@@ -56,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--frame",
         nargs=3,
         metavar=("ORIGIN", "X", "LEFT"),
-        help="the anchor over the origin, one on the x axis, and one to the left of that axis",
+        help="three anchor ids that define the map frame: ORIGIN is above the origin, X is on "
+        "the x axis, and LEFT is to the left of that axis",
     )
     parser.add_argument(
         "--distance",
@@ -64,7 +65,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar=("A", "B", "METRES"),
-        help="a measured distance between two anchors, which gives a drive its scale",
+        help="a measured distance between two anchors, which sets the map's scale when surveying "
+        "from a drive",
     )
     add_config_option(parser)
     add_truth_option(parser)

@@ -23,7 +23,10 @@ def add_setup_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGrou
     parser.add_argument("--demo", action="store_true", help="try it on a simulated robot")
     group = parser.add_argument_group("answers", "Each flag answers one question in advance.")
     group.add_argument(
-        "-y", "--yes", action="store_true", help="take the proposed answer wherever there is one"
+        "-y",
+        "--yes",
+        action="store_true",
+        help="accept the default answer to every question that has one",
     )
     group.add_argument(
         "--heights",

@@ -111,7 +111,7 @@ def fusion_arguments(rviz: bool = False, config: str = "default") -> list[Declar
         override("position_topic", "A topic of position fixes, beside or instead of anchors."),
         override("estimator", "The filter: arckf, ekf, ukf and so on."),
         override("namespace", "The namespace of the nodes and their topics."),
-        override("frame_prefix", "Put before the robot's frames, such as robot1/."),
+        override("frame_prefix", "A prefix for the robot's frames, such as robot1/."),
         switch("namespaced_tf", False, "Put /tf and /tf_static in the namespace, as Nav2 does."),
         switch("rviz", rviz, "Start RViz 2."),
     ]

@@ -73,7 +73,8 @@ class UwbDriverSettings(DriverSettings):
     )
     anchor_id: str = setting(
         "0",
-        "pdoa, and text without an id: the id to give the only anchor, or the reference anchor.",
+        "pdoa, text: the id of the only anchor or of the reference anchor, if the device sends "
+        "none.",
     )
     template: str = setting(
         "",
@@ -169,7 +170,8 @@ class ImuDriverSettings(DriverSettings):
     time_unit: str = setting("s", "csv, text: the unit of t.", choices=("s", "ms", "us"))
     calibration_file: str = setting(
         "",
-        "From calibrate imu. It is applied to all that this node publishes, and so is in the bags.",
+        "The file that calibrate imu wrote. It is applied to all that this node publishes, so "
+        "bags hold calibrated samples.",
         is_path=True,
     )
     linear_acceleration_stddev: float = setting(

@@ -47,8 +47,8 @@ class Settings(SourceSettings):
     )
     tag_side: str = setting(
         "auto",
-        "The tag's side of the anchors, if those lie in one plane. auto assumes below, with a "
-        "warning, until vertical motion shows the side.",
+        "Whether the tag is below or above the anchors, if they lie in one plane. auto assumes "
+        "below, with a warning, until vertical motion shows the side.",
         choices=("auto", "below", "above"),
     )
     initial_yaw: float = setting(

@@ -36,7 +36,7 @@ class FusionNodeSettings(Settings):
     )
     range_fields: str = setting(
         "",
-        "The fields of a message type that is not known, as in anchor=nodes.id "
+        "Where to find the ranges in an unknown message type, as in anchor=nodes.id "
         "range=nodes.distance unit=mm. With reference= and difference= in place of range=, it "
         "applies to tdoa_topic.",
     )
@@ -61,7 +61,7 @@ class FusionNodeSettings(Settings):
     odom_frame: str = setting("odom", "The frame of the robot's own odometry.")
     base_frame: str = setting("base_link", "The frame whose pose is estimated.")
     frame_prefix: str = setting(
-        "", "Put before odom_frame and base_frame, such as robot1/. Robots share map_frame."
+        "", "A prefix for odom_frame and base_frame, such as robot1/. Robots share map_frame."
     )
     tf_mode: str = setting(
         "auto",
@@ -124,7 +124,8 @@ class FusionNodeSettings(Settings):
     )
     bag_disk_limit: float = setting(
         500.0,
-        "The oldest bags are deleted to stay under this. A larger bag loses its beginning.",
+        "The oldest bags are deleted to stay under this. If one bag alone is larger, its "
+        "beginning is cut off.",
         "MB",
         (1, 1e6),
     )

@@ -49,9 +49,16 @@ def make_parser() -> argparse.ArgumentParser:
     parser.epilog = "For a drive that was recorded earlier, run: uwb-imu-fusion setup RECORDING"
     answers = add_setup_options(parser)
     parser.add_argument(
-        "--anchors", metavar="FILE", help="an earlier anchors file, to refine in its own frame"
+        "--anchors",
+        metavar="FILE",
+        help="an earlier anchors file to improve; its map frame is kept",
     )
-    answers.add_argument("--ports", nargs="*", metavar="PORT", help="the ports that may be opened")
+    answers.add_argument(
+        "--ports",
+        nargs="*",
+        metavar="PORT",
+        help="the serial ports on which to look for the radio and the IMU",
+    )
     answers.add_argument(
         "--uwb-protocol",
         choices=UWB_PROTOCOLS,
@@ -62,8 +69,8 @@ def make_parser() -> argparse.ArgumentParser:
         "--template",
         action="append",
         default=[],
-        help="for a device with its own line of text, such as 'A{anchor}: {range} m'; may be "
-        "repeated",
+        help="the format of a device that prints its own lines of text, such as 'A{anchor}: "
+        "{range} m'; may be repeated",
     )
     for name, what in (("range", "ranges"), ("imu", "IMU"), ("wheel", "wheel odometry")):
         meaning = f"the topic on which another node publishes the {what}, or 'none'"
