@@ -58,7 +58,7 @@ def test_a_capture_reads_alike_however_it_was_saved(decode, content):
 
 def test_settings_reach_the_decoder(decode):
     assert ranges(decode(CAPTURE.encode(), "--set", "tag_id=2")[1]) == ROWS[2:]
-    assert "the tags are 1, 2" in decode(CAPTURE.encode(), "--set", "tag_id=7")[2]
+    assert "set it to one of 1, 2" in decode(CAPTURE.encode(), "--set", "tag_id=7")[2]
     _, (row,), _ = decode(b"10 20 30 40 50 60\n", "--protocol", "csv", "--set", "accel_unit=mg")
     assert (row["t"], row["ax"], row["gz"], row["mx"]) == ("", "0.0980665", "60.0", "")
 

@@ -160,7 +160,7 @@ def test_another_robots_tag_and_an_omnidirectional_base(typing, no_report):
     assert read_tags(settings().tags_file) == {"7": pytest.approx(TAG, abs=0.04)}
     assert not settings().no_side_slip
     into_true_frame("robot/anchors.csv")
-    order = re.search(r"anchors go (.*) counter-clockwise", flowing(result.out))[1]
+    order = re.search(r"counter-clockwise order is (.*?)\. Check", flowing(result.out))[1]
     assert order.replace(", ", "") in "01234" * 2
 
 

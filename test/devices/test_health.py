@@ -97,4 +97,4 @@ def test_frames_of_an_unknown_format_are_not_blamed_on_the_baud_rate(size, zeros
 
 
 def test_csv_with_other_columns_is_told_so():
-    assert "columns must name every field" in explain(b"1,2,3,4,5,6,7\n" * 5, "csv")
+    assert "'columns' must name every field" in explain(b"1,2,3,4,5,6,7\n" * 5, "csv")

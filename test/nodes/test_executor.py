@@ -39,5 +39,5 @@ def test_the_node_still_works_under_an_rclpy_with_other_internals(ros, tmp_path)
     assert len(rig.odometry) == len(rig.transforms("map")) > 300
     assert rig.horizontal_errors(flight, after=2.0).max() < 0.3
     assert ros.call(Trigger, "fusion/reset").success
-    assert rig.process.output.count("its own executor is used") == 1
+    assert rig.process.output.count("the standard executor is used") == 1
     assert rig.process.stop() == 0

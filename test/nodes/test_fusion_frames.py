@@ -118,7 +118,7 @@ def test_the_robot_description_overrides_the_parameters(ros, tmp_path):
     assert {link.child_frame_id for link in rig.transforms("map")} == {"base_footprint"}
     footprint = matrix(*pose(rig.transforms("map")[-1]))
     assert footprint @ matrix(*pose(description[0])) == pytest.approx(estimated)
-    assert "/tf_static places the imu, at imu_link" in rig.process.output
+    assert "the imu is taken from /tf_static, frame imu_link" in rig.process.output
 
 
 def test_two_robots_run_side_by_side(ros, tmp_path):

@@ -101,7 +101,9 @@ def test_demo_with_its_transforms_in_a_namespace(ros, arguments_of):
     description = ros.collect(String, "r1/robot_description", LATCHED)
     process = launch(ros, "demo", namespace="r1", namespaced_tf="true")
     ros.wait_until(lambda: len(odometry) > 100 and description, "odometry")
-    ros.wait_until(lambda: "places the imu" in process.output, "the description to be read")
+    ros.wait_until(
+        lambda: "the imu is taken from /tf_static" in process.output, "the description to be read"
+    )
     ros.wait_until(lambda: any(m.transforms[0].header.frame_id == "map" for m in tf), "our TF")
     assert pose(odometry[-1])[0] == pytest.approx((5, 4, 0), abs=3.3)
     links = {(t.header.frame_id, t.child_frame_id) for message in tf for t in message.transforms}
@@ -123,7 +125,7 @@ def test_the_flight_goes_on_without_rviz(ros):
     process = launch(ros, "demo", flight="true")
     ros.wait_until(lambda: len(odometry) > 100, "odometry")
     assert pose(odometry[-1])[0][2] == pytest.approx(1.3, abs=0.8)
-    assert "RViz is left out" in process.output
+    assert "RViz is not installed" in process.output
     assert_ends_cleanly(process, nodes=4)
 
 
@@ -206,7 +208,7 @@ def test_a_parent_file_keeps_its_arguments_and_may_set_parameters_for_all(ros, t
     given = {"anchors_file": anchors, "namespace": "r1", "wheel_topic": "odom"}
     process = launch(ros, tmp_path / "parent.launch.py", **given)
     assert ros.parameters("site/r1/fusion", "anchors_file") == [str(anchors)]
-    assert re.findall(r"(\w+):= is ignored here", process.output) == ["wheel_topic"]
+    assert re.findall(r"(\w+):= is ignored, because", process.output) == ["wheel_topic"]
     seen = re.search("SEES (.*)", process.output)[1]
     assert re.findall(r"'(anchors_file|params_file|use_sim_time)'", seen) == ["anchors_file"]
     assert_ends_cleanly(process, nodes=1)

@@ -98,7 +98,7 @@ def test_a_pose_before_the_first_imu_sample_is_kept_and_the_rate_is_capped(ros, 
     rig.play(without(WheelOdometry, between(rest, 0, 4)), settle=False)
     rig.catch_up(1003.9)
     assert rig.status().state == FusionStatus.TRACKING
-    assert "places the imu" in rig.process.output
+    assert "the imu is taken from /tf_static" in rig.process.output
     assert rotations.yaw(pose(rig.odometry[-1])[1]) == pytest.approx(2.0, abs=0.1)
 
     for messages, rate in ((rig.odometry, 20), (rig.transforms("map"), 20), (poses, 10)):
@@ -126,7 +126,7 @@ def test_anchors_are_reloaded_and_a_bad_file_changes_nothing(ros, tmp_path, rest
 
     write_anchors(tmp_path / "anchors.csv", rest.anchors)
     answer, (_, orientation) = reload_and_play(3)
-    assert "Going on" in answer.message
+    assert "Continuing from" in answer.message
     assert rotations.yaw(orientation) == pytest.approx(2.0, abs=0.1)
     assert len(rig.status().anchors) == 8
 

@@ -95,7 +95,7 @@ def test_bad_input_ends_the_node_with_one_sentence(ros, tmp_path):
         ("choose from arckf", [], {"estimator": "kalman"}),
         ("did you mean 'estimator'", ["--params-file", tmp_path / "typo.yaml"], {}),
         ("did you mean 'tf_mode'", [], {"tf_mod": "none"}),
-        ("no topic name", [], {"imu_topic": "imu data"}),
+        ("not a valid topic name", [], {"imu_topic": "imu data"}),
         ("own output", [], {"wheel_topic": "odometry/filtered"}),
         ("write -p name:=value", ["-p", "estimator=ekf"], {}),
         ("after --ros-args", ["-r", "oops"], {}),

@@ -70,9 +70,9 @@ def test_an_odometry_that_jumps_under_map_to_odom(ros, tmp_path, own_tf):
 
     jumps = {8.0: ((0.1, 0.0, 0.0), 0.0), 9.0: ((100.0, 0.0, 0.0), 2.0)}
     rig.play(merged(run.samples, other_inputs.odometry(run, LIDAR, jumps)), send)
-    assert "did not follow" in rig.warning("odometry_jumped")
+    assert "did not move the pose" in rig.warning("odometry_jumped")
     assert not {"odometry_frame", "tf_conflict", "no_odom_tf"} & set(warnings(rig.status()))
-    assert "places the odometry, at lidar" in rig.process.output
+    assert "the odometry is taken from /tf_static, frame lidar" in rig.process.output
     assert rig.horizontal_errors(run, after=7.0).max() < 0.2
     heading = rotations.yaw(true_pose(run, stamp(rig.odometry[-1])).orientation)
     assert rotations.yaw(pose(rig.odometry[-1])[1]) == pytest.approx(heading, abs=0.1)
@@ -108,7 +108,7 @@ def test_gnss_places_the_map_and_the_pose_comes_back_as_a_fix(ros, tmp_path):
     rig.status()
     play(14.0, 15.0)
     assert stamp(published[0]) > 1002.0
-    assert "places the GNSS antenna, at gps" in rig.process.output
+    assert "the GNSS antenna is taken from /tf_static, frame gps" in rig.process.output
 
     last = published[-1]
     wanted = on_earth(true_pose(run, stamp(last)).position)

@@ -100,7 +100,7 @@ def test_a_saved_bag_plays(ros, tmp_path):
 
     process = launch(ros, "replay", bag=next(tmp_path.glob("bags/*")))
     assert ended(ros, process) == 0
-    assert "/tf_static places the imu" in process.output
+    assert "the imu is taken from /tf_static" in process.output
     assert pose(rig.odometry[-1])[0] == pytest.approx(pose(last)[0], abs=0.1)
 
 

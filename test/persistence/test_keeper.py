@@ -86,7 +86,7 @@ def test_replay_reads_it_only_when_told_to_and_never_writes_it(tmp_path):
     assert yaw_variance("--state-file", path, "--smooth")[0] < 0.01
     variance, words = yaw_variance("--state-file", path, "--estimator", "ekf")
     assert variance > 1.0
-    assert "with other estimator" in words
+    assert "these changed: estimator" in words
     assert path.read_bytes() == before
     missing = ("--state-file", tmp_path / "none.json")
     assert "does not exist" in refusal("replay", folder, "--out", tmp_path / "a.csv", *missing)

@@ -90,7 +90,7 @@ def test_a_number_that_is_none_is_refused_despite_its_checksum(path):
     ],
 )
 def test_what_has_changed_is_named(path, anchors, tags, settings, named):
-    with pytest.raises(InputError, match=f"with other {named}[.]"):
+    with pytest.raises(InputError, match=f"these changed: {named}[.]"):
         read_state(path, describe(anchors, tags, replace(SETTINGS, **settings)))
 
 

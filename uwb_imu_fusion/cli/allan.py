@@ -63,8 +63,8 @@ def _warn_if_stuck(sensor: SensorNoise) -> None:
     axes = ", ".join(axis for axis, curve in zip("xyz", sensor.curves, strict=True) if not curve)
     if sensor.reads_zero:
         _log.warning(
-            "The %s reads exactly zero at rest (%s), which hides its noise and swallows slow "
-            "motion: turn off the device's automatic zeroing.",
+            "The %s reads exactly zero at rest (%s), which hides its noise and any slow motion: "
+            "turn off the device's automatic zeroing.",
             sensor.name,
             axes,
         )

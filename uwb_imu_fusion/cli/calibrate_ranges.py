@@ -52,7 +52,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     recording = recording_from(args.source, args) if is_recording(args.source) else None
     if recording is None and (args.truth or args.tags):
-        raise InputError(f"{args.source} is a table: --truth and --tags go with a recording.")
+        raise InputError(
+            f"{args.source} is a table, but --truth and --tags apply only to a recording: leave "
+            "them out."
+        )
     if recording:
         require_ranges(recording)
     inputs = recording.files() if recording else [args.source]

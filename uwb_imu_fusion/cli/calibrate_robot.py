@@ -131,8 +131,8 @@ def _warn_of_omissions(settings: FusionNodeSettings, file: Path) -> None:
     needs = {"wheel_topic": settings.wheel_topic, "planar": settings.planar}
     if missing := [name for name, value in needs.items() if not value]:
         _log.warning(
-            "The fit used wheels on a flat floor: set %s in %s, so that the node makes the same "
-            "assumption.",
+            "The fit used the wheels and assumed a flat floor: set %s in %s, so that the node "
+            "does the same.",
             " and ".join(missing),
             file,
         )

@@ -165,7 +165,9 @@ def _from_capture(path: str, settings: DriverSettings) -> Iterator[list[Reading]
     for notice in tally.notices:
         _log.warning(notice)
     if tags and not count:
-        _log.warning(f"No range is from tag_id: the tags are {', '.join(sorted(tags))}.")
+        _log.warning(
+            f"None of the tags heard matches tag_id: set it to one of {', '.join(sorted(tags))}."
+        )
     elif not (count or tally.notices):
         _log.warning(
             "No frame holds a measurement: check the device's configuration. For a radio, also "

@@ -210,7 +210,7 @@ def _estimates(
             "metres, that enough anchors are heard, and that their ids match the anchors file."
         )
     for sensor, frame in mounting.found.items():
-        _log.info("/tf_static placed the %s, as frame %s.", sensor, frame)
+        _log.info("The mounting of the %s was taken from /tf_static, frame %s.", sensor, frame)
     status = localizer.status()
     if status.learnt:
         _tell_learnt(status.learnt, settings)

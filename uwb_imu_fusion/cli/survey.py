@@ -91,11 +91,14 @@ def run(args: argparse.Namespace) -> int:
 
 def _from_pairs(args: argparse.Namespace) -> int:
     if args.truth or args.tags:
-        raise InputError(f"{args.source} is a table: --truth and --tags go with a recording.")
+        raise InputError(
+            f"{args.source} is a table, but --truth and --tags apply only to a recording: leave "
+            "them out."
+        )
     if args.distance or args.config:
         raise InputError(
-            f"{args.source} is a table: --distance and --config go with a drive, so give its "
-            "folder or its bag."
+            f"{args.source} is a table, but --distance and --config apply only to a drive: give "
+            "the drive's folder or bag."
         )
     outputs = Outputs(args, [args.source, args.heights])
     ranges = read_pairs(args.source)
@@ -140,8 +143,8 @@ def _print_pair_verdict(survey: PairSurvey) -> None:
         print(f"All ranges share an offset of {survey.offset:+.2f} m, which was taken off.")
     if survey.redundancy:
         print(
-            f"The ranges agree to {survey.noise:.2f} m, with {survey.redundancy} more "
-            "than the fit needs."
+            f"The ranges agree to {survey.noise:.2f} m, and the fit has {survey.redundancy} more "
+            "than it needs."
         )
     else:
         print("No range is redundant, so a wrong one cannot be detected: check one with a tape.")
@@ -176,8 +179,8 @@ def _from_track(
             fixes[seen.name] = fix
     if not fixes:
         raise InputError(
-            "The tag stood still or moved along a line while it ranged, which places no anchor: "
-            "record a wide loop."
+            "The tag stood still or moved along a line while it measured ranges, so no anchor "
+            "can be placed: record a wide loop."
         )
     if lost := sorted({*sightings, *earlier} - set(map(canonical_id, fixes))):
         _log.warning(
@@ -234,7 +237,10 @@ def _report(
         anchors[name] = replace(known or Anchor((0.0, 0.0, 0.0)), position=tuple(position.tolist()))
     print_table(rows)
     if other_frame:
-        print("The earlier anchors file is in another frame, and was overlaid to compare.")
+        print(
+            "The earlier anchors file is in another frame, so it was aligned with this survey "
+            "for the comparison."
+        )
     if other_frame and any(anchor.yaw for anchor in anchors.values()):
         _log.warning("The anchors' yaws were copied: correct them if the frame has turned.")
     return anchors

@@ -45,8 +45,8 @@ def doubts(survey: Survey, problem: Problem, inputs: DriveInputs) -> Iterator[st
         yield _disturbed(names[survey.disturbed].tolist())
     if left_out := [n for k, n in enumerate(names) if not (survey.placed[k] or k in inputs.known)]:
         yield (
-            f"Left out, as the drive does not show where they are: {', '.join(left_out)}. Record "
-            "a loop near them, and run survey on it with --anchors."
+            "These anchors are left out, as the drive does not show where they are: "
+            f"{', '.join(left_out)}. Record a loop near them, and run survey on it with --anchors."
         )
     if free := [n for k, n in enumerate(names) if survey.placed[k] and k not in inputs.heights]:
         yield (
@@ -127,7 +127,7 @@ def _path_notes(survey: Survey, number: int) -> list[str]:
     if survey.misfits[number] > _POOR_MISFIT:
         notes.append(f"does not fit: its ranges scatter by {survey.spreads[number]:.2f} m")
     if (share := survey.blocked[number]) > _OFTEN_BLOCKED:
-        notes.append(f"read long for {share:.0%} of the time, as through a wall")
+        notes.append(f"had ranges that were too long {share:.0%} of the time, as if through a wall")
     return notes
 
 

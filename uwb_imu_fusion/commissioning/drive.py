@@ -114,7 +114,8 @@ def read_drive(
     if not 2 <= len(anchors) <= MOST_ANCHORS:
         raise InputError(
             f"A fit needs 2 to {MOST_ANCHORS} anchors with at least {FEWEST_RANGES} ranges each, "
-            f"but the recording has {len(anchors)}: check the anchors' ids, and record for longer."
+            f"but the recording has {len(anchors)} such anchors: check the anchors' ids, and "
+            "record for longer."
         )
     known = {canonical_id(name): anchor for name, anchor in calibration.items()}
     for index, name in enumerate(anchors):
@@ -224,13 +225,14 @@ def _span(stamps: Array, readings: list[Array]) -> tuple[float, float]:
     if not len(motion) or motion[-1] - motion[0] < _SHORTEST:
         is_short = stamps[-1] - stamps[0] < 2.0 * _SHORTEST
         raise (PoorDriveError if is_short else InputError)(
-            f"The ranges overlap the odometry or the IMU for under {_SHORTEST:.0f} s: check that "
-            "they share a clock, and drive for two minutes."
+            f"Less than {_SHORTEST:.0f} s of the recording has both ranges and odometry or IMU "
+            "data: drive for two minutes, and check that the sensors share a clock."
         )
     start, end = float(motion[0]), float(motion[-1])
     if (share := np.mean((start <= stamps) & (stamps <= end))) < 0.9:
         _log.warning(
-            "Only %.0f%% of the ranges are used: the longest unbroken stretch with motion data.",
+            "Only %.0f%% of the ranges are used, because the fit takes only the longest part of "
+            "the recording that has motion data and no long gap.",
             100 * share,
         )
     return start, end

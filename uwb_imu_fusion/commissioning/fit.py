@@ -52,7 +52,8 @@ def _best_grown(problem: Problem, starts: Iterable[Solution], progress: Progress
             break
     if not fits:
         raise PoorDriveError(
-            f"Too few anchors are in view at the start: begin among three, and {HOW_TO_DRIVE}."
+            "Too few anchors are in view at the start: start where the tag can reach three "
+            f"anchors, and {HOW_TO_DRIVE}."
         )
     best = min(fits, key=lambda fit: (-fit.placed.sum(), fit.cost))
     if np.nanmedian(misfits(problem, best)) > _WORST_MISFIT:

@@ -43,8 +43,9 @@ def require_reachable(rises: Mapping[str, float], shortest: Mapping[str, float])
         name = beyond[0]
         cure = _unit_cure([rises[name] for name in beyond]) or "check it, and give metres"
         raise InputError(
-            f"The height of anchor {name} is {abs(rises[name]):.3g} m from that of the other "
-            f"radio, but the shortest range between them is only {shortest[name]:.1f} m: {cure}."
+            f"The height of anchor {name} puts it {abs(rises[name]):.3g} m above or below the "
+            "radio that it ranges to, but the shortest range between them is only "
+            f"{shortest[name]:.1f} m: {cure}."
         )
 
 

@@ -39,8 +39,8 @@ def without_open_anchors(problem: Problem, solution: Solution, in_part: bool) ->
     solution = settled(problem, solution, fewest)
     if solution.placed.sum() < fewest:
         raise PoorDriveError(
-            f"The drive leaves open where anchors {', '.join(names[~solution.placed][:12])} are. "
-            f"This happens after a straight line or a small circle: {HOW_TO_DRIVE}."
+            f"The drive does not show where anchors {', '.join(names[~solution.placed][:12])} "
+            f"are. This happens after a straight line or a small circle: {HOW_TO_DRIVE}."
         )
     return solution
 

@@ -103,7 +103,10 @@ def _advice_on_text(data: bytes, protocol: str) -> str:
         proposal = None
     offer = f"they are {_PREMISES[proposal.kind]}, {proposal}." if proposal else ""
     if protocol == "csv":
-        cure = "columns must name every field of a line, and a decimal comma is not read."
+        cure = (
+            "the setting 'columns' must name every field of a line, and numbers must use a "
+            "decimal point."
+        )
     elif _LINE_OF_NUMBERS.search(data):
         cure = "for an IMU's lines of numbers, use protocol csv and set columns and the units."
     elif offer:

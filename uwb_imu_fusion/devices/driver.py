@@ -106,8 +106,8 @@ class Driver:
             )
         if self._stamper.ignores_clock:
             report.warnings["no_clock"] = (
-                "The device's time does not run like a clock, so samples are stamped by their "
-                "arrival times: for csv and text, check the unit of t."
+                "The device's own timestamps are frozen or keep jumping, so samples are stamped "
+                "by their arrival times: for csv and text, check the unit of t."
             )
         elif self._stamper.restarts > self._reported_restarts:
             report.warnings["clock"] = "The device's clock jumped: if it rebooted, check its power."

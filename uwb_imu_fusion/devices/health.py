@@ -65,7 +65,7 @@ class Health:
             )
         if recent.saturated:
             report.warnings["saturated"] = (
-                "The IMU is saturated: choose a wider range, or mount it on damping."
+                "The IMU is saturated: choose a wider range, or mount it on vibration dampers."
             )
         if recent.dead > recent.frames / 4:
             report.errors["dead"] = "The sensor reads all 0 or all -1: check its wiring and power."

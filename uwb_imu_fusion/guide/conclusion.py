@@ -74,7 +74,9 @@ def conclude(
     remarks = [*advice.doubts(result.survey, result.problem, inputs), *_misplaced(result, inputs)]
     remarks += advice.path_faults(result.survey, inputs)
     if missing := checklist.missing():
-        remarks.append(f"For a better result, drive again and also {_joined(missing)}.")
+        remarks.append(
+            f"For a better result, drive again and include these steps: {'; '.join(missing)}."
+        )
     _tell_verdict(tried(heard, folder, remarks), layout, inputs, folder)
     return True
 
@@ -104,7 +106,7 @@ def _taped(result: Commissioning, names: list[str], questions: Questions) -> lis
     apart = np.linalg.norm(places[:, None] - places, axis=2)
     a, b = (names[numbers[k]] for k in np.unravel_index(np.argmax(apart), apart.shape))
     print_paragraph(
-        f"{doubt}. One measured distance settles it. If you cannot measure one, answer skip."
+        f"{doubt}. To decide, measure the distance between two anchors. If you cannot, type skip."
     )
     text = f"How far is anchor {a} from {b} in a straight line? It is about {apart.max():.1f} m."
     try:
@@ -170,7 +172,9 @@ def _tell_what_to_drive(checklist: Checklist) -> None:
     for text in checklist.missing() or ["drive for longer, and over more of the floor"]:
         print_paragraph(text, bullet=True)
     if checklist.obstacle and not checklist.driven:  # a sensor may have missed the motion
-        print_paragraph(f"If the robot did drive: {checklist.obstacle}")
+        print_paragraph(
+            f"If the robot did drive, a sensor may have missed the motion. {checklist.obstacle}"
+        )
 
 
 def _tell_verdict(
@@ -180,17 +184,17 @@ def _tell_verdict(
     stddev = np.median([*layout.stddevs.values()])
     print()
     print_paragraph(
-        f"Placed {len(layout.surveyed)} anchors, to about {stddev:.2f} m. Each ± above is one "
-        f"standard deviation. The map's frame is {frame}."
+        f"Placed {len(layout.surveyed)} anchors, with an uncertainty of about {stddev:.2f} m. "
+        f"Each ± above is one standard deviation. The map's frame is {frame}."
     )
     if len(inputs.drive.imu) == 0 or len(inputs.drive.wheels) == 0:
         places = {name: complex(*anchor.position[:2]) for name, anchor in layout.surveyed.items()}
         centre = np.mean([*places.values()])
         order = sorted(places, key=lambda name: np.angle(places[name] - centre))
         print_paragraph(
-            f"Seen from above, the anchors go {', '.join(order)} counter-clockwise. If they truly "
-            "go clockwise, the robot reports its turns with the wrong sign, and the map is "
-            "mirrored."
+            f"Seen from above, the anchors' counter-clockwise order is {', '.join(order)}. Check "
+            "this on the site. If that order is really clockwise, the robot reports its turns "
+            "with the wrong sign, and the map is mirrored."
         )
     print("Please note:" if remarks else "A replay of the drive with these files shows no fault.")
     for remark in remarks:

@@ -59,7 +59,7 @@ def drive(
             coach.update(heard, folder, now)
             checklist, elapsed = coach.checklist, now - start
             complaints += [
-                f"Nothing comes from the {SENSORS[kind].replace('ranges', 'radio')}."
+                f"No data is arriving from the {SENSORS[kind].replace('ranges', 'radio')}."
                 for kind, last in last_heard.items()
                 if now - last > _SILENCE
             ]

@@ -72,7 +72,7 @@ def find_devices(
         print_paragraph(str(devices[index]), bullet=True)
     for driver in wanted:
         if own := {device.port: device for device in devices if device.driver == driver}:
-            text = f"Which {NAMES[driver]} shall be used?"
+            text = f"Which {NAMES[driver]} do you want to use?"
             port = next(iter(own)) if len(own) == 1 else questions.choose(text, "--ports", [*own])
             folder.state(driver, port=port, **own[port].settings)
 
@@ -87,7 +87,10 @@ def _confirmed(
         print(f"  {number}  {port}  ({description})")
     print("Opening a port can reset its device, so do not choose a motor controller's port.")
     devices = " and the ".join(NAMES[driver] for driver in wanted)
-    text = f"Which ports may be opened to look for the {devices}? Give their numbers, all, or none."
+    text = (
+        f"Which ports may setup open to look for the {devices}? Type their numbers, 'all' or "
+        "'none'."
+    )
     return questions.ask(text, "--ports", partial(_ports, [*present]), "all")
 
 

@@ -28,7 +28,9 @@ class Questions:
                 answer = input(prompt).strip()
             except EOFError:
                 print()
-                raise InputError(f'Nobody answered "{text}": give {flag}.') from None
+                raise InputError(
+                    f'The input ended before "{text}" was answered: give {flag}.'
+                ) from None
             if not sys.stdin.isatty():
                 print(printable(answer))  # as a terminal would have
             try:

@@ -117,5 +117,5 @@ class Controls:
             kept = self._robot.replace_anchors(read_anchors(path))
         except (InputError, OSError) as error:
             raise InputError(f"The anchors stay as they were. {error}") from None
-        start = "Going on from the present pose" if kept else "Starting again from the ranges"
+        start = "Continuing from the current pose" if kept else "Starting again from the ranges"
         return f"Read {len(self._robot.anchors)} anchors from {path}. {start}."

@@ -53,8 +53,8 @@ class LeanExecutor(SingleThreadedExecutor):
         except _OTHER_INTERNALS as error:
             self._is_lean = False
             get_logger("uwb_imu_fusion").warning(
-                f"This rclpy differs from those we know ({error}), so its own executor is used, "
-                "which takes more CPU."
+                f"Our executor does not support this version of rclpy ({error}), so the standard "
+                "executor is used, which takes more CPU."
             )
             return
         for _, subscription, message in in_order(arrivals):

@@ -82,7 +82,9 @@ class FusionNode(Node):
         Controls(self, settings, self._robot, self._on_restart)
         wall_timer(self, STATUS_PERIOD, self._check_and_report)
         topics = ", ".join(source.topic for source in self._inputs)
-        self.get_logger().info(f"{settings.estimator} with {len(anchors)} anchors, on {topics}.")
+        self.get_logger().info(
+            f"Running {settings.estimator} with {len(anchors)} anchors, on {topics}."
+        )
 
     def destroy_node(self) -> None:
         if self._keeper:

@@ -307,6 +307,6 @@ def _check_name(setting: str, name: str, shown: str = "") -> None:
         valid = False
     if not valid:
         raise InputError(
-            f"Setting '{setting}' is '{shown or name}', which is no topic name: use letters, "
-            "digits and _ between single slashes, with no digit first."
+            f"Setting '{setting}' is '{shown or name}', which is not a valid topic name: use only "
+            "letters, digits and _ between single slashes, and do not start a part with a digit."
         )

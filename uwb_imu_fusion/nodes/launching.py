@@ -44,7 +44,8 @@ def describe(
         # Launch takes any name:=value, and says nothing of one that no file reads.
         for name in sorted(only_in_files & context.launch_configurations.keys()):
             get_logger(PACKAGE).warning(
-                f"{name}:= is ignored here: if it is meant for these nodes, set it in params_file."
+                f"{name}:= is ignored, because this launch file has no such argument: if it is a "
+                "parameter of these nodes, set it in params_file."
             )
         return start(context)
 
@@ -149,7 +150,9 @@ def fusion_nodes(context: LaunchContext, has_map: bool = False, **overrides: Any
             )
         )
     elif is_on(context, "rviz"):
-        actions.append(LogInfo(msg="RViz is left out: install ros-$ROS_DISTRO-rviz2 to have it."))
+        actions.append(
+            LogInfo(msg="RViz is not installed, so it cannot start: install ros-$ROS_DISTRO-rviz2.")
+        )
     return actions
 
 

@@ -70,7 +70,10 @@ class StatusOutput:
             else:
                 self._logger.info(line.text)
         for sensor, frame in frames.items() - self._logged_frames.items():
-            self.log.info(f"frame of {sensor}", f"/tf_static places the {sensor}, at {frame}.")
+            self.log.info(
+                f"frame of {sensor}",
+                f"The mounting of the {sensor} is taken from /tf_static, frame {frame}.",
+            )
         self._logged_frames = dict(frames)
 
     def _message(self, status: Status, warnings: Mapping[str, str]) -> msg.FusionStatus:

@@ -67,7 +67,7 @@ def read_state(path: Path, conditions: Conditions) -> Saved:
         if checksum != _checksum(content):
             raise damaged
         if changed := differences(content["conditions"], conditions):
-            raise InputError(f"{path} was written with other {', '.join(changed)}.")
+            raise InputError(f"{path} was saved before these changed: {', '.join(changed)}.")
         return _saved(content)
     except InputError:
         raise

@@ -137,7 +137,11 @@ class TopicFinder:
         exact = [topic for topic in candidates if _absolute(topic) == _absolute(name)]
         if topic := self._only(exact or _ending(candidates, name), kind, option):
             return topic
-        cure = f"give {option} one of {listing(candidates)}" if candidates else "nor has it another"
+        cure = (
+            f"give {option} one of {listing(candidates)}"
+            if candidates
+            else "it has no other topic of that kind either"
+        )
         raise InputError(f"{self._bag} has no {kind} topic {name}: {cure}.")
 
     def _only(self, candidates: list[str], kind: str, option: str) -> str | None:

@@ -72,8 +72,8 @@ def check_latency(report: Report, key: Key, subject: str, setting: str) -> Itera
         setting,
         (
             f"{subject} {'lead' if shift > 0.0 else 'lag'} {clock} by {abs(shift):.2f} s, which "
-            "the filter must learn at each start. If different clocks stamp them, synchronise "
-            f"those. Otherwise, {cure}."
+            "the filter must learn at each start. If the two are stamped by different clocks, "
+            f"synchronise the clocks. Otherwise, {cure}."
         ),
     )
 

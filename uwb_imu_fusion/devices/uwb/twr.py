@@ -39,8 +39,8 @@ class TwrDecoder(LineDecoder[UwbDriverSettings]):
             raise BadFrameError
         if distance > _RAW_ANTENNA_DELAYS and not self.settings.antenna_delay:
             self.tally.notice(
-                "The ranges are about 154 m too long if the firmware sets no antenna delay: "
-                "set antenna_delay to 16436, then calibrate it."
+                "The firmware seems to set no antenna delay, which makes the ranges about 154 m "
+                "too long: set antenna_delay to 16436, then calibrate it."
             )
         elif distance < -_RAW_ANTENNA_DELAYS / 2:
             self.tally.notice("The antenna delay is taken off twice: set antenna_delay to 0.")

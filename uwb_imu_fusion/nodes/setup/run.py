@@ -184,14 +184,14 @@ def _telling_how_to_resume(bag: Path) -> Iterator[None]:
 
 def _tell_how_to_start(folder: SetupFolder, is_demo: bool) -> None:
     if is_demo:
-        print("Watch the simulated robot on these files with:")
+        print("To watch the simulated robot use these files, run:")
         tell_launch_command("demo.launch.py", folder)
         return
     settings = folder.settings
     own = [settings.ranges_topic] * (not folder.stated(ports.RADIO)["port"])
     own += [settings.imu_topic] * (not folder.stated(ports.IMU)["port"]) + [settings.wheel_topic]
     if topics := " and ".join(filter(None, own)):
-        print_paragraph(f"Keep your own nodes for {topics} running, and start the rest with:")
+        print_paragraph(f"Keep running the nodes that publish {topics}, and start the rest with:")
     else:
         print("Start it with:")
     tell_launch_command("bringup.launch.py", folder, "rviz:=true")

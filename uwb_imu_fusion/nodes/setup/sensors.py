@@ -47,7 +47,7 @@ def find_sensors(
     wheels = named("wheel_topic", args.wheel_topic)
     while (found := topics.find_topic(WHEELS, types, wheels, questions)) is None:
         print("No wheel odometry is being published. If the robot has wheels, start its base now.")
-        text, default = "Look again, or go on with none?", NONE if args.yes else None
+        text, default = "Look again, or continue without wheels?", NONE if args.yes else None
         if questions.choose(text, "--wheel-topic none", ["again", NONE], default) == NONE:
             break
         types = listener.published_topics()
@@ -110,7 +110,7 @@ def wait_for_sensors(
             raise InputError(f"A driver has exited with this message: {ended[0][-500:]}")
         if time.monotonic() > deadline:
             why = " ".join(complaints) or "Check its driver, and that the anchors are switched on."
-            raise InputError(f"Nothing usable comes on {' and '.join(silent)}. {why}")
+            raise InputError(f"No usable data is arriving on {' and '.join(silent)}. {why}")
     heard.samples.clear()
     complaints = listener.listen(_HEARING)
     print("\nSensors heard:")

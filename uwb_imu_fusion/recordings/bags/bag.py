@@ -196,8 +196,8 @@ class Bag:
         if named == NOT_CONFIGURED:
             if likely := self._finder_for("").likely(forms):
                 _log.warning(
-                    "The %s on %s is left out, as the node would leave it with this parameter "
-                    "file: set %s there, or give %s.",
+                    "The %s on %s is left out, because the parameter file does not name that "
+                    "topic: set %s there, or give %s.",
                     *(what, listing(likely), forms.setting, forms.flag),
                 )
             return None

@@ -34,8 +34,8 @@ def parse_number(cell: str, mark: str) -> float:
     if _AMBIGUOUS.fullmatch(cell):
         if cell[-4] != (mark or "."):
             raise ValueError(
-                "which could have decimals or thousands: use one decimal mark throughout, "
-                "and no thousands separator"
+                "whose separator could mark either decimals or thousands: use one decimal mark "
+                "throughout, and no thousands separator"
             )
     elif grouped := _GROUPED.fullmatch(cell):
         cell = f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"

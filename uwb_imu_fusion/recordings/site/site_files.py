@@ -92,7 +92,7 @@ def _radios(
 
 def _problem(key: Column, name: str, row: Mapping[str, float], seen: set[str]) -> str:
     if len(seen) == MAX_RADIOS:
-        return f"passes the limit of {MAX_RADIOS} {key.name}s: check that this is the right file"
+        return f"exceeds the limit of {MAX_RADIOS} {key.name}s: check that this is the right file"
     if not name and key is _ANCHOR:
         return "has no anchor id: give the id that the radio reports"
     if len(name) > MAX_ID_LENGTH:
@@ -108,6 +108,6 @@ def _problem(key: Column, name: str, row: Mapping[str, float], seen: set[str]) -
         if math.isnan(value):
             return f"has no value for '{column}': fill it in"
         if not low <= value <= high:
-            cure = ", or head the column yaw [deg]" if column == "yaw" else ""
+            cure = ", or name the column yaw [deg]" if column == "yaw" else ""
             return f"has {value:g} for '{column}': give a value from {low:g} to {high:g}{cure}"
     return ""

@@ -54,7 +54,7 @@ def read_pairs(path: str | Path) -> dict[tuple[str, str], float]:
     typical = {pair: _middle_mean(values) for pair, values in ranges.items()}
     if _middle_mean([*typical.values()]) > 0.2 * MAX_RANGE or max(typical.values()) > 1e6:
         raise InputError(
-            f"The ranges in {path} are too long for metres: head the column range [mm] or [cm]."
+            f"The ranges in {path} are too long for metres: name the column range [mm] or [cm]."
         )
     return typical
 

@@ -181,7 +181,7 @@ class Odometry(Source):
             code, what = "odometry_jumped", f"jumped by {size}, as when it closes a loop"
             if jump.to_origin:
                 code, what = "odometry_restarted", "started again from its origin"
-            yield code, f"The odometry {what}. The pose in the map did not follow it."
+            yield code, f"The odometry {what}. This did not move the pose in the map."
         error, stddev = (of.get(model.SCALE, 0.0) for of in (report.errors, report.stddevs))
         if abs(error) > 0.1 + tuning.SIGMAS * stddev and not report.in_question:
             yield (

@@ -77,8 +77,8 @@ def _moved(settings: Settings, places: Sequence[Place], misfit: float) -> Findin
     if unexplained > 0.4 * misfit or by_obstacle < 2.0 * unexplained + 0.1 * misfit:
         return None
     return "anchor_moved", (
-        f"Ranges to anchor {name!r} fit a place about {shift:.1f} m from the one in the anchors "
-        f"file: measure the anchor's position again.{height_hint(settings)}"
+        f"Ranges to anchor {name!r} show that it is about {shift:.1f} m from its position in the "
+        f"anchors file: measure the anchor's position again.{height_hint(settings)}"
     )
 
 

@@ -64,8 +64,8 @@ def check_names(robot: Robot, now: float) -> Iterator[Finding]:
     if len(tags) > 1 and not all(tag in robot.tags for tag in tags):
         yield (
             "several_tags",
-            f"Ranges come from the tags {listed(tags)}, and not all have a position: list this "
-            "robot's tags in a tags file.",
+            f"Ranges come from the tags {listed(tags)}, but the position of some of them on the "
+            "robot is unknown: list this robot's tags in a tags file.",
         )
 
 
@@ -180,7 +180,10 @@ def _why_mirrored(report: Report) -> str:
 def _why_no_fix(names: list[str], anchors: Array) -> str:
     cure = "set planar if the robot stays on a floor, or give a start pose"
     if len(names) < 3:
-        return f"Only {listed(names)} can be heard, which gives no fix: add anchors, or {cure}."
+        return (
+            f"Only {listed(names)} can be heard, which is too few anchors to compute a position: "
+            f"add anchors, or {cure}."
+        )
     if not multilaterate(anchors, np.ones(len(names))):
         return f"The anchors {listed(names)} lie on one line: move one aside, or {cure}."
     return (
