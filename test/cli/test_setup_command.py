@@ -2,6 +2,7 @@
 
 import io
 import re
+import shlex
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from command_support import attempt, refusal, run
 from drive_support import delayed
 from setup_support import ANCHORS, ANSWERS, EIGHT, HEIGHT, TAG, into_true_frame, robot
 
-from uwb_imu_fusion import InputError, RangeRound, WheelOdometry
+from uwb_imu_fusion import Anchor, InputError, RangeRound, WheelOdometry
 from uwb_imu_fusion.guide import interview
 from uwb_imu_fusion.recordings.bags.sensor_bag import write_bag
 from uwb_imu_fusion.recordings.folder import write_folder
@@ -162,7 +163,7 @@ def test_another_robots_tag_and_an_omnidirectional_base(typing, no_report):
     assert read_tags(settings().tags_file) == {"7": pytest.approx(TAG, abs=0.04)}
     assert not settings().no_side_slip
     into_true_frame("robot/anchors.csv")
-    order = re.search(r"anchors go (.*) counter-clockwise", flowing(result.out))[1]
+    order = re.search(r"counter-clockwise order is (.*?)\. Check", flowing(result.out))[1]
     assert order.replace(", ", "") in "01234" * 2
 
 
@@ -191,3 +192,21 @@ def test_a_drive_in_its_own_folder_is_taken_up_with_its_answers(no_report):
 def test_ranges_alone_are_refused():
     write_folder("drive", [s for s in record("all").samples if isinstance(s, RangeRound)])
     assert "mirror image" in refusal("setup", "drive", *ANSWERS)
+
+
+def test_a_wrong_height_is_named(no_report):
+    record(imu=None, anchors=ANCHORS | {"3": Anchor((*ANCHORS["3"].position[:2], 0.3))})
+    verdict = flowing(run("setup", "drive", *ANSWERS).out)
+    assert re.findall(r"the height of anchor (\w+)", verdict) == ["3"]
+
+
+def test_the_demo_needs_no_answer_and_keeps_an_earlier_drive(no_report, monkeypatch):
+    monkeypatch.setattr("uwb_imu_fusion.cli.setup._DEMO_DURATION", 3.0)
+    assert attempt("setup", "--demo", "--yes").status == 1
+    monkeypatch.setattr("uwb_imu_fusion.cli.setup._DEMO_DURATION", 30.0)
+    printed = re.search("uwb-imu-fusion (replay .*)", run("setup", "--demo", "--yes").out)[1]
+    assert "Warning" not in run(*shlex.split(printed)).err
+    assert sorted(path.name for path in Path("demo_robot").glob("*drive")) == [
+        "drive",
+        "earlier_drive",
+    ]

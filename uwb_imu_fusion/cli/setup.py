@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+import shlex
 from pathlib import Path
 
 from uwb_imu_fusion.cli.fusion_options import fill_in, tags_from, take_own_parameters
@@ -82,6 +83,18 @@ def run(args: argparse.Namespace) -> int:
     interview.ask_about_robot(heard)
     if not conclude(heard, folder, interview, questions, args):
         return POOR_DRIVE
+    if args.demo:
+        print("Replay the drive on these files with:")
+        replay = [
+            "replay",
+            args.recording,
+            "--config",
+            str(folder.parameters),
+            "--out",
+            "track.csv",
+        ]
+        print(f"\n    {shlex.join(['uwb-imu-fusion', *replay])}\n")
+        return 0
     if unknown := [d for d in (RADIO, IMU) if "port" not in folder.stated(d)]:
         names = " and ".join(f"{driver.replace('driver', 'port')}:=PORT" for driver in unknown)
         print_paragraph(

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from uwb_imu_fusion.commissioning import verdict
 from uwb_imu_fusion.commissioning.growth import Progress
 from uwb_imu_fusion.commissioning.inputs import DriveInputs
 from uwb_imu_fusion.commissioning.odometry_motion import OdometryMotion
@@ -45,13 +46,19 @@ def doubts(survey: Survey, problem: Problem, inputs: DriveInputs) -> Iterator[st
         yield _disturbed(names[survey.disturbed].tolist())
     if left_out := [n for k, n in enumerate(names) if not (survey.placed[k] or k in inputs.known)]:
         yield (
-            f"Left out, as the drive does not show where they are: {', '.join(left_out)}. Record "
-            "a loop near them, and run survey on it with --anchors."
+            "These anchors are left out, as the drive does not show where they are: "
+            f"{', '.join(left_out)}. Record a loop near them, and run survey on it with --anchors."
         )
     if free := [n for k, n in enumerate(names) if survey.placed[k] and k not in inputs.heights]:
         yield (
             f"The heights of {', '.join(free)} come from the ranges alone, so they are imprecise: "
             "measure them, and give --heights."
+        )
+    errors = verdict.height_errors(problem, survey.solution)
+    for name, error in zip(names[errors != 0.0], errors[errors != 0.0], strict=True):
+        yield (
+            f"The ranges do not fit the height of anchor {name}, which seems to be about "
+            f"{abs(error):.1f} m off. Check that height, since a wrong one shifts the anchor."
         )
     if text := scale_doubt(survey, problem):
         yield (
@@ -127,7 +134,7 @@ def _path_notes(survey: Survey, number: int) -> list[str]:
     if survey.misfits[number] > _POOR_MISFIT:
         notes.append(f"does not fit: its ranges scatter by {survey.spreads[number]:.2f} m")
     if (share := survey.blocked[number]) > _OFTEN_BLOCKED:
-        notes.append(f"read long for {share:.0%} of the time, as through a wall")
+        notes.append(f"had ranges that were too long {share:.0%} of the time, as if through a wall")
     return notes
 
 

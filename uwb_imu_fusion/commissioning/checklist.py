@@ -24,6 +24,7 @@ _STILL = 0.15  # of the usual speed
 _CREEP = 0.03  # m/s, which noise may give
 _LEAST_TRAVEL = 1.0  # m before a stop counts
 _SIDES = math.radians(40.0)  # between two places, as seen from an anchor
+_MARGIN = 1.15  # on that angle in a rough fit, so that the final one does not take a tick back
 _LEAST_DRIVE = 20.0  # s in motion
 
 
@@ -62,24 +63,24 @@ def checklist_so_far(inputs: DriveInputs) -> Checklist:
         solution = verdict.settled(problem, fit_from_nothing(problem, lambda share: None), 3)
     except InputError as error:
         return _checklist(inputs.drive, None, inputs.drive.anchors, str(error))
-    return checklist_of(problem, solution)
+    return checklist_of(problem, solution, _MARGIN * _SIDES)
 
 
-def checklist_of(problem: Problem, solution: Solution) -> Checklist:
-    names, seen = problem.drive.anchors, seen_from_two_sides(problem, solution)
+def checklist_of(problem: Problem, solution: Solution, angle: float = _SIDES) -> Checklist:
+    names, seen = problem.drive.anchors, _spans(problem, solution) > angle
     open_anchors = [name for name, is_seen in zip(names, seen, strict=True) if not is_seen]
     return _checklist(problem.drive, solution.states[:, :2], open_anchors, "")
 
 
-def seen_from_two_sides(problem: Problem, solution: Solution) -> Array:
-    """From one direction only, an anchor's place across it rests on the smallest of errors."""
-    seen = np.zeros(len(solution.placed), bool)
+def _spans(problem: Problem, solution: Solution) -> Array:
+    """Of the directions from which each anchor was heard. With one only, it could lie anywhere."""
+    spans = np.zeros(len(solution.placed))
     for anchor in np.flatnonzero(solution.placed):
-        ranges = problem.ranges(solution, np.arange(len(seen)) == anchor)
+        ranges = problem.ranges(solution, np.arange(len(spans)) == anchor)
         sight = (problem.antennas(solution, ranges) - problem.anchors(solution)[anchor])[:, :2]
         lines = sight @ (1.0, 1j)
-        seen[anchor] = np.ptp(np.angle(lines * lines.mean().conjugate())) > _SIDES
-    return seen
+        spans[anchor] = np.ptp(np.angle(lines * lines.mean().conjugate()))
+    return spans
 
 
 def _checklist(drive: Drive, track: Array | None, open_anchors: list[str], why: str) -> Checklist:

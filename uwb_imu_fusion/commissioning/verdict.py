@@ -24,6 +24,9 @@ _USUAL_SPREAD = 0.1  # m, that multipath adds to a radio's white noise indoors
 _DECISIVE = 25.0  # in cost, the square of five standard deviations
 _HOPELESS = 8.0  # in cost per range: no change of the track would make up for it
 _OTHER_PLACE = 0.4  # m, or three times the white noise
+_FREE_HEIGHT = 2.0  # m
+_ODD_HEIGHT = 1.0  # m. Real antennas' patterns pass for up to a third of that
+_SURE_HEIGHT = 16.0  # in cost, the square of four standard deviations
 _MOST_VAGUE = 0.75  # m...
 _VAGUE_SHARES = (0.05, 0.4)  # ...but within these shares of the layout's radius
 
@@ -39,8 +42,8 @@ def without_open_anchors(problem: Problem, solution: Solution, in_part: bool) ->
     solution = settled(problem, solution, fewest)
     if solution.placed.sum() < fewest:
         raise PoorDriveError(
-            f"The drive leaves open where anchors {', '.join(names[~solution.placed][:12])} are. "
-            f"This happens after a straight line or a small circle: {HOW_TO_DRIVE}."
+            f"The drive does not show where anchors {', '.join(names[~solution.placed][:12])} "
+            f"are. This happens after a straight line or a small circle: {HOW_TO_DRIVE}."
         )
     return solution
 
@@ -102,6 +105,22 @@ def ambiguous(problem: Problem, solution: Solution) -> Array:
             shift = math.dist(problem.anchors(rival)[anchor], present)
             found[anchor] = rival.cost < solution.cost + _DECISIVE and shift > apart
     return found
+
+
+def height_errors(problem: Problem, solution: Solution) -> Array:
+    """By how much each given height is too far from the track's, where the ranges show that."""
+    heights, prior = problem.radio.anchors[:, 2], problem.constants.stddev
+    given = np.isin(np.arange(len(heights)), [*problem.heights]) & solution.placed
+    if not given.any():
+        return np.zeros(len(heights))
+    usual, prior[heights[given]] = prior[heights[given]], _FREE_HEIGHT
+    freed = problem.solved(solution, 8, tolerance=0.2)
+    prior[heights[given]] = usual
+    # From a flat track, an anchor above it cannot be told from one below.
+    level = np.median(problem.antennas(solution, problem.ranges(solution))[:, 2])
+    errors = np.abs(solution.values[heights] - level) - np.abs(freed.values[heights] - level)
+    is_clear = solution.cost - freed.cost > _SURE_HEIGHT
+    return np.where(given & is_clear & (np.abs(errors) > _ODD_HEIGHT), errors, 0.0)
 
 
 def vague(plan: Array, joint: Array) -> Array:

@@ -81,8 +81,10 @@ class SetupFolder:
         return amended([self.answers], self.parameters, {"fusion": results}, notes)
 
     def new_drive(self) -> Path:
-        """No drive is ever replaced."""
-        return next(path for path in _numbered(self.path / "drive") if not path.exists())
+        """The latest drive always has the same name, so any earlier one is renamed."""
+        if (drive := self.path / "drive").exists():
+            drive.rename(next(p for p in _numbered(self.path / "earlier_drive") if not p.exists()))
+        return drive
 
 
 def open_folder(args: argparse.Namespace, recording: Path | None = None) -> SetupFolder:

@@ -44,7 +44,8 @@ def describe(
         # Launch takes any name:=value, and says nothing of one that no file reads.
         for name in sorted(only_in_files & context.launch_configurations.keys()):
             get_logger(PACKAGE).warning(
-                f"{name}:= is ignored here: if it is meant for these nodes, set it in params_file."
+                f"{name}:= is ignored, because this launch file has no such argument: if it is a "
+                "parameter of these nodes, set it in params_file."
             )
         return start(context)
 
@@ -111,7 +112,7 @@ def fusion_arguments(rviz: bool = False, config: str = "default") -> list[Declar
         override("position_topic", "A topic of position fixes, beside or instead of anchors."),
         override("estimator", "The filter: arckf, ekf, ukf and so on."),
         override("namespace", "The namespace of the nodes and their topics."),
-        override("frame_prefix", "Put before the robot's frames, such as robot1/."),
+        override("frame_prefix", "A prefix for the robot's frames, such as robot1/."),
         switch("namespaced_tf", False, "Put /tf and /tf_static in the namespace, as Nav2 does."),
         switch("rviz", rviz, "Start RViz 2."),
     ]
@@ -149,7 +150,9 @@ def fusion_nodes(context: LaunchContext, has_map: bool = False, **overrides: Any
             )
         )
     elif is_on(context, "rviz"):
-        actions.append(LogInfo(msg="RViz is left out: install ros-$ROS_DISTRO-rviz2 to have it."))
+        actions.append(
+            LogInfo(msg="RViz is not installed, so it cannot start: install ros-$ROS_DISTRO-rviz2.")
+        )
     return actions
 
 

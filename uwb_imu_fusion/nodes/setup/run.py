@@ -49,9 +49,16 @@ def make_parser() -> argparse.ArgumentParser:
     parser.epilog = "For a drive that was recorded earlier, run: uwb-imu-fusion setup RECORDING"
     answers = add_setup_options(parser)
     parser.add_argument(
-        "--anchors", metavar="FILE", help="an earlier anchors file, to refine in its own frame"
+        "--anchors",
+        metavar="FILE",
+        help="an earlier anchors file to improve; its map frame is kept",
     )
-    answers.add_argument("--ports", nargs="*", metavar="PORT", help="the ports that may be opened")
+    answers.add_argument(
+        "--ports",
+        nargs="*",
+        metavar="PORT",
+        help="the serial ports on which to look for the radio and the IMU",
+    )
     answers.add_argument(
         "--uwb-protocol",
         choices=UWB_PROTOCOLS,
@@ -62,8 +69,8 @@ def make_parser() -> argparse.ArgumentParser:
         "--template",
         action="append",
         default=[],
-        help="for a device with its own line of text, such as 'A{anchor}: {range} m'; may be "
-        "repeated",
+        help="the format of a device that prints its own lines of text, such as 'A{anchor}: "
+        "{range} m'; may be repeated",
     )
     for name, what in (("range", "ranges"), ("imu", "IMU"), ("wheel", "wheel odometry")):
         meaning = f"the topic on which another node publishes the {what}, or 'none'"
@@ -177,14 +184,14 @@ def _telling_how_to_resume(bag: Path) -> Iterator[None]:
 
 def _tell_how_to_start(folder: SetupFolder, is_demo: bool) -> None:
     if is_demo:
-        print("Watch the simulated robot on these files with:")
+        print("To watch the simulated robot use these files, run:")
         tell_launch_command("demo.launch.py", folder)
         return
     settings = folder.settings
     own = [settings.ranges_topic] * (not folder.stated(ports.RADIO)["port"])
     own += [settings.imu_topic] * (not folder.stated(ports.IMU)["port"]) + [settings.wheel_topic]
     if topics := " and ".join(filter(None, own)):
-        print_paragraph(f"Keep your own nodes for {topics} running, and start the rest with:")
+        print_paragraph(f"Keep running the nodes that publish {topics}, and start the rest with:")
     else:
         print("Start it with:")
     tell_launch_command("bringup.launch.py", folder, "rviz:=true")
