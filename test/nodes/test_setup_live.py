@@ -184,7 +184,7 @@ def test_the_users_own_range_topics_and_a_drive_that_was_cut_off(ros, tmp_path):
         recorded_for(ros, 22.0)
         setup.stop(signal.SIGKILL)
         assert "on /uwb/anchor_*" in setup.output and not Path("robot/params.yaml").exists()
-        again = ros.run([sys.executable, "-m", "uwb_imu_fusion.cli.main", "setup", "robot/drive"])
+        again = ros.run([*SETUP, "robot/drive"])
         assert ended(ros, again) == 0
         assert_tracks(ros, drive, again.output)
     assert read_section("robot/params.yaml", "uwb_driver")["port"] == ""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import logging
-import shlex
 from pathlib import Path
 
 from uwb_imu_fusion.cli.fusion_options import fill_in, tags_from, take_own_parameters
@@ -16,7 +15,7 @@ from uwb_imu_fusion.cli.recording_options import (
 from uwb_imu_fusion.cli.site_inputs import require_ranges
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.frames.placement import Placement
-from uwb_imu_fusion.guide.conclusion import POOR_DRIVE, conclude, tell_launch_command
+from uwb_imu_fusion.guide.conclusion import POOR_DRIVE, conclude
 from uwb_imu_fusion.guide.driving import SENSORS
 from uwb_imu_fusion.guide.folder import SetupFolder, open_folder
 from uwb_imu_fusion.guide.heard import Heard
@@ -25,6 +24,7 @@ from uwb_imu_fusion.guide.options import add_setup_options
 from uwb_imu_fusion.guide.ports import IMU, RADIO
 from uwb_imu_fusion.guide.questions import Questions
 from uwb_imu_fusion.guide.topics import shared_pattern
+from uwb_imu_fusion.guide.verdict import print_command, tell_launch_command
 from uwb_imu_fusion.recordings.output import refuse_overwriting
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.settings.fusion_node import FusionNodeSettings
@@ -85,15 +85,8 @@ def run(args: argparse.Namespace) -> int:
         return POOR_DRIVE
     if args.demo:
         print("Replay the drive on these files with:")
-        replay = [
-            "replay",
-            args.recording,
-            "--config",
-            str(folder.parameters),
-            "--out",
-            "track.csv",
-        ]
-        print(f"\n    {shlex.join(['uwb-imu-fusion', *replay])}\n")
+        options = ("--config", folder.parameters, "--out", "track.csv")
+        print_command("uwb-imu-fusion", "replay", args.recording, *options)
         return 0
     if unknown := [d for d in (RADIO, IMU) if "port" not in folder.stated(d)]:
         names = " and ".join(f"{driver.replace('driver', 'port')}:=PORT" for driver in unknown)

@@ -34,6 +34,7 @@ class Checklist:
     right_turn: bool = False
     stop: bool = False
     driven: float = 0.0  # s in motion
+    anchors: int = 0  # that were heard
     open_anchors: list[str] = field(default_factory=list)  # not yet seen from two sides
     obstacle: str = "Nothing has been fitted yet."  # why there is no fit
 
@@ -49,8 +50,9 @@ class Checklist:
             (not (names or self.obstacle), f"see {which} from two sides, by driving a wide loop"),
         ]
 
-    def places_enough(self, anchors: int, in_part: bool) -> bool:
-        return anchors - len(self.open_anchors) >= verdict.fewest_anchors(anchors, in_part)
+    def places_enough(self, in_part: bool) -> bool:
+        placed = self.anchors - len(self.open_anchors)
+        return placed >= verdict.fewest_anchors(self.anchors, in_part)
 
     def missing(self) -> list[str]:
         return [text for is_done, text in self.items() if not is_done]
@@ -101,6 +103,7 @@ def _checklist(drive: Drive, track: Array | None, open_anchors: list[str], why: 
         _has_turn(-turns),
         bool((stands & under_way).any()),
         PERIOD * float(moving.sum()) * bool(under_way.any()),
+        len(drive.anchors),
         open_anchors,
         why,
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import logging
-import shlex
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -25,6 +24,7 @@ from uwb_imu_fusion.guide.heard import Heard
 from uwb_imu_fusion.guide.interview import Interview
 from uwb_imu_fusion.guide.questions import Questions
 from uwb_imu_fusion.guide.trial import tried
+from uwb_imu_fusion.guide.verdict import tell_result, tell_what_to_drive
 from uwb_imu_fusion.recordings.output import output_file
 from uwb_imu_fusion.recordings.site.site_files import write_anchors, write_tags
 from uwb_imu_fusion.samples import WheelOdometry
@@ -55,11 +55,11 @@ def conclude(
         names = inputs.drive.anchors
         result = _fitted(inputs, heard, [taped_distance(names, *words) for words in args.distance])
     except PoorDriveError:
-        _tell_what_to_drive(checklist_so_far(inputs) if inputs else Checklist())
+        tell_what_to_drive(checklist_so_far(inputs) if inputs else Checklist())
         return False
     checklist = checklist_of(result.problem, result.survey.solution)
-    if not checklist.places_enough(len(names), in_part=bool(inputs.known)):
-        _tell_what_to_drive(checklist)
+    if not checklist.places_enough(in_part=bool(inputs.known)):
+        tell_what_to_drive(checklist)
         return False
     if distances := _taped(result, names, questions):
         result = _fitted(inputs, heard, distances)
@@ -77,19 +77,8 @@ def conclude(
         remarks.append(
             f"For a better result, drive again and include these steps: {'; '.join(missing)}."
         )
-    _tell_verdict(tried(heard, folder, remarks), layout, inputs, folder)
+    tell_result(tried(heard, folder, remarks), layout, inputs, folder)
     return True
-
-
-def tell_launch_command(file: str, folder: SetupFolder, *arguments: str) -> None:
-    words = [
-        "ros2",
-        "launch",
-        "uwb_imu_fusion",
-        file,
-        f"params_file:={folder.parameters.absolute()}",
-    ]
-    print(f"\n    {shlex.join([*words, *arguments])}\n")
 
 
 def _fitted(inputs: DriveInputs, heard: Heard, distances: Sequence[Distance]) -> Commissioning:
@@ -161,55 +150,3 @@ def _misplaced(result: Commissioning, inputs: DriveInputs) -> list[str]:
         if (frame := inputs.described.get(f"tag {tag}".strip()))
         and (np.abs(finding.values - given) > np.maximum(_MISPLACED, 3.0 * finding.stddevs)).any()
     ]
-
-
-def _tell_what_to_drive(checklist: Checklist) -> None:
-    print()
-    print_paragraph(
-        "This drive does not show where the anchors are, so no anchors file and no parameter file "
-        "were written. Drive again, in wide loops that pass near every anchor. Be sure to:"
-    )
-    for text in checklist.missing() or ["drive for longer, and over more of the floor"]:
-        print_paragraph(text, bullet=True)
-    if (
-        checklist.open_anchors and checklist.obstacle and not checklist.driven
-    ):  # a sensor may have missed the motion
-        print_paragraph(
-            f"If the robot did drive, a sensor may have missed the motion. {checklist.obstacle}"
-        )
-
-
-def _tell_verdict(
-    remarks: list[str], layout: Layout, inputs: DriveInputs, folder: SetupFolder
-) -> None:
-    frame = "that of the earlier anchors file" if inputs.known else "the robot's pose at the start"
-    stddev = np.median([*layout.stddevs.values()])
-    print()
-    print_paragraph(
-        f"Placed {len(layout.surveyed)} anchors, with an uncertainty of about {stddev:.2f} m. "
-        f"Each ± above is one standard deviation. The map's frame is {frame}."
-    )
-    if len(inputs.drive.imu) == 0 or len(inputs.drive.wheels) == 0:
-        places = {name: complex(*anchor.position[:2]) for name, anchor in layout.surveyed.items()}
-        centre = np.mean([*places.values()])
-        order = sorted(places, key=lambda name: np.angle(places[name] - centre))
-        print_paragraph(
-            f"Seen from above, the anchors' counter-clockwise order is {', '.join(order)}. Check "
-            "this on the site. If that order is really clockwise, the robot reports its turns "
-            "with the wrong sign, and the map is mirrored."
-        )
-    if inputs.settings.planar and not (len(inputs.drive.wheels) or "imu" in inputs.described):
-        print_paragraph(
-            "Without wheels, the drive cannot show how far the IMU is left of the robot's centre "
-            f"line, so this is taken to be {inputs.settings.imu_position[1]:g} m. If that is "
-            "wrong, add the difference to y in both imu_position and tag_position."
-        )
-    print("Please note:" if remarks else "A replay of the drive with these files shows no fault.")
-    for remark in remarks:
-        print_paragraph(remark, bullet=True)
-    files = (folder.parameters, folder.anchors, folder.tags, folder.report)
-    print_paragraph(f"Wrote {_joined([f.name for f in files if f.exists()])} in {folder.path}.")
-
-
-def _joined(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -43,10 +43,8 @@ def drive(
         if is_attended
         else "The drive ends by itself, or earlier at Ctrl-C."
     )
-    print_paragraph(
-        "Now drive in wide loops that pass near every anchor. The map's origin will be where the "
-        f"robot stands now. {ending}"
-    )
+    origin = "" if heard.anchors else "The map's origin will be where the robot stands now. "
+    print_paragraph(f"Now drive in wide loops that pass near every anchor. {origin}{ending}")
     screen, start, was_warned = _Screen(), time.monotonic(), False
     last_heard = dict.fromkeys(map(type, heard.samples), start)
     heard.samples.clear()
@@ -69,14 +67,14 @@ def drive(
             screen.allow_for_echo(has_ended)
             if is_complete and is_attended:
                 complaints.append(
-                    "Nothing is missing. If there are anchors that are not listed above, drive to "
-                    "them. Then press Enter."
+                    f"Nothing is missing. If the site has more than {checklist.anchors} anchors, "
+                    "drive to the others. Then press Enter."
                 )
             elif was_warned or has_ended:
                 complaints.append(
                     "Some steps are missing. Press Enter again to finish without them."
                 )
-            screen.show(_headline(heard, latest, elapsed), _lines(checklist, complaints))
+            screen.show(_headline(latest, elapsed), _lines(checklist, complaints))
             if (has_ended and (is_complete or was_warned)) or elapsed >= args.duration:
                 return
             if is_complete and not is_attended and args.duration == float("inf"):
@@ -91,7 +89,7 @@ def rates(samples: Iterable[Sample], duration: float) -> str:
     )
 
 
-def _headline(heard: Heard, latest: list[Sample], elapsed: float) -> str:
+def _headline(latest: list[Sample], elapsed: float) -> str:
     """The direction lets the driver see at once if the wheels' sign is wrong."""
     turns = [sample.yaw_rate for sample in latest if isinstance(sample, WheelOdometry)]
     rate = turns[-1] if turns else 0.0

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import math
 import os
-import shlex
 import signal
 import sys
 import threading
@@ -22,13 +21,14 @@ from uwb_imu_fusion.frames.placement import Places
 from uwb_imu_fusion.frames.tree import frame_name
 from uwb_imu_fusion.guide import ports
 from uwb_imu_fusion.guide.coach import Coach
-from uwb_imu_fusion.guide.conclusion import POOR_DRIVE, conclude, tell_launch_command
+from uwb_imu_fusion.guide.conclusion import POOR_DRIVE, conclude
 from uwb_imu_fusion.guide.driving import drive
 from uwb_imu_fusion.guide.folder import SetupFolder, open_folder
 from uwb_imu_fusion.guide.heard import Heard
 from uwb_imu_fusion.guide.interview import Interview
 from uwb_imu_fusion.guide.options import SUMMARY, add_setup_options
 from uwb_imu_fusion.guide.questions import Questions
+from uwb_imu_fusion.guide.verdict import print_command, tell_launch_command
 from uwb_imu_fusion.nodes.demo import scenes
 from uwb_imu_fusion.nodes.demo.processes import private_domain
 from uwb_imu_fusion.nodes.setup import demo_robot
@@ -41,6 +41,7 @@ from uwb_imu_fusion.terminal.running import Parser, run_command
 from uwb_imu_fusion.terminal.tables import print_paragraph
 
 _PROGRAM = "ros2 run uwb_imu_fusion setup"
+_ON_A_RECORDING = ("uwb-imu-fusion", "setup")
 _FEWEST_RANGES = 3  # of an anchor, in the seconds before the drive
 
 
@@ -97,10 +98,18 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main() -> int:
-    status = run_command("setup", lambda: _set_up(make_parser().parse_args()))
+    status = run_command("setup", lambda: _set_up(_arguments()))
     if status == 128 + signal.SIGINT:
         print("\nStopped by Ctrl-C.")
     return status
+
+
+def _arguments() -> argparse.Namespace:
+    """With a recording among them, the command that needs no ROS takes over."""
+    parser = make_parser()
+    if any(Path(word).exists() for word in parser.parse_known_args()[1]):
+        os.execvp(_ON_A_RECORDING[0], [*_ON_A_RECORDING, *sys.argv[1:]])
+    return parser.parse_args()
 
 
 def _set_up(args: argparse.Namespace) -> int:
@@ -132,16 +141,16 @@ def _set_up(args: argparse.Namespace) -> int:
 
         bag = folder.new_drive()
         bag.mkdir()
-        with _telling_how_to_resume(bag), closing(SqliteBag(bag, is_live=True)) as recorder:
+        with _telling_how_to_resume(bag, args), closing(SqliteBag(bag, is_live=True)) as recorder:
             listener.record(recorder)
             go.set()
             drive(heard, folder, coach, listener.listen, args)
-    with _telling_how_to_resume(bag):
+    with _telling_how_to_resume(bag, args):
         if not conclude(heard, folder, interview, questions, args):
-            again = [*_PROGRAM.split(), "--config", str(folder.answers)]
-            again += ["--out", args.out] if args.out else []
+            again = ["--config", folder.answers, *_repeated(args, "out", "anchors")]
             again += ["--heights", folder.heights_file] if folder.heights_file else []
-            print(f"To drive again with the same answers:\n\n    {shlex.join(again)}\n")
+            print("To drive again with the same answers, run:")
+            print_command(*_PROGRAM.split(), *again)
             return POOR_DRIVE
     _tell_how_to_start(folder, args.demo)
     return 0
@@ -164,22 +173,26 @@ def _state_frames(listener: Listener, folder: SetupFolder) -> None:
     """The map must be joined to the frames that the base's odometry names."""
     settings = folder.settings
     if settings.wheel_topic and not settings.frame_prefix:
-        for message in filter(
-            lambda m: isinstance(m, Odometry), listener.sample(settings.wheel_topic, 1)
-        ):
+        heard = listener.sample(settings.wheel_topic, 1)
+        for message in (one for one in heard if isinstance(one, Odometry)):
             odom, base = frame_name(message.header.frame_id), frame_name(message.child_frame_id)
             if odom and base and len({odom, base, settings.map_frame}) == 3:
                 folder.propose(odom_frame=odom, base_frame=base)
 
 
 @contextmanager
-def _telling_how_to_resume(bag: Path) -> Iterator[None]:
+def _telling_how_to_resume(bag: Path, args: argparse.Namespace) -> Iterator[None]:
     try:
         yield
     except (InputError, KeyboardInterrupt):
-        command = shlex.join(["uwb-imu-fusion", "setup", str(bag)])
-        print(f"\nThe drive and your answers are kept. To fit them later:\n\n    {command}\n")
+        print("\nThe drive and your answers are kept. To fit them later, run:")
+        print_command(*_ON_A_RECORDING, bag, *_repeated(args, "anchors"))
         raise
+
+
+def _repeated(args: argparse.Namespace, *names: str) -> list[str]:
+    """Those of these flags that were given, since the folder does not keep them."""
+    return [word for name in names if (v := getattr(args, name)) for word in (f"--{name}", v)]
 
 
 def _tell_how_to_start(folder: SetupFolder, is_demo: bool) -> None:
