@@ -87,10 +87,8 @@ def _confirmed(
         print(f"  {number}  {port}  ({description})")
     print("Opening a port can reset its device, so do not choose a motor controller's port.")
     devices = " and the ".join(NAMES[driver] for driver in wanted)
-    text = (
-        f"Which ports may setup open to look for the {devices}? Type their numbers, 'all' or "
-        "'none'."
-    )
+    print("Answer with their numbers, 'all' or 'none'.")
+    text = f"Which ports may setup open to look for the {devices}?"
     return questions.ask(text, "--ports", partial(_ports, [*present]), "all")
 
 
