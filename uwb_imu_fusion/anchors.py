@@ -30,3 +30,8 @@ def canonical_id(name: str) -> str:
     name = name.strip().casefold()
     prefixed = _PREFIXED_HEX.fullmatch(name)
     return prefixed[1] if prefixed else name
+
+
+def id_order(name: str) -> tuple[int, str]:
+    """A key for sorting, by which 10 comes after 9."""
+    return len(name), name

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
-from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.anchors import Anchor, canonical_id, id_order
 from uwb_imu_fusion.cli.fusion_options import add_config_option, settings_from
 from uwb_imu_fusion.cli.recording_options import add_recording_options, recording_from
 from uwb_imu_fusion.cli.site_drive import add_heights_option
@@ -169,7 +169,7 @@ def _from_track(
         {name: float(np.percentile(seen.range, 10)) for name, seen in given.items()},
     )
     fixes: dict[str, TrackFix] = {}
-    for key in sorted(sightings, key=lambda key: (len(key), key)):
+    for key in sorted(sightings, key=id_order):
         seen, known = sightings[key], earlier.get(key)
         ranges = known.range_scale * seen.range + known.range_offset if known else seen.range
         if np.median(ranges) > 0.2 * MAX_RANGE:

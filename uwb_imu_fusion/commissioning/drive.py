@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
-from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.anchors import Anchor, canonical_id, id_order
 from uwb_imu_fusion.commissioning.odometry_path import WIDTH, continuous_path
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.pose import Pose
@@ -245,7 +245,7 @@ def _renumbered(names: list[str], rows: Array, column: int, kind: str) -> tuple[
     same = np.array([first.setdefault(canonical_id(name), k) for k, name in enumerate(names)])
     ids = same[rows[:, column].astype(int)]
     counts = np.bincount(ids, minlength=len(names))
-    kept = sorted(np.flatnonzero(counts >= FEWEST_RANGES), key=lambda k: (len(names[k]), names[k]))
+    kept = sorted(np.flatnonzero(counts >= FEWEST_RANGES), key=lambda k: id_order(names[k]))
     if rare := [names[k] for k in np.flatnonzero((counts > 0) & (counts < FEWEST_RANGES))]:
         _log.warning("Left out, with too few ranges: %s %s.", kind, ", ".join(rare[:12]))
     numbers = np.full(len(names), -1)

@@ -15,6 +15,7 @@ from uwb_imu_fusion.commissioning.drive import Drive, read_drive
 from uwb_imu_fusion.commissioning.heights import heights_from, require_reachable, warn_of_unit
 from uwb_imu_fusion.commissioning.problem import Problem
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.frames.mounting import tag_sensor
 from uwb_imu_fusion.frames.placement import Places
 from uwb_imu_fusion.pose import Pose
 from uwb_imu_fusion.rotations import Array
@@ -80,9 +81,7 @@ def drive_inputs(
 
     usual = next(iter(listed.values())) if len(listed) == 1 else settings.tag_position
     arms = [
-        places.tags[tag]
-        if f"tag {tag}".strip() in described
-        else listed.get(canonical_id(tag), usual)
+        places.tags[tag] if tag_sensor(tag) in described else listed.get(canonical_id(tag), usual)
         for tag in drive.tags
     ]
     if places.imu and "imu" in described:

@@ -12,6 +12,7 @@ from uwb_imu_fusion.commissioning.growth import Progress, part_of
 from uwb_imu_fusion.commissioning.inputs import DriveInputs
 from uwb_imu_fusion.commissioning.problem import Problem
 from uwb_imu_fusion.commissioning.survey import Distance, Survey, survey_drive
+from uwb_imu_fusion.frames.mounting import tag_sensor
 
 _GIVEN_STDDEV = 0.03  # m, of an antenna's place as taped or described
 
@@ -33,7 +34,7 @@ def commission(
     )
     is_given = np.zeros(arms.shape, bool)
     for row, tag, (x, y, _) in zip(is_given, drive.tags, arms, strict=True):
-        row[:] = has_tags_file or f"tag {tag}".strip() in inputs.described or bool(x or y)
+        row[:] = has_tags_file or tag_sensor(tag) in inputs.described or bool(x or y)
     is_given[:, 2] |= problem.on_floor  # the user was asked, since a drive there can hardly show it
     problem.constants.stddev[problem.radio.arms[is_given]] = _GIVEN_STDDEV
     survey = survey_drive(

@@ -19,6 +19,11 @@ _USUAL_BASES = ("base_link", "base_footprint")
 _LONGEST_ARM = 100.0  # m, as in the settings
 
 
+def tag_sensor(tag: str) -> str:
+    """Its name in `Mounting.found`."""
+    return f"tag {tag}".strip()
+
+
 class Mountable(Protocol):
     """A `Localizer`, as far as the sensors' places go."""
 
@@ -194,7 +199,7 @@ class Mounting:
     def _place_tags(self) -> None:
         frames = list(self._tag_frames.values())
         for tag, frame in self._tag_frames.items():
-            sensor = f"tag {tag}".strip()
+            sensor = tag_sensor(tag)
             if frames.count(frame) == 1 and (pose := self._look_up(frame)):
                 self.found[sensor] = frame
                 self._localizer.set_tag_position(tag, pose.position)

@@ -19,6 +19,7 @@ from uwb_imu_fusion.commissioning.layout import Layout, layout_of
 from uwb_imu_fusion.commissioning.robot import Finding
 from uwb_imu_fusion.commissioning.survey import Distance, taped_distance
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.frames.mounting import tag_sensor
 from uwb_imu_fusion.guide.folder import SetupFolder
 from uwb_imu_fusion.guide.heard import Heard
 from uwb_imu_fusion.guide.interview import Interview
@@ -147,6 +148,6 @@ def _misplaced(result: Commissioning, inputs: DriveInputs) -> list[str]:
         for tag, given, finding in zip(
             inputs.drive.tags, inputs.arms, _antennas(result), strict=True
         )
-        if (frame := inputs.described.get(f"tag {tag}".strip()))
+        if (frame := inputs.described.get(tag_sensor(tag)))
         and (np.abs(finding.values - given) > np.maximum(_MISPLACED, 3.0 * finding.stddevs)).any()
     ]

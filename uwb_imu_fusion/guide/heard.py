@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from statistics import median
 
-from uwb_imu_fusion.anchors import Anchor, canonical_id
+from uwb_imu_fusion.anchors import Anchor, canonical_id, id_order
 from uwb_imu_fusion.commissioning.inputs import DriveInputs, drive_inputs
 from uwb_imu_fusion.frames.placement import Places
 from uwb_imu_fusion.samples import RangeRound, Sample, Vector
@@ -32,7 +31,7 @@ class Heard:
         return canonical_id(sample.tag) in {*map(canonical_id, self.tags)} or [*self.tags] == [""]
 
     def tag_ids(self) -> list[str]:
-        return in_order({s.tag for s in self.samples if isinstance(s, RangeRound)})
+        return sorted({s.tag for s in self.samples if isinstance(s, RangeRound)}, key=id_order)
 
     def first_ranges(self, fewest: int) -> dict[str, float]:
         """By the anchors with that many ranges, since a garbled id is heard only once or twice."""
@@ -43,12 +42,8 @@ class Heard:
                     counts[one.anchor] += 1
                     if counts[one.anchor] <= 10:
                         ranges[one.anchor].append(one.range)
-        return {name: median(ranges[name]) for name in in_order(counts) if counts[name] >= fewest}
+        names = sorted(counts, key=id_order)
+        return {name: median(ranges[name]) for name in names if counts[name] >= fewest}
 
     def inputs(self, settings: FusionNodeSettings, heights: str | None) -> DriveInputs:
         return drive_inputs(self.samples, self.places, settings, self.anchors, self.tags, heights)
-
-
-def in_order(names: Collection[str]) -> list[str]:
-    """So that 10 comes after 9."""
-    return sorted(names, key=lambda name: (len(name), name))

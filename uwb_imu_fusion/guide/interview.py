@@ -12,6 +12,7 @@ from uwb_imu_fusion.anchors import canonical_id
 from uwb_imu_fusion.commissioning.heights import HIGHEST, heights_from
 from uwb_imu_fusion.commissioning.inputs import by_id
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.frames.mounting import tag_sensor
 from uwb_imu_fusion.guide.folder import SetupFolder
 from uwb_imu_fusion.guide.heard import Heard
 from uwb_imu_fusion.guide.questions import Questions, yes_or_no
@@ -122,7 +123,7 @@ class Interview:
         """A drive on a floor shows where the antenna sits on the robot, but not how high."""
         folder, given, mounting = self._folder, self._args.tag_height, heard.places.mounting
         own = [tag for tag in heard.tag_ids() if not heard.tags or tag in heard.tags]
-        described = [tag for tag in own if f"tag {tag}".strip() in mounting.found]
+        described = [tag for tag in own if tag_sensor(tag) in mounting.found]
         if base := mounting.tree.pose(folder.settings.prefixed_base_frame, "base_footprint"):
             folder.propose(base_height=round(base.position[2], 4))
         if described and described == own:  # /tf_static beats the settings, so the base must give

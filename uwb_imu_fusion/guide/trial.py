@@ -6,6 +6,7 @@ import logging
 from collections import deque
 
 from uwb_imu_fusion.evaluation.reports.journal import Journal
+from uwb_imu_fusion.frames.mounting import tag_sensor
 from uwb_imu_fusion.guide.folder import SetupFolder
 from uwb_imu_fusion.guide.heard import Heard
 from uwb_imu_fusion.localizer.localizer import Localizer
@@ -33,7 +34,7 @@ def tried(heard: Heard, folder: SetupFolder, remarks: list[str]) -> list[str]:
     if heard.places.imu and "imu" in described:
         localizer.set_imu_mounting(*heard.places.imu)
     for tag, position in heard.places.tags.items():
-        if f"tag {tag}".strip() in described:
+        if tag_sensor(tag) in described:
             localizer.set_tag_position(tag, position)
 
     journal = Journal(localizer.status, _SURVEYED)

@@ -9,7 +9,6 @@ from typing import Any
 from builtin_interfaces.msg import Time
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
@@ -23,7 +22,7 @@ from uwb_imu_fusion.nodes.difference_input import DifferenceInput
 from uwb_imu_fusion.nodes.display_output import DisplayOutput
 from uwb_imu_fusion.nodes.executor import LeanExecutor
 from uwb_imu_fusion.nodes.fix_output import FixOutput
-from uwb_imu_fusion.nodes.inputs import Input, RangeInput, SensorInput
+from uwb_imu_fusion.nodes.inputs import STATIC_TRANSFORMS, Input, RangeInput, SensorInput
 from uwb_imu_fusion.nodes.kept_state import start_keeper
 from uwb_imu_fusion.nodes.messages import stamp_at
 from uwb_imu_fusion.nodes.odometry_output import OdometryOutput
@@ -45,7 +44,6 @@ from uwb_imu_fusion.status import State
 
 STATUS_PERIOD = 1.0  # s
 _CHANGE_RATE = 5.0  # Hz, at most, of the statuses that announce a new state
-_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class FusionNode(Node):
@@ -72,7 +70,9 @@ class FusionNode(Node):
         if self._fix:
             self._display.more_shapes = self._fix.shapes
 
-        self.create_subscription(TFMessage, "/tf_static", self._on_static_transforms, _LATCHED)
+        self.create_subscription(
+            TFMessage, "/tf_static", self._on_static_transforms, STATIC_TRANSFORMS
+        )
         has_ranges = anchors and settings.ranges_topic
         self._ranges = RangeInput(self, settings, anchors, self._on_round) if has_ranges else None
         self._inputs: list[Input] = [self._ranges] if self._ranges else []

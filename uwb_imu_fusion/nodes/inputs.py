@@ -8,7 +8,7 @@ from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.validate_topic_name import validate_topic_name
 from std_msgs.msg import Header
 
@@ -30,6 +30,7 @@ from uwb_imu_fusion.sources.ranges.forms import RANGE_ARRAY
 
 # A best-effort subscription matches reliable publishers too. Its depth rides out a stall.
 ANY_PUBLISHER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+STATIC_TRANSFORMS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _MOST_SUGGESTIONS = 4
 
 

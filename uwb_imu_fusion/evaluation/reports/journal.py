@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 
 import numpy as np
 
+from uwb_imu_fusion.anchors import id_order
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.evaluation.scoring.availability import Usability, longest_step
 from uwb_imu_fusion.rotations import Array
@@ -81,7 +82,7 @@ class Journal:
     @property
     def anchors(self) -> dict[str, Array]:
         """Rows of look, residual, accepted share and rate, while there was a track."""
-        names = sorted(self._anchors, key=lambda name: (len(name), name))
+        names = sorted(self._anchors, key=id_order)
         return {name: np.array(self._anchors[name]).reshape(-1, 4) for name in names}
 
     @property

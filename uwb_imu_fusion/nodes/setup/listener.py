@@ -8,7 +8,6 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
@@ -17,7 +16,13 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.guide.heard import Heard
 from uwb_imu_fusion.nodes import definitions
 from uwb_imu_fusion.nodes.executor import LeanExecutor
-from uwb_imu_fusion.nodes.inputs import ANY_PUBLISHER, Input, RangeInput, SensorInput
+from uwb_imu_fusion.nodes.inputs import (
+    ANY_PUBLISHER,
+    STATIC_TRANSFORMS,
+    Input,
+    RangeInput,
+    SensorInput,
+)
 from uwb_imu_fusion.recordings.evidence.ring import Record
 from uwb_imu_fusion.recordings.evidence.sqlite_bag import SqliteBag
 from uwb_imu_fusion.samples import RangeRound
@@ -26,7 +31,6 @@ from uwb_imu_fusion.sources.forms import Context, Forms
 from uwb_imu_fusion.sources.imu.forms import FORMS as IMU
 from uwb_imu_fusion.sources.wheels.forms import FORMS as WHEELS
 
-_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _DISCOVERY = 3.5  # s without a new topic. A node that missed our greeting announces itself in 3 s
 _LONGEST_DISCOVERY = 8.0  # s, which it waits for an odometry
 _SAMPLED, _SAMPLING_TIME = 20, 4.0  # messages, and s
@@ -43,7 +47,7 @@ class Listener(Node):
         self._complaints: dict[str, str] = {}
         self._bag: SqliteBag | None = None
         self._numbers: dict[str, int] = {}
-        self.create_subscription(TFMessage, "/tf_static", self._on_static, _LATCHED)
+        self.create_subscription(TFMessage, "/tf_static", self._on_static, STATIC_TRANSFORMS)
 
     def published_topics(self) -> dict[str, str]:
         """Each one's type."""
