@@ -89,3 +89,5 @@ def test_heights_that_the_ranges_rule_out_are_refused_before_the_fit(height, uni
 def test_heights_that_may_be_altitudes_draw_a_warning():
     write_pairs("pairs.csv", ANCHORS)
     assert "look like centimetres" in run("survey", "pairs.csv", "--heights", 220).err
+    write_table("heights.csv", ["anchor", "z"], [(name, 8000) for name in ANCHORS])
+    assert "millimetres" in refusal("survey", "pairs.csv", "--heights", "heights.csv", "--force")

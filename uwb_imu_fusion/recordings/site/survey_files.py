@@ -63,10 +63,12 @@ def read_heights(path: str | Path) -> dict[str, float]:
     """By canonical id. An anchors file will do."""
     heights: dict[str, float] = {}
     for name, height in _rows(path, _HEIGHTS):
-        if (
-            not abs(height) < 10.0 * MAX_RANGE
-            or heights.setdefault(canonical_id(name), height) != height
-        ):
+        if MAX_RANGE <= abs(height) < math.inf:
+            raise InputError(
+                f"{path} needs one height in metres for anchor {quoted(name)}: if {height:g} is in "
+                "millimetres, name the column z [mm]."
+            )
+        if not math.isfinite(height) or heights.setdefault(canonical_id(name), height) != height:
             raise InputError(f"{path} needs one height in metres for anchor {quoted(name)}.")
     return heights
 
